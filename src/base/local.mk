@@ -1,0 +1,21 @@
+noinst_LIBRARIES += libbase.a
+libbase_a_SOURCES = \
+	src/base/address.h \
+	src/base/buffer.c src/base/buffer.h \
+	src/base/bytes.h \
+	src/base/clock.h \
+	src/base/common.c src/base/common.h \
+	src/base/counters.c src/base/counters.h \
+	src/base/diagnostics.c src/base/diagnostics.h \
+	src/base/hash.c src/base/hash.h \
+	src/base/list.h \
+	src/base/slice.c src/base/slice.h \
+	src/base/task.c src/base/task.h \
+	src/base/units.h
+
+check_PROGRAMS += tests/unit/base_test
+TESTS += tests/unit/base_test
+tests_unit_base_test_LDADD = $(UNIT_LDADD)
+tests_unit_base_test_SOURCES = \
+	tests/unit/base/buffer_test.c \
+	tests/unit/base/slice_test.c

@@ -1,0 +1,2 @@
+noinst_LIBRARIES += libsettings.a
+libsettings_a_SOURCES =
