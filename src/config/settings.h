@@ -1,0 +1,148 @@
+/* The configuration, as one value that never changes after it has been loaded. */
+#pragma once
+
+#include "base/address.h"
+#include "base/domain_set.h"
+#include "policy/replacement.h"
+
+#define SETTING_UNSET INT64_C(-1)
+
+struct string_list {
+    char **items;
+    size_t count;
+};
+
+struct endpoint_list {
+    struct endpoint *items;
+    size_t count;
+};
+
+struct port_range {
+    uint16_t first, last;
+};
+
+struct port_list {
+    struct port_range *items;
+    size_t count;
+};
+
+enum choice {
+    CHOICE_UNSET,
+    CHOICE_NO,
+    CHOICE_YES,
+};
+
+/* A rule applies where all of its conditions hold. A NULL set or empty list is no condition. */
+struct cache_rule {
+    struct domain_set *hosts;
+    struct string_list urls, types;
+
+    enum choice store, revalidate, stream, upgrade, follow_redirects;
+    int64_t min_lifetime, max_lifetime; /* may be SETTING_UNSET */
+    char *mirror;                       /* the name under which these hosts share their files */
+    char *mirror_from;                  /* the part of the path from which mirrors agree */
+};
+
+struct access_rule {
+    bool allow;
+    struct network_list clients;
+    struct domain_set *domains;
+    struct network_list networks;
+    struct port_list ports;
+    char *name; /* for the error page: as given, or its number */
+};
+
+struct parent {
+    char *host;
+    uint16_t port;
+    char *user, *password;     /* may be NULL */
+    struct domain_set *bypass; /* may be NULL */
+};
+
+enum log_format {
+    LOG_FORMAT_SQUID,
+    LOG_FORMAT_COMBINED,
+    LOG_FORMAT_JSON,
+};
+
+struct cache_settings {
+    int64_t size, memory;
+    struct replacement_settings replacement; /* its capacity is for the cache to work out */
+    char *memory_policy;
+    int64_t max_object_size; /* 0: whatever fits */
+    int64_t min_free;        /* the floor of free space on the spool's file system */
+    int64_t redirect_lifetime, heuristic_limit;
+    double heuristic_share;
+    struct cache_rule *rules;
+    size_t rule_count;
+};
+
+struct log_settings {
+    char *access; /* a path, "-" for stdout, or NULL for no log */
+    enum log_format format;
+    bool query_strings;
+};
+
+struct access_settings {
+    struct network_list clients, admins, proxy_protocol;
+    struct port_list connect_ports;
+    struct access_rule *rules;
+    size_t rule_count;
+    char *password_file;            /* may be NULL */
+    int64_t connections_per_client; /* 0: no limit */
+};
+
+struct dns_settings {
+    struct endpoint_list servers; /* empty: those of the resolver file */
+    char *resolver_file, *hosts_file;
+};
+
+struct timeout_settings {
+    int64_t request;     /* for a whole request head, and for a TLS handshake */
+    int64_t client_idle; /* between requests */
+    int64_t dns, connect;
+    int64_t response;    /* from the end of the request to the response head */
+    int64_t stall;       /* with no progress in a body, on either side */
+    int64_t origin_idle; /* in the pool */
+    int64_t tunnel_idle;
+    int64_t collapse; /* for the head of another request's fetch */
+    int64_t drain;    /* for requests in progress at a stop */
+};
+
+struct https_settings {
+    struct domain_set *inspect;         /* may be NULL */
+    char *origin_ca, *ca_cert, *ca_key; /* may be NULL */
+};
+
+struct settings {
+    struct endpoint_list listen; /* port 0 takes any free port */
+    char *state_dir;
+    char *user; /* may be NULL */
+    int64_t workers;
+    bool offline;
+    struct cache_settings cache;
+    struct log_settings log;
+    struct access_settings access;
+    struct dns_settings dns;
+    struct timeout_settings timeouts;
+    struct https_settings https;
+    struct parent *parents; /* tried in order */
+    size_t parent_count;
+};
+
+struct settings_source {
+    const char *file;         /* NULL: SYSCONFDIR/larder/larder.conf if it exists */
+    const char *const *pairs; /* KEY=VALUE from --set, which win over the file */
+    size_t pair_count;
+};
+
+/* Returns NULL on failure. The caller frees the result with settings_free(). */
+struct settings *settings_load(const struct settings_source *source, struct failure *failure);
+void settings_free(struct settings *settings);
+
+/* Writes every setting as a file that loads to the same values. Passwords are left out. */
+void settings_print(const struct settings *settings, struct buffer *output);
+
+/* Writes the names, with commas between, of settings that differ and that a reload cannot apply. */
+void settings_name_restart_changes(const struct settings *running, const struct settings *loaded,
+                                   struct buffer *names);

@@ -1,0 +1,28 @@
+/* Takes the framing off a body. */
+#pragma once
+
+#include "http/message.h"
+
+struct http_body {
+    enum http_framing framing;
+    int64_t remaining; /* of the body, or of the chunk */
+    int state;
+    size_t overhead; /* bytes of the current chunk line, or of the trailers */
+};
+
+void http_body_start(struct http_body *body, const struct http_head *head);
+
+/*
+ * Moves `input` forward and sets `data` to the next run of at most `limit` body bytes in it.
+ * `data` is empty only if `input` is used up, `limit` is 0 or the body has ended. HTTP_COMPLETE
+ * may come with the last data, and comes again on every later call. It never reads past the end of
+ * the body, and never completes one that is ended by close. Trailers are dropped.
+ */
+enum http_progress http_body_decode(struct http_body *body, struct slice *input, size_t limit,
+                                    struct slice *data, struct http_fault *fault);
+
+/* How many of the next bytes are sure to be data, so that they can be read straight into place. */
+int64_t http_body_plain_bytes(const struct http_body *body);
+
+/* Writes the size line of a chunk. The caller adds the data and CRLF. */
+void http_write_chunk_size(struct buffer *output, size_t size);

@@ -1,0 +1,68 @@
+/* When a stored response may be used (RFC 9111 sections 4.2 and 5, RFC 5861, RFC 8246). */
+#pragma once
+
+#include "http/message.h"
+
+#define HTTP_UNSET INT64_C(-1)
+
+/* Cache-Control of a request (with Pragma) or a response. Durations may be HTTP_UNSET. */
+struct http_directives {
+    bool no_cache, no_store, is_private, is_public; /* the forms without a list of fields */
+    bool must_revalidate, proxy_revalidate, must_understand, immutable, only_if_cached;
+    int64_t max_age, shared_max_age, max_stale, min_fresh, stale_while_revalidate, stale_if_error;
+};
+
+void http_read_request_directives(const struct http_head *request,
+                                  struct http_directives *directives);
+
+/* The administrator's say on one response. */
+struct http_overrides {
+    bool never_store, always_revalidate;
+    int64_t min_lifetime, max_lifetime; /* may be HTTP_UNSET */
+    int64_t redirect_lifetime;          /* the most that a temporary redirect gets */
+    double heuristic_share;             /* of the time since Last-Modified */
+    int64_t heuristic_limit;
+};
+
+/* What is known of a response's arrival and is not in its stored head. */
+struct http_arrival {
+    int64_t time;
+    int64_t age;     /* corrected_initial_age */
+    bool set_cookie; /* it came with Set-Cookie, so it gets no heuristic lifetime */
+};
+
+struct http_arrival http_note_arrival(const struct http_head *response, int64_t request_time,
+                                      int64_t response_time);
+
+/* All that later decisions need of a response, worked out once. */
+struct http_freshness {
+    struct http_arrival arrival;
+    struct http_directives directives;
+    int status;
+    int64_t explicit_lifetime; /* or HTTP_UNSET */
+    int64_t unchanged_for;     /* Date less Last-Modified, or HTTP_UNSET */
+    bool has_validator;
+};
+
+void http_read_freshness(const struct http_head *response, struct http_arrival arrival,
+                         struct http_freshness *freshness);
+
+int64_t http_age(const struct http_freshness *freshness, int64_t now);
+int64_t http_lifetime(const struct http_freshness *freshness,
+                      const struct http_overrides *overrides);
+
+enum http_reuse {
+    HTTP_REUSE_FRESH,
+    HTTP_REUSE_STALE,        /* the request's max-stale allows it */
+    HTTP_REUSE_AND_VALIDATE, /* stale-while-revalidate */
+    HTTP_VALIDATE_STALE,
+    HTTP_VALIDATE_ON_REQUEST, /* fresh, but not fresh enough for this request */
+};
+
+enum http_reuse http_judge_reuse(const struct http_freshness *freshness,
+                                 const struct http_directives *request,
+                                 const struct http_overrides *overrides, int64_t now);
+
+/* Whether it may stand in for an origin that answered `status`, or that gave no answer (0). */
+bool http_may_replace_error(const struct http_freshness *freshness,
+                            const struct http_directives *request, int status, int64_t now);

@@ -1,0 +1,39 @@
+/* Request targets and the cache keys made from them. */
+#pragma once
+
+#include "http/message.h"
+
+/* Its slices point into the text that was parsed. */
+struct http_url {
+    bool secure;            /* https */
+    struct slice authority; /* as written, for Host */
+    struct slice host;      /* in any case; no brackets, no final dot */
+    uint16_t port;
+    struct slice path; /* with the query, byte for byte, no fragment; may be empty or start in ? */
+};
+
+/* An absolute http or https URL. */
+bool http_parse_url(struct slice text, struct http_url *url, struct http_fault *fault);
+
+/* "host:port" of CONNECT or Host. Leaves `secure` and `path` alone. With default 0, needs a port.
+ */
+bool http_parse_authority(struct slice text, uint16_t default_port, struct http_url *url,
+                          struct http_fault *fault);
+
+/* A target in origin form, or "*". Sets only `path`. */
+bool http_parse_path(struct slice text, struct http_url *url, struct http_fault *fault);
+
+/* Turns apt-cacher-ng's http://HTTPS///host/path into https://host/path. Leaves others alone. */
+bool http_unwrap_https(struct http_url *url, struct http_fault *fault);
+
+/* The normal spelling (RFC 9110 section 4.2.3): host in lower case, no default port, a path. */
+void http_write_url(struct buffer *output, const struct http_url *url);
+
+/* The path as a request line needs it: with a leading slash, or "*" for a bare OPTIONS. */
+void http_write_path(struct buffer *output, const struct http_url *url, enum http_verb method);
+
+/* Writes the absolute URL that a Location value means (RFC 3986 section 5.2). */
+void http_write_resolved(struct buffer *output, const struct http_url *base,
+                         struct slice reference);
+
+bool http_same_origin(const struct http_url *left, const struct http_url *right);

@@ -1,0 +1,35 @@
+/* One thread's event loop: a libevent base, a task queue and timers. */
+#pragma once
+
+#include "base/task.h"
+
+#include <event2/event.h>
+#include <event2/event_struct.h>
+
+struct loop;
+
+/* Returns NULL and sets errno on failure. */
+struct loop *loop_create(void);
+void loop_destroy(struct loop *loop);
+
+/* Runs until loop_stop(). Tasks that post tasks cannot keep sockets from being served. */
+void loop_run(struct loop *loop);
+/* From the loop's own thread. */
+void loop_stop(struct loop *loop);
+
+struct event_base *loop_base(struct loop *loop);
+struct task_queue *loop_tasks(struct loop *loop);
+
+/* A timer that is cheap to push back: it touches libevent only when it has to fire sooner. */
+struct timer {
+    struct event event;
+    int64_t deadline, armed_until; /* by clock_steady(); 0: none */
+    void (*fire)(struct timer *timer);
+};
+
+void timer_init(struct timer *timer, struct loop *loop, void (*fire)(struct timer *timer));
+void timer_start(struct timer *timer, int64_t duration);
+/* Keeps it from firing. */
+void timer_pause(struct timer *timer);
+/* The same, and it may then be freed. */
+void timer_destroy(struct timer *timer);

@@ -1,0 +1,33 @@
+/* TLS on a stream, towards origins and towards clients whose connections are inspected. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/domain_set.h"
+#include "net/stream.h"
+
+/* The roots that origins are verified against, and the sessions to resume. For all threads. */
+struct tls_trust;
+
+/* With no `bundle`, the system's roots. */
+struct tls_trust *tls_trust_create(const char *bundle, struct failure *failure);
+void tls_trust_destroy(struct tls_trust *trust);
+
+/* The CA that signs for inspected hosts, and its cache of leaf certificates. For all threads. */
+struct tls_authority;
+
+/* Uses the given files, or with NULL for both, Larder's own in `state_dir`, made on first use. */
+struct tls_authority *tls_authority_open(const char *state_dir, const char *certificate_file,
+                                         const char *key_file, const struct domain_set *hosts,
+                                         struct failure *failure);
+void tls_authority_destroy(struct tls_authority *authority);
+struct slice tls_authority_pem(const struct tls_authority *authority);
+
+/* A stream stays usable after the trust or authority that it began with is destroyed. */
+void tls_begin_as_client(struct stream *stream, struct tls_trust *trust, struct slice host,
+                         uint16_t port);
+/* `early` is what was already read from the socket. An SNI other than `host` is refused. */
+void tls_begin_as_server(struct stream *stream, struct tls_authority *authority, struct slice host,
+                         struct slice early);
+
+/* Returns 0 when the handshake is done, STREAM_AGAIN or STREAM_FAILED. */
+int tls_handshake(struct stream *stream);

@@ -1,0 +1,25 @@
+/* Why a request cannot be answered, in words for the person who sent it. */
+#pragma once
+
+#include "base/buffer.h"
+
+enum problem_kind {
+    PROBLEM_BAD_REQUEST,
+    PROBLEM_DENIED,
+    PROBLEM_UNREACHABLE,  /* no answer came: a stale copy may stand in */
+    PROBLEM_BAD_RESPONSE, /* an answer came and cannot be used, or trusted */
+};
+
+struct problem {
+    enum problem_kind kind;
+    int status;
+    char cause[400]; /* one sentence; it may quote others, so it is escaped where it is shown */
+};
+
+/* Fills in the problem and returns false. */
+PRINTF_LIKE(4)
+bool problem_set(struct problem *problem, enum problem_kind kind, int status, const char *format,
+                 ...);
+
+/* Writes the small HTML page that shows the problem. `url` may be empty. */
+void problem_write_page(struct buffer *page, const struct problem *problem, struct slice url);

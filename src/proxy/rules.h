@@ -1,0 +1,20 @@
+/* What cache.rules say of one request. For each effect, the first rule that sets it wins. */
+#pragma once
+
+#include "config/settings.h"
+#include "http/freshness.h"
+#include "http/url.h"
+
+struct ruling {
+    struct http_overrides overrides;
+    bool stream; /* by a rule, or because the type is audio or video */
+    bool upgrade, follow_redirects;
+};
+
+/* `text` is from http_write_url(). With no `content_type`, rules that name types do not apply. */
+void rules_apply(const struct cache_settings *settings, const struct http_url *url,
+                 struct slice text, struct slice content_type, struct ruling *ruling);
+
+/* Writes the cache key: `text`, or for a mirrored file a key that no URL can be mistaken for. */
+void rules_write_key(const struct cache_settings *settings, const struct http_url *url,
+                     struct slice text, struct buffer *key);

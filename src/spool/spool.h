@@ -1,0 +1,108 @@
+/*
+ * Bytes on disk. A record is a label, which the spool does not look into, and a body. A small
+ * record is packed whole into a shared file; a large one has a file of its own (spool/file.h).
+ *
+ * Every function may be called from any thread and, unless it says so, never waits for the disk.
+ * Changes are carried out in the order in which they were asked for. Callbacks run on the spool's
+ * threads, never inside the call that asked, with no lock of the spool held; they may call it.
+ */
+#pragma once
+
+#include "base/diagnostics.h"
+#include "base/slice.h"
+
+#define SPOOL_LABEL_LIMIT (192 * KIB)
+#define SPOOL_PACKED_BODY_LIMIT (256 * KIB)
+
+/* Names a record. It is not used again for another, and is never SPOOL_NOWHERE. */
+typedef uint64_t spool_place;
+#define SPOOL_NOWHERE 0
+
+enum spool_status {
+    SPOOL_DONE,
+    SPOOL_WOULD_BLOCK, /* from a call that may not wait: ask a thread instead */
+    SPOOL_GONE,        /* not there, or not what was written; the caller knows if that is damage */
+    SPOOL_FULL,        /* deleting records would help */
+    SPOOL_FAILED,      /* an I/O error, or the spool is out of order for now */
+};
+
+typedef void spool_done(void *owner, enum spool_status status);
+
+struct spool;
+
+/* Fails only for a spool of a newer format. With any other trouble it starts out of order. */
+struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
+                         struct failure *failure);
+/* Waits for all that was asked. `index`, unless empty, is what spool_recover() offers next time. */
+void spool_close(struct spool *spool, struct slice index);
+
+/* Records over a smaller size are the caller's to delete. */
+void spool_resize(struct spool *spool, int64_t size, int64_t min_free);
+
+/* A random number that stays with the spool. It keys the caller's hash. */
+uint64_t spool_secret(const struct spool *spool);
+
+/* How much of `size` footprints may add up to. The rest is slack for reuse and book-keeping. */
+int64_t spool_capacity(int64_t size);
+
+/* Each footprint includes this much room for the record's line in the saved index. */
+#define SPOOL_INDEX_ALLOWANCE 66
+
+int64_t spool_packed_footprint(size_t label_length, size_t body_length);
+
+/* False while writes are sure to fail. It finds its own way back. */
+bool spool_is_writable(const struct spool *spool);
+
+/*
+ * Rises each time the spool has had to start afresh, as when its folder was deleted. Places from
+ * before are gone: reading them fails and deleting them does nothing.
+ */
+uint64_t spool_restarts(const struct spool *spool);
+
+/*
+ * Packs a record. Label and body must stay as they are until `done`. Returns SPOOL_NOWHERE, and
+ * never calls `done`, if the spool is out of order or its queue is full. After a failed write the
+ * caller still deletes the place.
+ */
+spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
+                       void *owner);
+
+/* Deletes a record of either kind, once. It does not come back after a crash of the daemon. */
+void spool_delete(struct spool *spool, spool_place place);
+
+/* Calls `done` when all earlier deletions would outlast a power cut. */
+void spool_sync(struct spool *spool, spool_done *done, void *owner);
+/* Waits until all that was asked so far is done and its callbacks have returned. */
+void spool_drain(struct spool *spool);
+
+struct spool_record {
+    char *memory; /* the caller frees it; label and body point into it */
+    struct slice label, body;
+    struct spool_file *file; /* of a large record, whose `body` is empty; the caller closes it */
+};
+
+/* Reads and checks a record. Unless `may_wait`, only if that needs nothing from the disk. */
+enum spool_status spool_read(struct spool *spool, spool_place place, bool may_wait,
+                             struct spool_record *record);
+
+/* Work for a reading thread, on which calls may wait. It sits inside its owner. */
+struct spool_job {
+    struct spool_job *next;
+    void (*run)(struct spool_job *job);
+};
+
+void spool_submit(struct spool *spool, struct spool_job *job);
+
+/* How the caller learns what the spool holds. Each returns false to give up. */
+struct spool_recovery {
+    /* The index from a clean stop, checked. The caller calls spool_adopt() for each place in it. */
+    bool (*index)(void *owner, struct slice index);
+    /* Otherwise, or if `index` gave up before adopting any: each sound record, already adopted. */
+    bool (*record)(void *owner, spool_place place, struct slice label, int64_t footprint);
+    void *owner;
+};
+
+/* Waits for the disk. Call it once; the spool can be used from other threads meanwhile. */
+void spool_recover(struct spool *spool, const struct spool_recovery *recovery);
+/* False if the record is known not to be there. */
+bool spool_adopt(struct spool *spool, spool_place place);
