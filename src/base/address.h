@@ -35,7 +35,7 @@ bool address_parse(struct slice text, struct address *address);
 /* "127.0.0.1:3128" or "[::1]:3128". Without a port, `default_port` if that is not negative. */
 bool endpoint_parse(struct slice text, int default_port, struct endpoint *endpoint,
                     struct failure *failure);
-/* "10.0.0.0/8", or one address. */
+/* "10.0.0.0/8", or one address. Bits past the prefix are cleared. "::/0" holds IPv4 too. */
 bool network_parse(struct slice text, struct network *network, struct failure *failure);
 
 struct address_text address_format(const struct address *address);

@@ -16,5 +16,5 @@ bool domain_set_add(struct domain_set *set, struct slice pattern, struct failure
 /* A NULL set is empty. */
 bool domain_set_contains(const struct domain_set *set, struct slice host);
 size_t domain_set_count(const struct domain_set *set);
-/* The patterns in the order in which they were added, in lower case. */
+/* The patterns in the order in which they were added, in lower case, without repeats. */
 const char *domain_set_pattern(const struct domain_set *set, size_t index);

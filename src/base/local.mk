@@ -1,17 +1,19 @@
 noinst_LIBRARIES += libbase.a
 libbase_a_SOURCES = \
-	src/base/address.h \
+	src/base/address.c src/base/address.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/bytes.h \
 	src/base/clock.h \
 	src/base/common.c src/base/common.h \
 	src/base/counters.c src/base/counters.h \
 	src/base/diagnostics.c src/base/diagnostics.h \
+	src/base/domain_set.c src/base/domain_set.h \
 	src/base/hash.c src/base/hash.h \
 	src/base/list.h \
 	src/base/slice.c src/base/slice.h \
+	src/base/spelling.c src/base/spelling.h \
 	src/base/task.c src/base/task.h \
-	src/base/units.h
+	src/base/units.c src/base/units.h
 
 check_PROGRAMS += tests/unit/base_test
 TESTS += tests/unit/base_test

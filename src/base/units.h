@@ -4,7 +4,11 @@
 #include "base/diagnostics.h"
 #include "base/slice.h"
 
-/* On failure each quotes the text and gives an example of a right spelling. */
+/*
+ * K, M, G, T and P are powers of 1024 in every spelling (10G, 10 GB, 10gib); rates in bits
+ * (100Mbit/s) count in powers of 1000. A duration needs its units (1h30m), a share its percent
+ * sign. On failure each quotes the text and gives an example of a right spelling.
+ */
 bool parse_size(struct slice text, int64_t *bytes, struct failure *failure);
 bool parse_rate(struct slice text, int64_t *bytes_per_second, struct failure *failure);
 bool parse_duration(struct slice text, int64_t *microseconds, struct failure *failure);
