@@ -1,0 +1,48 @@
+"""Real programs, run so that the machine's own proxy settings cannot redirect them."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+
+from .waiting import PATIENCE
+
+
+def clean_environment(extra=None):
+    kept = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    return {**kept, "LC_ALL": "C.UTF-8", **(extra or {})}
+
+
+def run(*command, check=True, text=True, env=None, timeout=4 * PATIENCE, **options):
+    """Returns the CompletedProcess. `env` adds to the environment."""
+    command = [str(word) for word in command]
+    assert shutil.which(command[0]), f"{command[0]} is missing: run contrib/quickstart test"
+    if "input" not in options:
+        options.setdefault("stdin", subprocess.DEVNULL)
+    result = subprocess.run(command, capture_output=True, text=text, timeout=timeout,
+                            env=clean_environment(env), **options)
+    assert not check or result.returncode == 0, (
+        f"{command} gave {result.returncode}:\n{result.stdout[-2000:]}\n{result.stderr[-4000:]}")
+    return result
+
+
+def curl(larder, *arguments, **options):
+    """Fetches through the daemon. The result's stdout is bytes."""
+    return run("curl", "--disable", "--silent", "--show-error", "--globoff",
+               "--proxy", larder.url(""), *arguments, text=False, **options)
+
+
+def chromium(larder, *arguments):
+    """Runs a browser with an empty profile, for example with "--dump-dom" and a URL.
+
+    It resolves no names itself: what it asks for unbidden goes to the daemon, and ends at the
+    test's name server.
+    """
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
+        return run(
+            "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
+            "--disable-background-networking", "--disable-component-update", "--disable-sync",
+            *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}",
+            f"--proxy-server={larder.url('')}",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *arguments,
+            env={"HOME": home, "XDG_CONFIG_HOME": home, "XDG_CACHE_HOME": home})
