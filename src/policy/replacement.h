@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 #include "base/diagnostics.h"
+#include "base/list.h"
 
 enum objective {
     OBJECTIVE_TIME,
@@ -57,9 +58,32 @@ struct policy_entry {
     float cost;               /* seconds that the fetch took */
     uint32_t expires;         /* seconds since 1970; 0: not known */
 
-    /* The rest belongs to the driver and the policy. */
-    uint64_t state[4];
+    /* The driver keeps these under every policy, so they outlive a change of policy. */
+    uint64_t accessed : 56;   /* when it was last requested; no two requests get the same time */
+    uint64_t home : 8;        /* the partition that holds it; 0: none */
+    uint32_t references : 24; /* requests, the miss included */
+    uint32_t group : 8;       /* the policy's: which of its queues, for example */
+    union {
+        uint32_t expiry_position; /* while it is held */
+        uint32_t judged_by;       /* between judging and inserting */
+    };
+
+    /* Its place in the one container that the policy keeps it in. */
+    union {
+        struct link link;
+        struct policy_entry *children[2];
+        struct {
+            double rank;
+            float rank_remainder;
+            uint32_t heap_position;
+        };
+    };
 };
+
+_Static_assert(sizeof(struct policy_entry) <= 56, "the daemon pays this for every object");
+
+/* Partitions that the settings may list. */
+#define REPLACEMENT_PARTITION_LIMIT 31
 
 /* Boils a Content-Type value down to 16 bits, from which its top-level type can be told. */
 uint16_t media_type_code(struct slice content_type);
@@ -81,7 +105,10 @@ void replacement_destroy(struct replacement *replacement);
 /* A request found this entry. */
 void replacement_hit(struct replacement *replacement, struct policy_entry *entry, int64_t now);
 
-/* A request missed and fetched this object. Evicts for it and holds it, or returns false. */
+/*
+ * A request missed and fetched this object. Evicts for it and holds it, or returns false. A cache
+ * that is over its capacity, after a shrink or a restore, refuses until maintenance has caught up.
+ */
 bool replacement_offer(struct replacement *replacement, struct policy_entry *entry, int64_t now);
 
 /*

@@ -1,0 +1,75 @@
+#include "policy/catalog.h"
+
+#include "policy/policy.h"
+
+extern const struct policy_methods fifo_policy, gdsf_policy, lru_policy;
+
+const struct policy_description policy_catalog[] = {
+    {"lru", &lru_policy, NULL, "Removes the least recently used"},
+    {"fifo", &fifo_policy, NULL, "Removes what entered first"},
+    {"gdsf", &gdsf_policy, NULL, "Removes the lowest frequency x cost / size, with ageing"},
+    {"gds", &gdsf_policy, "frequency=off,admission=off", "Removes the lowest cost / size"},
+    {"gdf", &gdsf_policy, "size=off,cost=1,admission=off", "LFU with dynamic ageing"},
+};
+
+const size_t policy_catalog_count = COUNT_OF(policy_catalog);
+
+const struct policy_option *policy_options(const struct policy_description *description)
+{
+    static const struct policy_option none[] = {{0}};
+    const struct policy_option *options = description->methods->options;
+
+    /* A preset list of words is complete: one more would make it another policy. */
+    if (options == NULL || (description->preset != NULL && options->kind == OPTION_WORD))
+        return none;
+    return options;
+}
+
+void policy_option_usage(const struct policy_option *option, struct buffer *output)
+{
+    static const char *const placeholders[] = {
+        [OPTION_WORD] = "",        [OPTION_SWITCH] = "=on|off", [OPTION_CHOICE] = "=",
+        [OPTION_COUNT] = "=COUNT", [OPTION_SIZE] = "=SIZE",     [OPTION_DURATION] = "=DURATION",
+        [OPTION_SHARE] = "=SHARE",
+    };
+
+    buffer_printf(output, "%s%s", option->name, placeholders[option->kind]);
+    for (size_t index = 0; option->choices != NULL && option->choices[index] != NULL; index++)
+        buffer_printf(output, "%s%s", index > 0 ? "|" : "", option->choices[index]);
+    if (option->may_be_auto)
+        buffer_append(output, SLICE("|auto"));
+}
+
+static void describe_option(const struct policy_option *option, struct buffer *output)
+{
+    buffer_append(output, SLICE("      "));
+    policy_option_usage(option, output);
+    buffer_printf(output, ": %s", option->help);
+    if (option->fallback != NULL)
+        buffer_printf(output, " (default %s)", option->fallback);
+    buffer_append(output, SLICE("\n"));
+}
+
+static const char *plain_name(const struct policy_methods *methods)
+{
+    const struct policy_description *row = policy_catalog;
+
+    while (row->methods != methods || row->preset != NULL)
+        row++;
+    return row->name;
+}
+
+void policy_catalog_help(struct buffer *output)
+{
+    for (size_t index = 0; index < policy_catalog_count; index++) {
+        const struct policy_description *row = &policy_catalog[index];
+
+        buffer_printf(output, "  %-14s %s\n", row->name, row->summary);
+        if (row->preset != NULL) {
+            buffer_printf(output, "      short for %s:%s\n", plain_name(row->methods), row->preset);
+            continue;
+        }
+        for (const struct policy_option *option = policy_options(row); option->name; option++)
+            describe_option(option, output);
+    }
+}

@@ -1,0 +1,103 @@
+/*
+ * The driver's state, shared by its files: replacement.c serves requests, layout.c applies
+ * settings, maintenance.c does the background work, and saving.c spans restarts.
+ *
+ * When the settings change, a partition that no longer fits them is retired with its entries.
+ * Maintenance moves these to the waiting room, which sorts them by last access, and from there to
+ * the current partitions. Until then they count against the whole capacity only, and go first.
+ */
+#pragma once
+
+#include "policy/media_type.h"
+#include "policy/partition.h"
+
+#define HOME_COUNT 256
+#define REFERENCE_LIMIT ((1U << 24) - 1)
+#define SIZE_LIMIT ((INT64_C(1) << 48) - 1)
+#define TIME_LIMIT (INT64_C(1) << 55)
+
+struct route {
+    struct media_pattern pattern;
+    size_t partition;
+};
+
+/* What follows from the settings. The last partition takes the types that no route names. */
+struct layout {
+    struct partition *partitions[REPLACEMENT_PARTITION_LIMIT + 1];
+    size_t partition_count;
+    struct route *routes;
+    size_t route_count;
+};
+
+/* Kept by type, because new settings may send a type elsewhere before its bytes are returned. */
+struct reservation {
+    uint16_t media_type;
+    int64_t bytes;
+};
+
+struct replacement {
+    replacement_evict *evict;
+    void *owner;
+    int64_t capacity, used, reserved, entries;
+    int64_t latest; /* the last access time that was handed out */
+
+    struct layout layout;
+    struct partition *waiting_room;
+    struct partition *retired[HOME_COUNT];
+    size_t retired_count;
+    struct partition *homes[HOME_COUNT];
+    uint32_t last_serial;
+
+    struct reservation *reservations;
+    size_t reservation_count, reservation_capacity;
+
+    struct removal_settings removal;
+    bool sweeping, sweeps_timed;
+    int64_t last_sweep;
+};
+
+extern const struct policy_methods waiting_room_policy;
+
+struct policy *policy_allocate(const struct policy_methods *methods);
+
+static inline struct partition *partition_for(const struct replacement *replacement,
+                                              uint16_t media_type)
+{
+    const struct layout *layout = &replacement->layout;
+
+    for (size_t index = 0; index < layout->route_count; index++) {
+        if (media_pattern_matches(layout->routes[index].pattern, media_type))
+            return layout->partitions[layout->routes[index].partition];
+    }
+    return layout->partitions[layout->partition_count - 1];
+}
+
+static inline int64_t driver_room(const struct replacement *replacement)
+{
+    return replacement->capacity - replacement->used - replacement->reserved;
+}
+
+/* A cost that is negative, infinite or not a number is not known. */
+static inline float sound_cost(float cost)
+{
+    return cost > 0 && __builtin_isfinite(cost) ? cost : 0;
+}
+
+/* Gives an entry the next access time. */
+static inline void driver_stamp(struct replacement *replacement, struct partition *partition,
+                                struct policy_entry *entry, int64_t now)
+{
+    replacement->latest = MAX(MIN(now, TIME_LIMIT), replacement->latest + 1);
+    partition->policy->now = replacement->latest;
+    entry->accessed = (uint64_t)replacement->latest;
+}
+
+/* Evicts a partition's next victim. It must have an entry. */
+void driver_evict(struct replacement *replacement, struct partition *partition, int64_t incoming,
+                  int64_t now);
+
+/* Where to evict when the cache as a whole needs room. NULL if it holds nothing. */
+struct partition *driver_most_dispensable(const struct replacement *replacement);
+
+/* One step of emptying the retired partitions. False if none is left. */
+bool driver_drain_retired(struct replacement *replacement);

@@ -1,0 +1,124 @@
+#include "policy/heap.h"
+
+#define SMALLEST_CAPACITY 64
+
+static uint32_t *position_of(const struct heap *heap, struct policy_entry *entry)
+{
+    return (uint32_t *)((char *)entry + heap->position_offset);
+}
+
+static void place(struct heap *heap, size_t position, struct policy_entry *entry)
+{
+    heap->entries[position] = entry;
+    *position_of(heap, entry) = (uint32_t)position;
+}
+
+/* Both take a vacant position, and return the one that they leave vacant for the entry. */
+static size_t rise(struct heap *heap, size_t position, const struct policy_entry *entry)
+{
+    while (position > 0) {
+        size_t parent = (position - 1) / 2;
+
+        if (!heap->before(heap, entry, heap->entries[parent]))
+            break;
+        place(heap, position, heap->entries[parent]);
+        position = parent;
+    }
+    return position;
+}
+
+static size_t sink(struct heap *heap, size_t position, const struct policy_entry *entry)
+{
+    for (size_t child = 2 * position + 1; child < heap->count; child = 2 * position + 1) {
+        if (child + 1 < heap->count)
+            child += heap->before(heap, heap->entries[child + 1], heap->entries[child]);
+        if (!heap->before(heap, heap->entries[child], entry))
+            break;
+        place(heap, position, heap->entries[child]);
+        position = child;
+    }
+    return position;
+}
+
+static void settle(struct heap *heap, size_t position, struct policy_entry *entry)
+{
+    size_t lower = sink(heap, position, entry);
+
+    place(heap, lower != position ? lower : rise(heap, position, entry), entry);
+}
+
+/* A quarter to spare: the array is a large part of what an entry costs. */
+static void resize(struct heap *heap)
+{
+    heap->capacity = heap->count + heap->count / 4 + SMALLEST_CAPACITY;
+    ENSURE(heap->capacity <= UINT32_MAX);
+    heap->entries = reallocate(heap->entries, heap->capacity, sizeof *heap->entries);
+}
+
+void heap_free(struct heap *heap)
+{
+    free(heap->entries);
+}
+
+void heap_add(struct heap *heap, struct policy_entry *entry)
+{
+    if (heap->count == heap->capacity)
+        resize(heap);
+    place(heap, rise(heap, heap->count++, entry), entry);
+}
+
+void heap_remove(struct heap *heap, struct policy_entry *entry)
+{
+    struct policy_entry *leaf = heap->entries[--heap->count];
+
+    if (leaf != entry)
+        settle(heap, *position_of(heap, entry), leaf);
+    if (heap->capacity > 4 * (heap->count + SMALLEST_CAPACITY))
+        resize(heap);
+}
+
+void heap_reorder(struct heap *heap, struct policy_entry *entry)
+{
+    settle(heap, *position_of(heap, entry), entry);
+}
+
+static int64_t estimate_bytes_before(const struct heap *heap, const struct policy_entry *probe)
+{
+    double bytes = 0;
+
+    for (uint64_t sample = 0; sample < HEAP_WALK_LIMIT; sample++) {
+        size_t position = (2 * sample + 1) * heap->count / (2 * HEAP_WALK_LIMIT);
+
+        if (heap->before(heap, heap->entries[position], probe))
+            bytes += (double)heap->entries[position]->size;
+    }
+    return (int64_t)MIN(bytes * (double)heap->count / HEAP_WALK_LIMIT, 0x1p62);
+}
+
+/* The position that follows a subtree in a depth-first walk, or 0 when the walk is over. */
+static size_t after_subtree(size_t position)
+{
+    while (position > 0 && position % 2 == 0)
+        position = (position - 1) / 2;
+    return position == 0 ? 0 : position + 1;
+}
+
+int64_t heap_bytes_before(const struct heap *heap, const struct policy_entry *probe, int64_t enough)
+{
+    int64_t bytes = 0;
+    size_t position = 0, counted = 0;
+
+    do {
+        if (position >= heap->count || !heap->before(heap, heap->entries[position], probe)) {
+            position = after_subtree(position);
+        } else if (++counted <= HEAP_WALK_LIMIT) {
+            bytes += (int64_t)heap->entries[position]->size;
+            position = 2 * position + 1;
+        } else {
+            int64_t estimate = estimate_bytes_before(heap, probe);
+
+            return MAX(bytes, estimate);
+        }
+    } while (position != 0 && bytes < enough);
+    return bytes;
+}

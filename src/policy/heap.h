@@ -1,0 +1,45 @@
+/* A binary heap of entries. Each entry knows its position, so any can be moved or removed. */
+#pragma once
+
+#include "policy/replacement.h"
+
+struct heap;
+
+typedef bool heap_order(const struct heap *heap, const struct policy_entry *first,
+                        const struct policy_entry *second);
+
+struct heap {
+    struct policy_entry **entries;
+    size_t count, capacity;
+    heap_order *before;
+    size_t position_offset; /* of the uint32_t in each entry that holds its position */
+};
+
+#define HEAP(order, position)                                                                      \
+    ((struct heap){.before = (order), .position_offset = offsetof(struct policy_entry, position)})
+
+void heap_free(struct heap *heap);
+void heap_add(struct heap *heap, struct policy_entry *entry);
+void heap_remove(struct heap *heap, struct policy_entry *entry);
+/* Moves an entry to where it belongs after a change to what it is ordered by. */
+void heap_reorder(struct heap *heap, struct policy_entry *entry);
+
+/*
+ * The bytes of the entries that come before `probe`, which need not be in the heap; counting stops
+ * at `enough`. Exact while at most HEAP_WALK_LIMIT entries are needed to tell. Beyond that it is
+ * estimated from as many evenly spaced entries, so that no call costs more as the heap grows.
+ */
+#define HEAP_WALK_LIMIT 1024
+int64_t heap_bytes_before(const struct heap *heap, const struct policy_entry *probe,
+                          int64_t enough);
+
+/* These two need an entry in the heap. A leaf is the cheapest to remove. */
+static inline struct policy_entry *heap_first(const struct heap *heap)
+{
+    return heap->entries[0];
+}
+
+static inline struct policy_entry *heap_leaf(const struct heap *heap)
+{
+    return heap->entries[heap->count - 1];
+}
