@@ -15,4 +15,9 @@ libproxy_a_SOURCES += \
 
 # The access log and traffic figures
 libproxy_a_SOURCES += \
-	src/proxy/report.h
+	src/proxy/log_file.c src/proxy/log_file.h \
+	src/proxy/log_format.c src/proxy/log_format.h \
+	src/proxy/log_text.c src/proxy/log_text.h \
+	src/proxy/log_writer.c src/proxy/log_writer.h \
+	src/proxy/report.c src/proxy/report.h \
+	src/proxy/top_hosts.c src/proxy/top_hosts.h

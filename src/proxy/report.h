@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/settings.h"
+#include "proxy/top_hosts.h"
 
 enum result {
     RESULT_NONE,  /* the request could not be read */
@@ -45,10 +46,24 @@ struct reports;
 /* One worker's way into it. */
 struct reporter;
 
+/* Takes over `log_file`, which is from log_file_open(). Returns NULL on failure. */
+struct reports *reports_create(int log_file, struct failure *failure);
+/* Writes what is buffered, or gives it up if the log is blocked. All reporters must be gone. */
+void reports_destroy(struct reports *reports);
+
+/* Takes over another log file. Lines that are submitted after the call go there. */
+void reports_replace_log(struct reports *reports, int log_file);
+
+/* From any thread. Fills in the hosts with the most requests first, and returns how many. */
+size_t reports_top_hosts(struct reports *reports, struct host_figures *hosts, size_t limit);
+
 struct reporter *reporter_create(struct reports *reports);
 /* What it has buffered is still written. */
 void reporter_destroy(struct reporter *reporter);
 
-/* Never blocks and, once warm, never allocates. */
+/*
+ * Never waits for the log and, once warm, never allocates. RESULT_LOCAL is not counted, and the
+ * pages that monitors poll are logged only when they fail.
+ */
 void reporter_submit(struct reporter *reporter, const struct log_settings *settings,
                      const struct report *report);
