@@ -1,2 +1,26 @@
 noinst_LIBRARIES += libadmin.a
-libadmin_a_SOURCES =
+libadmin_a_SOURCES = \
+	src/admin/admin.h \
+	src/admin/answer.c src/admin/answer.h \
+	src/admin/commands.c src/admin/commands.h \
+	src/admin/control.c src/admin/control.h \
+	src/admin/control_socket.c src/admin/control_socket.h \
+	src/admin/history.c src/admin/history.h \
+	src/admin/objects.c \
+	src/admin/page_guard.c src/admin/page_guard.h \
+	src/admin/pages.c src/admin/pages.h \
+	src/admin/stats.c src/admin/stats.h \
+	src/admin/status_page.c src/admin/status_page.h
+
+nodist_libadmin_a_SOURCES = src/admin/status_html.c
+CLEANFILES += src/admin/status_html.c
+EXTRA_DIST += src/admin/status.html
+
+src/admin/status_html.c: src/admin/status.html
+	$(AM_V_GEN)$(MKDIR_P) src/admin && { \
+		echo '#include <stddef.h>' && \
+		echo 'const unsigned char status_html[] = {' && \
+		od -An -v -tu1 $(srcdir)/src/admin/status.html | sed 's/[0-9][0-9]*/&,/g' && \
+		echo '};' && \
+		echo 'const size_t status_html_length = sizeof status_html;'; \
+	} >$@.part && mv $@.part $@

@@ -1,0 +1,5 @@
+EXTRA_PROGRAMS += larderctl
+larderctl_SOURCES = \
+	src/ctl/call.c src/ctl/call.h \
+	src/ctl/main.c \
+	src/ctl/summary.c src/ctl/summary.h

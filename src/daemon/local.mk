@@ -1,0 +1,12 @@
+EXTRA_PROGRAMS += larder
+larder_SOURCES = \
+	src/daemon/account.c src/daemon/account.h \
+	src/daemon/check.c src/daemon/check.h \
+	src/daemon/main.c \
+	src/daemon/reload.c \
+	src/daemon/run.c \
+	src/daemon/service.h \
+	src/daemon/sockets.c src/daemon/sockets.h \
+	src/daemon/start.c \
+	src/daemon/state_dir.c src/daemon/state_dir.h \
+	src/daemon/systemd.c src/daemon/systemd.h

@@ -1,0 +1,27 @@
+/* The running daemon as the status page and the control socket see it. For all threads. */
+#pragma once
+
+#include "admin/history.h"
+#include "proxy/proxy.h"
+
+struct admin {
+    struct cache *cache;
+    struct reports *reports;
+    struct history *history;
+    struct proxy *_Atomic proxy; /* NULL for the moment in which the first workers start */
+    size_t worker_count;
+    int64_t started; /* by clock_steady() */
+
+    void *daemon;
+    /* The setup in force, which the caller releases. It may wait, so it is not for a worker. */
+    struct setup *(*hold_setup)(void *daemon);
+    /* Writes the outcome in one line, whether it is good or bad. */
+    bool (*reload)(void *daemon, struct buffer *outcome);
+};
+
+static inline bool admin_is_offline(const struct admin *admin)
+{
+    const struct proxy *proxy = admin->proxy;
+
+    return proxy != NULL && proxy_is_offline(proxy);
+}

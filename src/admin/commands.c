@@ -1,0 +1,86 @@
+#include "admin/commands.h"
+
+#include "admin/stats.h"
+
+static bool command_stats(const struct command *command)
+{
+    struct buffer stats = {0};
+
+    stats_write_json(command->admin, command->setup->settings, &stats);
+    answer_text(command->answer, buffer_slice(&stats));
+    buffer_free(&stats);
+    return true;
+}
+
+static bool command_sweep(const struct command *command)
+{
+    long long count = cache_sweep(command->admin->cache);
+
+    answer_line(command->answer, "removed %lld object%s", count, count == 1 ? "" : "s");
+    return true;
+}
+
+static bool command_reload(const struct command *command)
+{
+    struct buffer outcome = {0};
+    bool reloaded = command->admin->reload(command->admin->daemon, &outcome);
+
+    if (reloaded)
+        answer_text(command->answer, buffer_slice(&outcome));
+    else
+        fail(command->failure, "%.*s", SLICE_PRINT(buffer_slice(&outcome)));
+    buffer_free(&outcome);
+    return reloaded;
+}
+
+static bool command_offline(const struct command *command)
+{
+    bool offline = slice_equals(command->argument, SLICE("on"));
+    const char *state = offline ? "offline: no origin is contacted, and stale responses are served"
+                                : "online: origins are contacted as usual";
+
+    if (!offline && !slice_equals(command->argument, SLICE("off")))
+        return fail(command->failure, "offline takes \"on\" or \"off\"");
+    proxy_set_offline(command->admin->proxy, offline);
+    log_notice("%s", state);
+    answer_line(command->answer, "%s", state);
+    return true;
+}
+
+static bool command_ca(const struct command *command)
+{
+    if (command->setup->authority == NULL)
+        return fail(command->failure, "there is no CA, because https.inspect lists no host");
+    answer_text(command->answer, tls_authority_pem(command->setup->authority));
+    return true;
+}
+
+static bool dispatch(struct slice name, const struct command *command)
+{
+    static const struct {
+        const char *name;
+        bool (*run)(const struct command *command);
+    } commands[] = {
+        {"stats", command_stats},     {"list", command_list},     {"purge", command_purge},
+        {"sweep", command_sweep},     {"reload", command_reload}, {"why", command_why},
+        {"offline", command_offline}, {"ca", command_ca},
+    };
+
+    for (size_t index = 0; index < COUNT_OF(commands); index++) {
+        if (slice_equals(name, slice_from(commands[index].name)))
+            return commands[index].run(command);
+    }
+    return fail(command->failure, "this daemon, version %s, has no command \"%.*s\"",
+                PACKAGE_VERSION, SLICE_PRINT(name));
+}
+
+void command_run(const struct admin *admin, struct slice request, struct answer *answer)
+{
+    struct setup *setup = admin->hold_setup(admin->daemon);
+    struct slice name = slice_cut(&request, ' ');
+    struct failure failure;
+    bool succeeded = dispatch(name, &(struct command){admin, setup, request, answer, &failure});
+
+    setup_release(setup);
+    answer_finish(answer, succeeded ? NULL : &failure);
+}

@@ -1,0 +1,21 @@
+/* What the daemon does for each command of larderctl. Any of them may wait for the disk. */
+#pragma once
+
+#include "admin/admin.h"
+#include "admin/answer.h"
+
+struct command {
+    const struct admin *admin;
+    const struct setup *setup;
+    struct slice argument;
+    struct answer *answer;
+    struct failure *failure;
+};
+
+/* Carries out a request line, and finishes the answer. */
+void command_run(const struct admin *admin, struct slice request, struct answer *answer);
+
+/* Those that take a URL or a glob, in objects.c. */
+bool command_list(const struct command *command);
+bool command_purge(const struct command *command);
+bool command_why(const struct command *command);

@@ -1,0 +1,21 @@
+/*
+ * The daemon's end of the control socket. Each request gets a thread, so a long one holds up
+ * neither traffic nor other requests. These functions are all for one thread.
+ */
+#pragma once
+
+#include "admin/admin.h"
+
+struct control;
+
+struct control *control_create(const struct admin *admin, const char *state_dir);
+/* Removes the socket, hangs up on every client, and waits for the commands in progress. */
+void control_destroy(struct control *control);
+
+/* Makes the socket, unless it is still in place. The caller holds the lock on `state_dir`. */
+bool control_listen(struct control *control, struct failure *failure);
+
+/* When this is readable, call control_accept(). It is -1 while there is no socket. */
+int control_descriptor(const struct control *control);
+/* False if descriptors have run out, and calling again at once would not help. */
+bool control_accept(struct control *control);

@@ -1,0 +1,137 @@
+#include "admin/stats.h"
+
+#include "base/clock.h"
+#include "base/counters.h"
+
+#include <jansson.h>
+
+#define SHOWN_HOST_COUNT 10
+
+static double seconds(int64_t microseconds)
+{
+    return (double)microseconds / SECOND;
+}
+
+static json_t *ratio(int64_t part, int64_t whole)
+{
+    return json_real(whole > 0 ? MIN((double)part / (double)whole, 1) : 0);
+}
+
+static void add_counters(json_t *stats)
+{
+    int64_t values[COUNTER_COUNT];
+
+    for (enum counter counter = 0; counter < COUNTER_COUNT; counter++) {
+        const struct counter_description *about = &counter_descriptions[counter];
+        int64_t value = values[counter] = counter_read(counter);
+        json_object_set_new(stats, about->name,
+                            about->kind == COUNTER_KIND_DURATION ? json_real(seconds(value))
+                                                                 : json_integer(value));
+    }
+    json_object_set_new(stats, "hit_ratio",
+                        ratio(values[COUNTER_HITS], values[COUNTER_HITS] + values[COUNTER_MISSES]));
+    json_object_set_new(stats, "byte_hit_ratio",
+                        ratio(values[COUNTER_HIT_BYTES], values[COUNTER_SENT_BYTES]));
+}
+
+static json_t *list_top_hosts(const struct admin *admin)
+{
+    struct host_figures hosts[SHOWN_HOST_COUNT];
+    size_t count = reports_top_hosts(admin->reports, hosts, COUNT_OF(hosts));
+    json_t *list = json_array();
+
+    for (const struct host_figures *host = hosts; host < hosts + count; host++) {
+        const struct traffic *traffic = &host->traffic;
+        json_t *entry = json_object();
+        json_object_set_new(entry, "host", json_string(host->name));
+        json_object_set_new(entry, "requests", json_integer(traffic->requests));
+        json_object_set_new(entry, "hits", json_integer(traffic->hits));
+        json_object_set_new(entry, "bytes", json_integer(traffic->bytes));
+        json_object_set_new(entry, "hit_bytes", json_integer(traffic->hit_bytes));
+        json_array_append_new(list, entry);
+    }
+    return list;
+}
+
+/* The reasons that have occurred, the most frequent first. */
+static json_t *list_not_stored(const struct admin *admin)
+{
+    json_t *list = json_array();
+
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+        json_int_t count = cache_outcome_count(admin->cache, outcome);
+        size_t place = 0;
+        if (outcome == OUTCOME_STORED || count == 0)
+            continue;
+        while (json_integer_value(json_object_get(json_array_get(list, place), "count")) >= count)
+            place++;
+        json_array_insert_new(list, place,
+                              json_pack("{ss ss sI}", "reason", outcome_label(outcome),
+                                        "explanation", outcome_explanation(outcome), "count",
+                                        count));
+    }
+    return list;
+}
+
+static int append_json(const char *text, size_t length, void *output)
+{
+    buffer_append(output, (struct slice){text, length});
+    return 0;
+}
+
+void stats_write_json(const struct admin *admin, const struct settings *settings,
+                      struct buffer *output)
+{
+    json_t *stats = json_object();
+
+    json_object_set_new(stats, "version", json_string(PACKAGE_VERSION));
+    json_object_set_new(stats, "uptime_seconds",
+                        json_real(seconds(clock_steady() - admin->started)));
+    json_object_set_new(stats, "workers", json_integer((json_int_t)admin->worker_count));
+    json_object_set_new(stats, "offline", json_boolean(admin_is_offline(admin)));
+    json_object_set_new(stats, "policy", json_string(settings->cache.replacement.policy));
+    add_counters(stats);
+    json_object_set_new(stats, "top_hosts", list_top_hosts(admin));
+    json_object_set_new(stats, "not_stored", list_not_stored(admin));
+    json_dump_callback(stats, append_json, output, JSON_COMPACT | JSON_REAL_PRECISION(15));
+    buffer_append(output, SLICE("\n"));
+    json_decref(stats);
+}
+
+static void write_heading(struct buffer *output, const struct counter_description *about)
+{
+    buffer_printf(output, "# HELP larder_%s %s.\n# TYPE larder_%s %s\n", about->name, about->help,
+                  about->name, about->kind == COUNTER_KIND_GAUGE ? "gauge" : "counter");
+}
+
+static void write_metric(struct buffer *output, const struct counter_description *about,
+                         int64_t value)
+{
+    write_heading(output, about);
+    if (about->kind == COUNTER_KIND_DURATION)
+        buffer_printf(output, "larder_%s %.6f\n", about->name, seconds(value));
+    else
+        buffer_printf(output, "larder_%s %lld\n", about->name, (long long)value);
+}
+
+void stats_write_metrics(const struct admin *admin, struct buffer *output)
+{
+    static const struct counter_description
+        build = {"build_info", COUNTER_KIND_GAUGE, "Always 1, with the version as a label"},
+        uptime = {"uptime_seconds", COUNTER_KIND_GAUGE, "Time since the start"},
+        offline = {"offline", COUNTER_KIND_GAUGE, "1 while no origin is contacted"},
+        outcomes = {"fetch_outcomes_total", COUNTER_KIND_TOTAL,
+                    "Fetched responses, by whether they were stored or why not"};
+
+    write_heading(output, &build);
+    buffer_printf(output, "larder_%s{version=\"%s\"} 1\n", build.name, PACKAGE_VERSION);
+    write_metric(output, &uptime, (clock_steady() - admin->started) / SECOND);
+    write_metric(output, &offline, admin_is_offline(admin));
+    for (enum counter counter = 0; counter < COUNTER_COUNT; counter++)
+        write_metric(output, &counter_descriptions[counter], counter_read(counter));
+    write_heading(output, &outcomes);
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+        buffer_printf(output, "larder_%s{reason=\"%s\"} %lld\n", outcomes.name,
+                      outcome_label(outcome),
+                      (long long)cache_outcome_count(admin->cache, outcome));
+}

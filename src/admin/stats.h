@@ -1,0 +1,11 @@
+/* The daemon's figures. None of this waits for the disk, so a worker may call it. */
+#pragma once
+
+#include "admin/admin.h"
+
+/* The one document that /stats.json, the status page and larderctl show: JSON on one line. */
+void stats_write_json(const struct admin *admin, const struct settings *settings,
+                      struct buffer *output);
+
+/* Prometheus's text format. */
+void stats_write_metrics(const struct admin *admin, struct buffer *output);

@@ -1,0 +1,109 @@
+#include "ctl/summary.h"
+
+#include "base/clock.h"
+#include "base/units.h"
+
+static long long number(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static const char *text(const json_t *object, const char *key)
+{
+    const char *value = json_string_value(json_object_get(object, key));
+
+    return value != NULL ? value : "?";
+}
+
+static struct quantity size(const json_t *object, const char *key)
+{
+    return format_size(number(object, key));
+}
+
+static struct quantity duration(const json_t *object, const char *key)
+{
+    return format_duration((int64_t)(json_number_value(json_object_get(object, key)) * SECOND));
+}
+
+static double percent(const json_t *object, const char *part, const char *whole)
+{
+    double total = (double)number(object, whole);
+
+    return total > 0 ? 100 * (double)number(object, part) / total : 0;
+}
+
+static void print_traffic(const json_t *stats)
+{
+    printf("Requests     %lld: %lld hits, %lld misses, %lld tunnels, %lld denied, %lld errors\n",
+           number(stats, "requests_total"), number(stats, "hits_total"),
+           number(stats, "misses_total"), number(stats, "tunnels_total"),
+           number(stats, "denied_total"), number(stats, "errors_total"));
+    printf("Hit ratio    %.1f%% of requests, %.1f%% of bytes\n",
+           100 * json_number_value(json_object_get(stats, "hit_ratio")),
+           percent(stats, "hit_bytes_total", "sent_bytes_total"));
+    printf("Saved        %s of downloads, %s of waiting\n", size(stats, "hit_bytes_total").text,
+           duration(stats, "saved_seconds_total").text);
+    printf("Connections  %lld open\n", number(stats, "client_connections"));
+}
+
+static void print_cache(const json_t *stats)
+{
+    printf("Disk         %s of %s (%.1f%%) in %lld objects, %lld evicted\n",
+           size(stats, "cache_used_bytes").text, size(stats, "cache_capacity_bytes").text,
+           percent(stats, "cache_used_bytes", "cache_capacity_bytes"),
+           number(stats, "cache_objects"), number(stats, "evictions_total"));
+    printf("Memory       %s of %s (%.1f%%)\n", size(stats, "memory_used_bytes").text,
+           size(stats, "memory_capacity_bytes").text,
+           percent(stats, "memory_used_bytes", "memory_capacity_bytes"));
+    printf("Policy       %s\n", text(stats, "policy"));
+}
+
+static void print_troubles(const json_t *stats)
+{
+    static const char *const troubles[][2] = {
+        {"spool_errors_total", "disk operations failed"},
+        {"spool_damaged_total", "damaged records were dropped"},
+        {"log_lines_lost_total", "access log lines were lost"},
+        {"accept_pauses_total", "times, descriptors ran out"},
+        {"reload_failures_total", "reloads failed"},
+    };
+
+    for (size_t index = 0; index < COUNT_OF(troubles); index++) {
+        if (number(stats, troubles[index][0]) > 0)
+            printf("Warning      %lld %s\n", number(stats, troubles[index][0]), troubles[index][1]);
+    }
+}
+
+static void print_top_hosts(const json_t *hosts)
+{
+    if (json_array_size(hosts) > 0)
+        printf("\n%10s  %6s  %10s  %s\n", "Requests", "Hits", "Sent", "Top hosts");
+    for (size_t index = 0; index < json_array_size(hosts); index++) {
+        const json_t *host = json_array_get(hosts, index);
+        printf("%10lld  %5.1f%%  %10s  %s\n", number(host, "requests"),
+               percent(host, "hits", "requests"), size(host, "bytes").text, text(host, "host"));
+    }
+}
+
+static void print_not_stored(const json_t *reasons)
+{
+    if (json_array_size(reasons) > 0)
+        printf("\n%10s  %s\n", "Responses", "Not stored because");
+    for (size_t index = 0; index < json_array_size(reasons); index++) {
+        const json_t *reason = json_array_get(reasons, index);
+        printf("%10lld  %s\n", number(reason, "count"), text(reason, "explanation"));
+    }
+}
+
+void summary_print(const json_t *stats)
+{
+    printf("Larder %s, up for %s%s%s\n\n", text(stats, "version"),
+           duration(stats, "uptime_seconds").text,
+           json_is_true(json_object_get(stats, "offline")) ? ", offline" : "",
+           number(stats, "cache_recovering") > 0 ? ", still loading its index" : "");
+    print_traffic(stats);
+    print_cache(stats);
+    print_troubles(stats);
+    print_top_hosts(json_object_get(stats, "top_hosts"));
+    print_not_stored(json_object_get(stats, "not_stored"));
+}

@@ -1,0 +1,7 @@
+/* larder --check. */
+#pragma once
+
+#include "config/settings.h"
+
+/* Tries all that a start builds from the settings, as far as that changes nothing. */
+bool check_settings(const struct settings *settings, struct failure *failure);

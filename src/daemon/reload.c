@@ -1,0 +1,153 @@
+/* Changes the configuration of the running daemon: all that can fail first, then all the rest. */
+#include "daemon/service.h"
+
+#include "base/clock.h"
+#include "base/counters.h"
+#include "daemon/systemd.h"
+#include "proxy/log_file.h"
+
+struct setup *service_hold_setup(void *daemon)
+{
+    struct service *service = daemon;
+
+    pthread_mutex_lock(&service->lock);
+    struct setup *setup = setup_hold(service->setup);
+    pthread_mutex_unlock(&service->lock);
+    return setup;
+}
+
+/* The account may have no right to make the file anew. The old one is then better than none. */
+static void reopen_log(struct service *service)
+{
+    struct failure failure;
+    int file;
+
+    if (log_file_open(service->setup->settings->log.access, 0, &file, &failure))
+        reports_replace_log(service->admin.reports, file);
+    else
+        log_warning("%s; still writing to the file that was open", failure.message);
+}
+
+void service_reopen_log(struct service *service)
+{
+    pthread_mutex_lock(&service->lock);
+    reopen_log(service);
+    pthread_mutex_unlock(&service->lock);
+}
+
+static void keep_string(char **loaded, const char *running)
+{
+    free(*loaded);
+    *loaded = running != NULL ? copy_string(running) : NULL;
+}
+
+static void keep_what_needs_a_restart(struct settings *loaded, const struct settings *running)
+{
+    struct endpoint_list *listen = &loaded->listen;
+
+    listen->count = running->listen.count;
+    listen->items = reallocate(listen->items, listen->count, sizeof *listen->items);
+    memcpy(listen->items, running->listen.items, listen->count * sizeof *listen->items);
+    keep_string(&loaded->state_dir, running->state_dir);
+    keep_string(&loaded->user, running->user);
+    loaded->workers = running->workers;
+}
+
+static struct setup *load_setup(const struct service *service, struct buffer *restart_names,
+                                struct failure *failure)
+{
+    struct settings *loaded = settings_load(service->source, failure);
+
+    if (loaded == NULL)
+        return NULL;
+    settings_name_restart_changes(service->setup->settings, loaded, restart_names);
+    keep_what_needs_a_restart(loaded, service->setup->settings);
+    return setup_create(loaded, failure);
+}
+
+static bool is_same_path(const char *left, const char *right)
+{
+    return left == NULL || right == NULL ? left == right : strcmp(left, right) == 0;
+}
+
+static void switch_setup(struct service *service, struct setup *setup)
+{
+    struct setup *old = service->setup;
+
+    proxy_reconfigure(service->admin.proxy, setup);
+    /* Otherwise every reload would undo what "larderctl offline" has set. */
+    if (setup->settings->offline != old->settings->offline)
+        proxy_set_offline(service->admin.proxy, setup->settings->offline);
+    service->setup = setup_hold(setup);
+    setup_release(old);
+}
+
+static bool apply(struct service *service, struct setup *setup, struct failure *failure)
+{
+    const char *log = setup->settings->log.access;
+    bool log_moves = !is_same_path(log, service->setup->settings->log.access);
+    struct cache_options options = cache_options_from(&setup->settings->cache);
+    int file = NO_LOG_FILE;
+
+    if (log_moves && !log_file_open(log, 0, &file, failure))
+        return false;
+    if (!cache_reconfigure(service->admin.cache, &options, failure)) {
+        log_file_close(file);
+        return false;
+    }
+    switch_setup(service, setup);
+    if (log_moves)
+        reports_replace_log(service->admin.reports, file);
+    return true;
+}
+
+static bool reload(struct service *service, struct buffer *restart_names, struct failure *failure)
+{
+    if (service->stopping)
+        return fail(failure, "the daemon is stopping");
+
+    char *state = format_string("RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady());
+    systemd_notify(state);
+    free(state);
+
+    struct setup *setup = load_setup(service, restart_names, failure);
+    bool applied = setup != NULL && apply(service, setup, failure);
+    if (setup != NULL)
+        setup_release(setup);
+    systemd_notify("READY=1");
+    return applied;
+}
+
+static void report_success(struct slice restart_names, struct buffer *outcome)
+{
+    buffer_append(outcome, SLICE("reloaded the configuration"));
+    if (restart_names.length > 0)
+        buffer_printf(outcome, "; these changes need a restart: %.*s", SLICE_PRINT(restart_names));
+    counter_add(COUNTER_RELOADS, 1);
+    log_notice("%.*s", SLICE_PRINT(buffer_slice(outcome)));
+}
+
+static void report_failure(const struct failure *failure, struct buffer *outcome)
+{
+    buffer_printf(outcome, "reload failed, so the old configuration stays: %s", failure->message);
+    counter_add(COUNTER_RELOAD_FAILURES, 1);
+    log_error("%.*s", SLICE_PRINT(buffer_slice(outcome)));
+}
+
+bool service_reload(void *daemon, struct buffer *outcome)
+{
+    struct service *service = daemon;
+    struct buffer restart_names = {0};
+    struct failure failure;
+
+    pthread_mutex_lock(&service->lock);
+    bool reloaded = reload(service, &restart_names, &failure);
+    reopen_log(service); /* log rotation must work even while the configuration is broken */
+    if (reloaded)
+        report_success(buffer_slice(&restart_names), outcome);
+    else
+        report_failure(&failure, outcome);
+    pthread_mutex_unlock(&service->lock);
+    buffer_free(&restart_names);
+    return reloaded;
+}

@@ -1,0 +1,118 @@
+/* The main thread's loop: signals, callers on the control socket, and chores once a second. */
+#include "daemon/service.h"
+
+#include "base/clock.h"
+#include "base/units.h"
+#include "daemon/state_dir.h"
+#include "daemon/systemd.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#define CHORE_INTERVAL SECOND
+#define DRAIN_CHECK_INTERVAL (5 * MILLISECOND)
+
+int service_catch_signals(void)
+{
+    sigset_t caught;
+
+    /* A reader that has gone, or a file at its size limit, is an error for whoever writes. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    sigemptyset(&caught);
+    sigaddset(&caught, SIGHUP);
+    sigaddset(&caught, SIGUSR1);
+    sigaddset(&caught, SIGTERM);
+    sigaddset(&caught, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &caught, NULL);
+    return signalfd(-1, &caught, SFD_NONBLOCK | SFD_CLOEXEC);
+}
+
+void service_mind_state_dir(struct service *service)
+{
+    struct failure failure;
+    bool troubled =
+        state_dir_claim(service->state_dir, &service->state_lock, &failure) != CLAIM_HELD ||
+        !control_listen(service->control, &failure);
+
+    if (troubled && !service->state_dir_troubled)
+        log_warning("%s", failure.message);
+    else if (!troubled && service->state_dir_troubled)
+        log_notice("the state_dir %s is in order again", service->state_dir);
+    service->state_dir_troubled = troubled;
+}
+
+static void stop(struct service *service)
+{
+    pthread_mutex_lock(&service->lock);
+    int64_t grace = service->stopping ? 0 : service->setup->settings->timeouts.drain;
+    service->stopping = true;
+    pthread_mutex_unlock(&service->lock);
+
+    systemd_notify("STOPPING=1");
+    proxy_drain(service->admin.proxy, grace);
+    if (grace > 0)
+        log_notice("stopping; requests in progress get %s, or until the next signal",
+                   format_duration(grace).text);
+    else
+        log_notice("stopping at once");
+}
+
+static void handle_signal(struct service *service)
+{
+    struct signalfd_siginfo caught;
+    struct buffer outcome = {0};
+
+    if (read(service->signals, &caught, sizeof caught) != sizeof caught)
+        return;
+    if (caught.ssi_signo == SIGHUP)
+        service_reload(service, &outcome);
+    else if (caught.ssi_signo == SIGUSR1)
+        service_reopen_log(service);
+    else
+        stop(service);
+    buffer_free(&outcome);
+}
+
+static void serve_until(struct service *service, int64_t deadline)
+{
+    struct pollfd waits[] = {
+        {.fd = service->signals, .events = POLLIN},
+        {.fd = control_descriptor(service->control), .events = POLLIN},
+    };
+
+    for (int64_t left; (left = deadline - clock_steady()) > 0;) {
+        if (service->stopping && proxy_has_drained(service->admin.proxy))
+            return;
+        if (service->stopping)
+            left = MIN(left, DRAIN_CHECK_INTERVAL);
+        if (poll(waits, COUNT_OF(waits), (int)(left / MILLISECOND) + 1) <= 0)
+            continue;
+        if (waits[0].revents != 0)
+            handle_signal(service);
+        if (waits[1].revents != 0 && !control_accept(service->control))
+            waits[1].fd = -1; /* until the deadline */
+    }
+}
+
+void service_run(struct service *service)
+{
+    struct admin *admin = &service->admin;
+    int64_t watchdog = systemd_watchdog_limit();
+    int64_t interval = watchdog > 0 ? MIN(watchdog / 4 + 1, CHORE_INTERVAL) : CHORE_INTERVAL;
+
+    systemd_notify("READY=1");
+    for (;;) {
+        int64_t uptime = clock_steady() - admin->started;
+        serve_until(service, admin->started + (uptime / interval + 1) * interval);
+        if (service->stopping && proxy_has_drained(admin->proxy))
+            return;
+        history_sample(admin->history, clock_steady() - admin->started);
+        service_mind_state_dir(service);
+        /* Workers end one by one during a drain, which has a limit of its own. */
+        if (watchdog > 0 && (service->stopping || proxy_is_alive(admin->proxy)))
+            systemd_notify("WATCHDOG=1");
+    }
+}

@@ -1,0 +1,180 @@
+/* Puts the daemon together, in the order that privileges and the lock demand, and takes it apart.
+ */
+#include "daemon/service.h"
+
+#include "admin/pages.h"
+#include "base/clock.h"
+#include "daemon/state_dir.h"
+#include "proxy/log_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* Long enough for most indexes, so that the first requests hit. A bigger one loads meanwhile. */
+#define INDEX_PATIENCE (250 * MILLISECOND)
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static size_t count_workers(const struct settings *settings)
+{
+    cpu_set_t allowed;
+
+    if (settings->workers > 0)
+        return (size_t)settings->workers;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+        return (size_t)CPU_COUNT(&allowed);
+    return (size_t)MAX(sysconf(_SC_NPROCESSORS_ONLN), 1);
+}
+
+/*
+ * The account may be able to write the log's folder, and so to plant a link there. Root therefore
+ * follows none, and gives away only a file that it has just made.
+ */
+static int open_log_as_root(const char *path, const struct account *account)
+{
+    struct failure ignored;
+    int file = NO_LOG_FILE;
+
+    if (account->name == NULL || !log_path_is_file(path))
+        return NO_LOG_FILE;
+    if (log_file_open(path, O_EXCL, &file, &ignored))
+        account_give(account, file, path);
+    else
+        log_file_open(path, O_NOFOLLOW, &file, &ignored);
+    return file;
+}
+
+static bool open_log_and_drop_root(struct service *service, const char *path,
+                                   const struct account *account, struct failure *failure)
+{
+    int file = open_log_as_root(path, account);
+
+    if (!account_become(account, failure)) {
+        log_file_close(file);
+        return false;
+    }
+    if (file == NO_LOG_FILE && !log_file_open(path, 0, &file, failure))
+        return false;
+    service->admin.reports = reports_create(file, failure);
+    return service->admin.reports != NULL;
+}
+
+/* Takes what only root may be able to take, and then stops being root. */
+static bool take_resources(struct service *service, const struct settings *settings,
+                           struct failure *failure)
+{
+    struct account account;
+
+    raise_descriptor_limit();
+    if (!account_find(settings->user, &account, failure) ||
+        !state_dir_is_free(settings->state_dir, failure) ||
+        !sockets_open(&service->sockets, &settings->listen, service->admin.worker_count, failure))
+        return false;
+    if (settings->user == NULL && geteuid() == 0)
+        log_warning("running as root: set \"user\" to an account of Larder's own");
+    state_dir_prepare(settings->state_dir, &account);
+    return open_log_and_drop_root(service, settings->log.access, &account, failure) &&
+           state_dir_claim(settings->state_dir, &service->state_lock, failure) != CLAIM_TAKEN;
+}
+
+static bool open_cache(struct service *service, struct failure *failure)
+{
+    struct cache_options options = cache_options_from(&service->setup->settings->cache);
+
+    service->admin.cache = cache_open(service->state_dir, &options, failure);
+    if (service->admin.cache == NULL)
+        return false;
+    cache_await_index(service->admin.cache, INDEX_PATIENCE);
+    return true;
+}
+
+static bool start_proxy(struct service *service, struct failure *failure)
+{
+    struct admin *admin = &service->admin;
+    struct proxy_order order = {
+        .setup = service->setup,
+        .cache = admin->cache,
+        .reports = admin->reports,
+        .serve_site = pages_serve,
+        .site = admin,
+        .worker_count = admin->worker_count,
+        .sockets = service->sockets.descriptors,
+        .socket_count = service->sockets.count,
+    };
+
+    service->sockets.count = 0;
+    admin->proxy = proxy_start(&order, failure);
+    return admin->proxy != NULL;
+}
+
+static void initialise(struct service *service, const struct settings_source *source,
+                       const struct settings *settings)
+{
+    *service = (struct service){
+        .source = source,
+        .admin.history = history_create(),
+        .admin.worker_count = count_workers(settings),
+        .admin.started = clock_steady(),
+        .admin.daemon = service,
+        .admin.hold_setup = service_hold_setup,
+        .admin.reload = service_reload,
+        .control = control_create(&service->admin, settings->state_dir),
+        .state_dir = copy_string(settings->state_dir),
+        .state_lock = -1,
+    };
+    pthread_mutex_init(&service->lock, NULL);
+    history_sample(service->admin.history, 0);
+}
+
+bool service_start(struct service *service, const struct settings_source *source,
+                   struct settings *settings, struct failure *failure)
+{
+    initialise(service, source, settings);
+    service->signals = service_catch_signals();
+    if (service->signals < 0)
+        fail(failure, "cannot catch signals: %s", strerror(errno));
+    if (service->signals < 0 || !take_resources(service, settings, failure)) {
+        settings_free(settings);
+        return false;
+    }
+    service->setup = setup_create(settings, failure);
+    if (service->setup == NULL || !open_cache(service, failure) || !start_proxy(service, failure))
+        return false;
+    service_mind_state_dir(service);
+    sockets_announce(&service->sockets);
+    return true;
+}
+
+void service_destroy(struct service *service)
+{
+    struct admin *admin = &service->admin;
+
+    control_destroy(service->control);
+    if (admin->proxy != NULL)
+        proxy_destroy(admin->proxy);
+    if (admin->reports != NULL)
+        reports_destroy(admin->reports);
+    if (admin->cache != NULL)
+        cache_close(admin->cache);
+    if (service->setup != NULL)
+        setup_release(service->setup);
+    if (service->state_lock >= 0)
+        close(service->state_lock);
+    if (service->signals >= 0)
+        close(service->signals);
+    sockets_free(&service->sockets);
+    history_destroy(admin->history);
+    free(service->state_dir);
+    pthread_mutex_destroy(&service->lock);
+}

@@ -1,0 +1,15 @@
+/* What the daemon and systemd tell each other. Without systemd, all of it does nothing. */
+#pragma once
+
+#include "base/common.h"
+
+#define SYSTEMD_FIRST_SOCKET 3
+
+/* Sends lines such as "READY=1". */
+void systemd_notify(const char *state);
+
+/* How many listening sockets were passed in, numbered from SYSTEMD_FIRST_SOCKET. */
+size_t systemd_socket_count(void);
+
+/* How long systemd waits for "WATCHDOG=1" before it ends the daemon, or 0. */
+int64_t systemd_watchdog_limit(void);
