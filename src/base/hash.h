@@ -6,6 +6,14 @@
 /* XXH3 of the bytes. The result is the same on every machine, so it may be stored. */
 uint64_t hash_bytes(struct slice bytes, uint64_t seed);
 
+/* A hash of bytes that come in pieces. How they are divided does not matter. */
+struct digest;
+
+struct digest *digest_create(void);
+void digest_add(struct digest *digest, struct slice bytes);
+uint64_t digest_value(const struct digest *digest);
+void digest_destroy(struct digest *digest);
+
 /* A number that nobody outside the process can guess. */
 uint64_t random_secret(void);
 

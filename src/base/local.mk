@@ -10,6 +10,7 @@ libbase_a_SOURCES = \
 	src/base/domain_set.c src/base/domain_set.h \
 	src/base/hash.c src/base/hash.h \
 	src/base/list.h \
+	src/base/lock.h \
 	src/base/slice.c src/base/slice.h \
 	src/base/spelling.c src/base/spelling.h \
 	src/base/task.c src/base/task.h \

@@ -1,2 +1,24 @@
 noinst_LIBRARIES += libcache.a
-libcache_a_SOURCES =
+libcache_a_SOURCES = \
+	src/cache/block.h \
+	src/cache/cache.c src/cache/cache.h \
+	src/cache/catalog.c src/cache/catalog.h \
+	src/cache/claim.c src/cache/claim.h \
+	src/cache/fill.c src/cache/fill.h \
+	src/cache/handle.c src/cache/handle.h \
+	src/cache/id.h \
+	src/cache/index.c src/cache/index.h \
+	src/cache/inventory.c \
+	src/cache/keeper.c src/cache/keeper.h \
+	src/cache/ledger.c src/cache/ledger.h \
+	src/cache/load.c src/cache/load.h \
+	src/cache/lookup.c src/cache/lookup.h \
+	src/cache/notes.c src/cache/notes.h \
+	src/cache/object.c src/cache/object.h \
+	src/cache/outcome.c src/cache/outcome.h \
+	src/cache/reader.c src/cache/reader.h \
+	src/cache/residents.c src/cache/residents.h \
+	src/cache/response.c src/cache/response.h \
+	src/cache/state.h \
+	src/cache/store.c src/cache/store.h \
+	src/cache/supply.c src/cache/supply.h

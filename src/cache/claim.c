@@ -1,0 +1,121 @@
+#include "cache/claim.h"
+
+#include "cache/ledger.h"
+
+struct claim {
+    struct cache *cache;
+    uint64_t id, epoch;
+    /* Under the cache's lock. */
+    struct link link;
+    struct list waiters;
+};
+
+static struct list *bucket_of(struct cache *cache, uint64_t id)
+{
+    return &cache->claims[id % CLAIM_BUCKETS];
+}
+
+/* A fetch that began before an invalidation may bring the old response, so nobody joins it. */
+static struct claim *find_claim(struct cache *cache, uint64_t id)
+{
+    LIST_EACH (link, bucket_of(cache, id)) {
+        struct claim *claim = CONTAINER_OF(link, struct claim, link);
+        if (claim->id == id && !ledger_invalidated_since(cache, id, claim->epoch))
+            return claim;
+    }
+    return NULL;
+}
+
+static struct claim *add_claim(struct cache *cache, uint64_t id)
+{
+    struct claim *claim = allocate_raw(sizeof *claim);
+
+    *claim = (struct claim){.cache = cache, .id = id, .epoch = cache->epoch};
+    list_init(&claim->waiters);
+    list_prepend(bucket_of(cache, id), &claim->link);
+    return claim;
+}
+
+static bool is_outdated(struct cache *cache, const struct lookup *lookup)
+{
+    struct stored current = residents_find(&cache->residents, lookup->query);
+    bool outdated = current.response != NULL && current.response != lookup->found.response;
+
+    stored_release(&current);
+    return outdated;
+}
+
+enum claim_status claim_take(struct lookup *lookup, struct claim_wish wish, struct claim **claim)
+{
+    struct cache *cache = lookup->handle->cache;
+    enum solitude solitude = notes_solitude(&cache->notes, lookup->key_hash);
+    enum claim_status status = CLAIM_ALONE;
+
+    *claim = NULL;
+    if (solitude == SOLITUDE_PRIVATE || (solitude == SOLITUDE_VARIES && !lookup->other_variants))
+        return CLAIM_ALONE;
+
+    pthread_mutex_lock(&cache->lock);
+    struct claim *other = find_claim(cache, lookup->query.id);
+    if (other != NULL && wish.may_wait) {
+        list_append(&other->waiters, &lookup->waiting);
+        lookup->has_waited = true;
+        status = CLAIM_WAITING;
+    } else if (other == NULL && wish.may_wait && is_outdated(cache, lookup)) {
+        status = CLAIM_OUTDATED;
+    } else if (other == NULL && wish.may_lead) {
+        *claim = add_claim(cache, lookup->query.id);
+        status = CLAIM_TAKEN;
+    }
+    pthread_mutex_unlock(&cache->lock);
+    return status;
+}
+
+bool claim_has_waiters(struct claim *claim)
+{
+    pthread_mutex_lock(&claim->cache->lock);
+    bool has_waiters = !list_is_empty(&claim->waiters);
+    pthread_mutex_unlock(&claim->cache->lock);
+    return has_waiters;
+}
+
+void claim_settle(struct claim *claim, struct stored shared, bool is_confirmed)
+{
+    struct cache *cache = claim->cache;
+
+    pthread_mutex_lock(&cache->lock);
+    link_remove(&claim->link);
+    for (struct link *link; (link = list_pop(&claim->waiters)) != NULL;) {
+        struct lookup *lookup = CONTAINER_OF(link, struct lookup, waiting);
+        lookup->shared = stored_hold(shared);
+        lookup->shared_is_confirmed = is_confirmed;
+        /* It holds the waiter's place in the body until that worker gets round to it. */
+        if (shared.object != NULL)
+            reader_open(&lookup->bookmark, shared.object, (struct http_span){0, HTTP_TO_THE_END},
+                        lookup->wake);
+        task_post(lookup->wake);
+    }
+    pthread_mutex_unlock(&cache->lock);
+    free(claim);
+}
+
+enum lookup_status claim_collect(struct lookup *lookup)
+{
+    struct cache *cache = lookup->handle->cache;
+
+    pthread_mutex_lock(&cache->lock);
+    bool is_waiting = link_is_listed(&lookup->waiting);
+    pthread_mutex_unlock(&cache->lock);
+    if (is_waiting)
+        return LOOKUP_PENDING;
+    if (lookup->shared.object == NULL)
+        return LOOKUP_MISSING;
+    if (!lookup_matches(lookup, lookup->shared.response)) {
+        notes_set_solitude(&cache->notes, lookup->key_hash, SOLITUDE_VARIES);
+        return LOOKUP_MISSING;
+    }
+    stored_release(&lookup->found);
+    lookup->found = stored_hold(lookup->shared);
+    lookup->loaded = false;
+    return LOOKUP_FOUND;
+}

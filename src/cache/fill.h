@@ -1,0 +1,60 @@
+/* The flow of one origin response into an object. It belongs to one fetch, on one worker. */
+#pragma once
+
+#include "base/task.h"
+#include "cache/handle.h"
+
+struct fill;
+
+/*
+ * Brings a span of the body, whose end is HTTP_TO_THE_END if the length is not known. `wake` is
+ * posted when fill_room() may have a new answer. It stores nothing unless one of the next two
+ * calls follows.
+ */
+struct fill *fill_open(struct cache_handle *handle, struct object *object, struct http_span span,
+                       struct task *wake);
+
+/* Offers a new object to the cache. OUTCOME_STORED means that it is on its way in. */
+enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head);
+
+/* Adds to an object that the cache already has. The response may cover another span than planned.
+ */
+void fill_join(struct fill *fill, struct http_span span);
+
+/* Whether some of the span is neither there nor coming. */
+bool object_has_gap(struct object *object, struct http_span wanted);
+
+/* Opens a fill for the first gap, before it is fetched, so that others wait for it. May be NULL. */
+struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
+                           struct http_span wanted, struct task *wake);
+
+struct http_span fill_span(const struct fill *fill);
+
+/* Makes it go on with no readers, as long as it stores what comes. */
+void fill_leave_unattended(struct fill *fill);
+
+enum fill_state {
+    FILL_READY,
+    FILL_FINISHING, /* ready, but only because little remains: nobody is reading */
+    FILL_PAUSED,
+    FILL_UNWANTED,
+    FILL_FULL, /* it has all of its span */
+};
+
+struct room {
+    char *data;
+    size_t size;
+};
+
+/* Sets `room` if the fill is ready or finishing. */
+enum fill_state fill_room(struct fill *fill, struct room *room);
+void fill_commit(struct fill *fill, size_t count);
+
+enum fill_ending {
+    FILL_COMPLETE,
+    FILL_STOPPED, /* readers who want more fetch it themselves */
+    FILL_FAILED,  /* its readers fail too */
+};
+
+/* `fetch_time` leaves out pauses, so that a slow client does not make an origin look slow. */
+void fill_close(struct fill *fill, enum fill_ending ending, int64_t fetch_time);

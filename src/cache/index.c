@@ -1,0 +1,125 @@
+#include "cache/index.h"
+
+#include "base/bytes.h"
+#include "base/counters.h"
+#include "cache/ledger.h"
+
+/* An index of another version is not an error: the records alone are enough. */
+#define INDEX_VERSION 1
+/* Entries that are restored in one hold of the cache's lock. */
+#define RESTORE_BATCH 256
+
+_Static_assert(8 + 1 + REPLACEMENT_SAVED_ENTRY_LIMIT <= SPOOL_INDEX_ALLOWANCE,
+               "the spool must have left room for each entry");
+
+static void save_entry(void *output, struct policy_entry *policy_entry, struct slice saved)
+{
+    bytes_put(output, CONTAINER_OF(policy_entry, struct entry, policy)->place, 8);
+    bytes_put(output, saved.length, 1);
+    buffer_append(output, saved);
+}
+
+void index_save(struct cache *cache, struct buffer *output)
+{
+    struct buffer header = {0};
+
+    replacement_save_header(cache->disk, &header);
+    bytes_put(output, INDEX_VERSION, 4);
+    bytes_put_slice(output, buffer_slice(&header));
+    buffer_free(&header);
+    replacement_save_entries(cache->disk, save_entry, output);
+}
+
+/* Requests are being served meanwhile, and what they have stored or invalidated is newer. */
+static bool is_superseded(struct cache *cache, uint64_t id)
+{
+    struct stored resident = residents_find(&cache->residents, (struct id_query){.id = id});
+    struct entry *twin = catalog_find(&cache->catalog, (struct id_query){.id = id});
+    bool superseded = resident.object != NULL || twin != NULL;
+
+    /* A power cut can leave two versions, and nothing here tells which is the newer. */
+    if (twin != NULL && resident.object == NULL)
+        ledger_drop_entry(cache, twin);
+    stored_release(&resident);
+    return superseded || ledger_invalidated_since(cache, id, 0);
+}
+
+static void restore(struct cache *cache, spool_place place, const struct policy_entry *described,
+                    struct slice saved)
+{
+    if (is_superseded(cache, described->key)) {
+        spool_delete(cache->spool, place);
+        return;
+    }
+
+    struct entry *entry = catalog_add(&cache->catalog, described->key);
+    entry->policy = *described;
+    entry->place = place;
+    entry->held = true;
+    replacement_restore(cache->disk, &entry->policy, saved, cache_now(cache));
+}
+
+static void restore_saved_entry(struct cache *cache, struct byte_reader *reader)
+{
+    spool_place place = bytes_get(reader, 8);
+    struct slice saved = bytes_take(reader, bytes_get(reader, 1));
+    struct policy_entry described = {0};
+
+    if (reader->overrun || !spool_adopt(cache->spool, place))
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    else if (replacement_describe_saved(saved, &described))
+        restore(cache, place, &described, saved);
+    else
+        spool_delete(cache->spool, place);
+}
+
+static bool restore_index(void *owner, struct slice index)
+{
+    struct cache *cache = owner;
+    struct byte_reader reader = {.rest = index};
+
+    if (bytes_get(&reader, 4) != INDEX_VERSION)
+        return false;
+    ledger_lock(cache);
+    bool understood = replacement_restore_header(cache->disk, bytes_get_slice(&reader));
+    ledger_unlock(cache);
+
+    while (understood && reader.rest.length > 0) {
+        ledger_lock(cache);
+        for (int count = 0; count < RESTORE_BATCH && reader.rest.length > 0; count++)
+            restore_saved_entry(cache, &reader);
+        ledger_yield(cache);
+    }
+    return understood;
+}
+
+static bool restore_record(void *owner, spool_place place, struct slice bytes, int64_t footprint)
+{
+    struct cache *cache = owner;
+    struct label label;
+
+    if (!label_read(bytes, &label)) {
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+        spool_delete(cache->spool, place);
+        return true;
+    }
+
+    struct policy_entry described = {.key = cache_id_of(cache, label.response),
+                                     .size = footprint,
+                                     .media_type = media_type_code(label.response->content_type),
+                                     .cost = (float)label.fetch_time / (float)SECOND,
+                                     .expires = label.response->parts.expires};
+    response_release(label.response);
+    ledger_lock(cache);
+    restore(cache, place, &described, (struct slice){0});
+    ledger_unlock(cache);
+    cache->keeper.cut_short = cache->keeper.stopping;
+    return !cache->keeper.cut_short;
+}
+
+void index_load(struct cache *cache)
+{
+    struct spool_recovery recovery = {restore_index, restore_record, cache};
+
+    spool_recover(cache->spool, &recovery);
+}

@@ -1,0 +1,216 @@
+#include "cache/ledger.h"
+
+#include "base/counters.h"
+
+/* Roughly what malloc and the residents' table add to an object. */
+#define BOOKKEEPING_WEIGHT 96
+#define EARLY_HIT_LIMIT 16
+
+void ledger_lock(struct cache *cache)
+{
+    pthread_mutex_lock(&cache->lock);
+}
+
+void ledger_unlock(struct cache *cache)
+{
+    struct replacement_usage disk = replacement_usage(cache->disk);
+
+    counter_set(COUNTER_OBJECTS, (int64_t)cache->catalog.count);
+    counter_set(COUNTER_CACHE_BYTES, disk.used + disk.reserved);
+    counter_set(COUNTER_MEMORY_BYTES, replacement_usage(cache->memory).used);
+    pthread_mutex_unlock(&cache->lock);
+}
+
+/* A mutex is not fair: taken again at once, it would never reach a thread that sleeps on it. */
+void ledger_yield(struct cache *cache)
+{
+    ledger_unlock(cache);
+    nanosleep(&(struct timespec){.tv_nsec = 1000}, NULL);
+}
+
+void ledger_evict_from_memory(void *cache, struct policy_entry *entry)
+{
+    struct object *object = CONTAINER_OF(entry, struct object, memory_entry);
+
+    (void)cache;
+    object->in_memory_tier = false;
+    object_release(object);
+}
+
+/* The caller holds a reference, so the object outlives this. */
+static void withdraw(struct cache *cache, struct object *object)
+{
+    object->entry = NULL;
+    residents_remove(&cache->residents, object);
+    if (object->in_memory_tier) {
+        replacement_remove(cache->memory, &object->memory_entry);
+        ledger_evict_from_memory(cache, &object->memory_entry);
+    }
+}
+
+void ledger_drop_entry(struct cache *cache, struct entry *entry)
+{
+    struct id_query query = {.id = entry->policy.key};
+    struct stored resident = residents_find(&cache->residents, query);
+
+    if (resident.object != NULL)
+        withdraw(cache, resident.object);
+    stored_release(&resident);
+    if (entry->held)
+        replacement_remove(cache->disk, &entry->policy);
+    if (entry->place != SPOOL_NOWHERE)
+        spool_delete(cache->spool, entry->place);
+    catalog_remove(&cache->catalog, entry);
+}
+
+void ledger_evict_from_disk(void *cache, struct policy_entry *policy_entry)
+{
+    struct entry *entry = CONTAINER_OF(policy_entry, struct entry, policy);
+
+    entry->held = false;
+    ledger_drop_entry(cache, entry);
+    counter_add(COUNTER_EVICTIONS, 1);
+}
+
+void ledger_drop_object(struct cache *cache, struct object *object)
+{
+    if (object->entry != NULL)
+        ledger_drop_entry(cache, object->entry);
+    else if (object->listed)
+        withdraw(cache, object);
+}
+
+static bool is_replaced(uint64_t old_id, uint64_t new_id)
+{
+    return old_id == new_id || !ids_vary_alike(old_id, new_id);
+}
+
+/* Drops the variants of a group: all of them, or only those that `id` replaces. */
+static int64_t drop_variants(struct cache *cache, uint64_t id, bool all)
+{
+    struct entry *entry = catalog_find(&cache->catalog, (struct id_query){id, .any_variant = true});
+    struct buffer arriving = {0};
+    int64_t dropped = 0;
+
+    while (entry != NULL) {
+        struct entry *older = catalog_next_variant(&cache->catalog, entry);
+        if (all || is_replaced(entry->policy.key, id)) {
+            ledger_drop_entry(cache, entry);
+            dropped++;
+        }
+        entry = older;
+    }
+
+    residents_select_variants(&cache->residents, id, &arriving);
+    for (struct stored stored; residents_next_selected(&arriving, &stored);) {
+        if (all || is_replaced(stored.object->id, id))
+            ledger_drop_object(cache, stored.object);
+        stored_release(&stored);
+    }
+    return dropped;
+}
+
+void ledger_make_way(struct cache *cache, uint64_t id)
+{
+    drop_variants(cache, id, false);
+}
+
+void ledger_limit_variants(struct cache *cache, uint64_t id)
+{
+    struct entry *entry = catalog_find(&cache->catalog, (struct id_query){id, .any_variant = true});
+
+    for (int count = 1; entry != NULL; count++) {
+        struct entry *older = catalog_next_variant(&cache->catalog, entry);
+        if (count >= VARIANT_LIMIT)
+            ledger_drop_entry(cache, entry);
+        entry = older;
+    }
+}
+
+int64_t ledger_invalidate(struct cache *cache, uint64_t id)
+{
+    int64_t dropped = drop_variants(cache, id, true);
+
+    cache->invalidated[id_group(id) % INVALIDATION_SLOTS] = ++cache->epoch;
+    counter_add(COUNTER_INVALIDATIONS, dropped);
+    return dropped;
+}
+
+/* URLs share slots, so it may say yes wrongly. That costs one stored response. */
+bool ledger_invalidated_since(const struct cache *cache, uint64_t id, uint64_t epoch)
+{
+    return cache->all_invalidated > epoch ||
+           cache->invalidated[id_group(id) % INVALIDATION_SLOTS] > epoch;
+}
+
+static int64_t memory_weight(const struct cache *cache, const struct object *object)
+{
+    const struct block *whole = object->whole;
+    size_t weight = sizeof *object + object->response->size + BOOKKEEPING_WEIGHT;
+
+    if (whole == NULL)
+        return (int64_t)weight + cache->open_file_weight;
+    if (whole->record != NULL)
+        weight += label_length(object->response);
+    return (int64_t)(weight + sizeof *whole + whole->length);
+}
+
+void ledger_remember(struct cache *cache, struct object *object)
+{
+    const struct policy_entry *on_disk = &object->entry->policy;
+    int64_t weight = memory_weight(cache, object);
+
+    if (object->in_memory_tier) {
+        replacement_update(cache->memory, &object->memory_entry, weight, on_disk->cost,
+                           on_disk->expires, cache_now(cache));
+        return;
+    }
+    object->memory_entry = (struct policy_entry){.key = on_disk->key,
+                                                 .size = weight,
+                                                 .media_type = on_disk->media_type,
+                                                 .cost = on_disk->cost,
+                                                 .expires = on_disk->expires};
+    if (replacement_offer(cache->memory, &object->memory_entry, cache_now(cache)))
+        object_hold(object)->in_memory_tier = true;
+}
+
+static void apply_hit(struct cache *cache, struct queued_hit hit, int64_t now)
+{
+    struct id_query query = {.id = hit.id};
+    struct entry *entry = catalog_find(&cache->catalog, query);
+    bool held = entry != NULL && entry->held;
+
+    if (held)
+        replacement_hit(cache->disk, &entry->policy, now);
+    if (held && hit.loaded)
+        return;
+
+    struct stored resident = residents_find(&cache->residents, query);
+    struct object *object = resident.object;
+    if (object != NULL && object->in_memory_tier)
+        replacement_hit(cache->memory, &object->memory_entry, now);
+    else if (object != NULL && !held)
+        object->early_hits = MIN(object->early_hits + 1, EARLY_HIT_LIMIT);
+    stored_release(&resident);
+}
+
+void ledger_apply_hits(struct cache_handle *handle)
+{
+    int64_t now = handle->hit_count > 0 ? cache_now(handle->cache) : 0;
+
+    for (size_t index = 0; index < handle->hit_count; index++)
+        apply_hit(handle->cache, handle->hits[index], now);
+    handle->hit_count = 0;
+}
+
+void ledger_follow_spool(struct cache *cache)
+{
+    uint64_t restarts = spool_restarts(cache->spool);
+    uint32_t cursor = 0;
+
+    if (restarts == cache->spool_restarts)
+        return;
+    cache->spool_restarts = restarts;
+    for (struct entry *entry; (entry = catalog_next(&cache->catalog, &cursor)) != NULL;)
+        ledger_drop_entry(cache, entry);
+}

@@ -1,0 +1,40 @@
+/*
+ * The steps that keep the catalog, the residents, both policies and the spool in agreement. All
+ * but ledger_lock() need the cache's lock. If an entry and a resident have one id, they are one
+ * response, and the object points to the entry.
+ */
+#pragma once
+
+#include "cache/state.h"
+
+#define VARIANT_LIMIT 8
+
+void ledger_lock(struct cache *cache);
+void ledger_unlock(struct cache *cache);
+/* Unlocks between two slices of a long job, and gives workers who wait for the lock their turn. */
+void ledger_yield(struct cache *cache);
+
+/* The policies' callbacks. */
+replacement_evict ledger_evict_from_disk, ledger_evict_from_memory;
+
+/* Removes a response from everywhere. Those who are reading it can go on. */
+void ledger_drop_entry(struct cache *cache, struct entry *entry);
+void ledger_drop_object(struct cache *cache, struct object *object);
+
+/* Removes all that a new response with this id replaces. */
+void ledger_make_way(struct cache *cache, uint64_t id);
+/* Removes the oldest variants until there is room for one more. */
+void ledger_limit_variants(struct cache *cache, uint64_t id);
+
+/* Removes every variant, and keeps fetches now under way from storing. Returns how many went. */
+int64_t ledger_invalidate(struct cache *cache, uint64_t id);
+bool ledger_invalidated_since(const struct cache *cache, uint64_t id, uint64_t epoch);
+
+/* Offers the object to the memory tier, or tells the tier that its size has changed. */
+void ledger_remember(struct cache *cache, struct object *object);
+
+/* Tells the policies of a worker's queued hits. */
+void ledger_apply_hits(struct cache_handle *handle);
+
+/* Empties the cache if the spool has had to start afresh. */
+void ledger_follow_spool(struct cache *cache);

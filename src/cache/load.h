@@ -1,0 +1,25 @@
+/* Brings a catalogued response from the spool back to life as a resident. */
+#pragma once
+
+#include "cache/state.h"
+
+enum load_status {
+    LOAD_DONE,
+    LOAD_WOULD_BLOCK,
+    LOAD_AGAIN, /* the catalog has changed, or has dropped a damaged record */
+    LOAD_FAILED,
+};
+
+/* What is needed to read a record once the cache's lock has been let go. */
+struct whereabouts {
+    uint64_t id;
+    spool_place place;
+};
+
+/* Reads an object that belongs to nobody but the caller. */
+enum spool_status load_privately(struct cache *cache, struct whereabouts whereabouts, bool may_wait,
+                                 struct stored *stored);
+
+/* Also lists it and offers it to the memory tier. */
+enum load_status load(struct cache *cache, struct whereabouts whereabouts, bool may_wait,
+                      struct stored *stored);

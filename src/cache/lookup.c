@@ -1,0 +1,178 @@
+#include "cache/lookup.h"
+
+#include "cache/ledger.h"
+#include "cache/load.h"
+#include "http/storage.h"
+
+/* Each try loses only to a change made at that very moment, so more are not worth making. */
+#define TRY_LIMIT 6
+
+/* A load on one of the spool's threads. Whichever of it and its look-up ends last frees it. */
+struct lookup_read {
+    struct spool_job job;
+    struct cache *cache;
+    struct whereabouts whereabouts;
+    /* Under the cache's lock. */
+    struct task *wake; /* NULL: abandoned */
+    enum load_status status;
+    struct stored stored;
+};
+
+void lookup_begin(struct lookup *lookup, struct cache_handle *handle, struct slice key,
+                  const struct http_head *request, struct task *wake)
+{
+    uint64_t key_hash = cache_hash_key(handle->cache, key);
+
+    lookup_end(lookup);
+    lookup->handle = handle;
+    lookup->key = key;
+    lookup->request = request;
+    lookup->wake = wake;
+    lookup->key_hash = key_hash;
+    lookup->query = (struct id_query){key_hash, .any_variant = true};
+}
+
+static void free_read(struct lookup_read *read)
+{
+    stored_release(&read->stored);
+    free(read);
+}
+
+void lookup_end(struct lookup *lookup)
+{
+    if (lookup->handle == NULL)
+        return;
+    if (lookup->read != NULL || lookup->has_waited) {
+        struct cache *cache = lookup->handle->cache;
+        pthread_mutex_lock(&cache->lock);
+        link_remove(&lookup->waiting);
+        if (lookup->read != NULL && lookup->read->status == LOAD_WOULD_BLOCK)
+            lookup->read->wake = NULL;
+        else if (lookup->read != NULL)
+            free_read(lookup->read);
+        pthread_mutex_unlock(&cache->lock);
+        reader_close(&lookup->bookmark);
+        stored_release(&lookup->shared);
+    }
+    stored_release(&lookup->found);
+    *lookup = (struct lookup){0};
+}
+
+static void read_on_thread(struct spool_job *job)
+{
+    struct lookup_read *read = CONTAINER_OF(job, struct lookup_read, job);
+    struct cache *cache = read->cache;
+    struct stored stored;
+    enum load_status status = load(cache, read->whereabouts, true, &stored);
+
+    pthread_mutex_lock(&cache->lock);
+    read->status = status == LOAD_WOULD_BLOCK ? LOAD_FAILED : status;
+    read->stored = stored;
+    if (read->wake != NULL)
+        task_post(read->wake);
+    else
+        free_read(read);
+    pthread_mutex_unlock(&cache->lock);
+}
+
+static enum load_status collect_read(struct lookup *lookup, struct stored *stored)
+{
+    struct lookup_read *read = lookup->read;
+
+    pthread_mutex_lock(&read->cache->lock);
+    enum load_status status = read->status;
+    pthread_mutex_unlock(&read->cache->lock);
+    if (status != LOAD_WOULD_BLOCK) {
+        *stored = read->stored;
+        lookup->read = NULL;
+        free(read);
+    }
+    return status;
+}
+
+static enum load_status read_entry(struct lookup *lookup, struct whereabouts whereabouts,
+                                   struct stored *stored)
+{
+    struct cache *cache = lookup->handle->cache;
+    enum load_status status = load(cache, whereabouts, false, stored);
+
+    lookup->loaded = true;
+    if (status == LOAD_WOULD_BLOCK) {
+        lookup->read = allocate(sizeof *lookup->read);
+        *lookup->read = (struct lookup_read){.job.run = read_on_thread,
+                                             .cache = cache,
+                                             .whereabouts = whereabouts,
+                                             .wake = lookup->wake,
+                                             .status = LOAD_WOULD_BLOCK};
+        spool_submit(cache->spool, &lookup->read->job);
+    }
+    return status;
+}
+
+/* LOAD_FAILED also stands for there being none. */
+static enum load_status find_candidate(struct lookup *lookup, struct stored *stored)
+{
+    struct cache *cache = lookup->handle->cache;
+    struct whereabouts whereabouts = {0};
+
+    if (lookup->read != NULL)
+        return collect_read(lookup, stored);
+    *stored = residents_find(&cache->residents, lookup->query);
+    if (stored->object != NULL)
+        return LOAD_DONE;
+
+    /* Under this lock nothing moves between the two tables. */
+    pthread_mutex_lock(&cache->lock);
+    const struct entry *entry = catalog_find(&cache->catalog, lookup->query);
+    if (entry != NULL) {
+        whereabouts = (struct whereabouts){entry->policy.key, entry->place};
+        *stored = residents_find(&cache->residents, lookup->query);
+    }
+    pthread_mutex_unlock(&cache->lock);
+
+    if (entry == NULL)
+        return LOAD_FAILED;
+    return stored->object != NULL ? LOAD_DONE : read_entry(lookup, whereabouts, stored);
+}
+
+bool lookup_matches(struct lookup *lookup, const struct response *response)
+{
+    struct buffer *variant = &lookup->handle->scratch;
+
+    if (!slice_equals(response->parts.key, lookup->key))
+        return false;
+    if (response->vary.length == 0)
+        return true;
+
+    buffer_clear(variant);
+    http_write_variant(variant, response->vary, lookup->request);
+    lookup->query = (struct id_query){
+        .id = id_of_variant(lookup->key_hash, response->vary, buffer_slice(variant))};
+    lookup->other_variants = true;
+    return slice_equals(response->parts.variant, buffer_slice(variant));
+}
+
+enum lookup_status lookup_run(struct lookup *lookup)
+{
+    for (; lookup->tries < TRY_LIMIT; lookup->tries++) {
+        struct stored candidate = {0};
+        enum load_status status = find_candidate(lookup, &candidate);
+        if (status == LOAD_WOULD_BLOCK)
+            return LOOKUP_PENDING;
+        if (status == LOAD_FAILED)
+            break;
+        if (status == LOAD_AGAIN)
+            continue;
+
+        bool was_a_guess = lookup->query.any_variant;
+        if (lookup_matches(lookup, candidate.response)) {
+            lookup->found = candidate;
+            return LOOKUP_FOUND;
+        }
+        stored_release(&candidate);
+        lookup->loaded = false;
+        if (!was_a_guess || lookup->query.any_variant)
+            break;
+    }
+    return LOOKUP_MISSING;
+}

@@ -1,0 +1,75 @@
+#include "cache/object.h"
+
+#include "cache/state.h"
+
+struct object *object_create(struct cache *cache, struct response *response, int64_t length)
+{
+    struct object *object = allocate_raw(sizeof *object);
+
+    *object = (struct object){.references = 1, .cache = cache, .length = length};
+    pthread_mutex_init(&object->lock, NULL);
+    list_init(&object->fills);
+    list_init(&object->readers);
+    if (response != NULL) {
+        object->id = cache_id_of(cache, response);
+        object->response = response_hold(response);
+        object->shareable = true;
+        object->joinable = length != HTTP_LENGTH_UNKNOWN && response->validator.length > 0 &&
+                           response->freshness.status == 200;
+    }
+    return object;
+}
+
+struct object *object_hold(struct object *object)
+{
+    atomic_fetch_add(&object->references, 1);
+    return object;
+}
+
+void object_release(struct object *object)
+{
+    if (object == NULL || atomic_fetch_sub(&object->references, 1) > 1)
+        return;
+
+    ENSURE(list_is_empty(&object->fills) && list_is_empty(&object->readers));
+    if (object->listed)
+        residents_remove(&object->cache->residents, object);
+    if (object->file != NULL)
+        spool_file_close(object->file);
+    block_release(object->whole);
+    response_release(object->response);
+    pthread_mutex_destroy(&object->lock);
+    free(object);
+}
+
+struct stored stored_hold(struct stored stored)
+{
+    if (stored.object != NULL)
+        object_hold(stored.object);
+    if (stored.response != NULL)
+        response_hold(stored.response);
+    return stored;
+}
+
+void stored_release(struct stored *stored)
+{
+    response_release(stored->response);
+    object_release(stored->object);
+    *stored = (struct stored){0};
+}
+
+int64_t object_stored_bytes(const struct object *object)
+{
+    int64_t length = object->length;
+
+    if (object->whole != NULL)
+        return length;
+    if (object->file == NULL)
+        return 0;
+
+    int64_t bytes = spool_file_block_count(object->file) * SPOOL_BLOCK_SIZE;
+    int64_t in_last_block = length > 0 ? length % SPOOL_BLOCK_SIZE : 0;
+    if (in_last_block > 0 && spool_file_has(object->file, length / SPOOL_BLOCK_SIZE))
+        bytes -= SPOOL_BLOCK_SIZE - in_last_block;
+    return MAX(bytes, 0);
+}

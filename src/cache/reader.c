@@ -1,0 +1,255 @@
+#include "cache/reader.h"
+
+#include "cache/state.h"
+#include "cache/store.h"
+#include "cache/supply.h"
+
+/* A read on one of the spool's threads. Whichever of it and its reader ends last frees it. */
+struct block_read {
+    struct spool_job job;
+    struct object *object;
+    struct block *block;
+    /* Under the object's lock. */
+    struct reader *reader;
+    bool done;
+    enum spool_status status;
+};
+
+static void attach(struct reader *reader)
+{
+    pthread_mutex_lock(&reader->object->lock);
+    reader->mark = reader->position;
+    reader->waiting = true;
+    reader->fill_failed = false;
+    list_append(&reader->object->readers, &reader->link);
+    pthread_mutex_unlock(&reader->object->lock);
+}
+
+static void detach(struct reader *reader)
+{
+    struct object *object = reader->object;
+
+    pthread_mutex_lock(&object->lock);
+    link_remove(&reader->link);
+    if (reader->read != NULL && reader->read->done) {
+        block_release(reader->read->block);
+        free(reader->read);
+    } else if (reader->read != NULL) {
+        reader->read->reader = NULL;
+    }
+    reader->read = NULL;
+    supply_tidy(object);
+    pthread_mutex_unlock(&object->lock);
+}
+
+static void take_in_hand(struct reader *reader, const struct block *block)
+{
+    struct slice bytes = slice_skip(block_bytes(block), (size_t)(reader->position - block->offset));
+
+    reader->in_hand = slice_first(bytes, (size_t)(reader->end - reader->position));
+}
+
+void reader_open(struct reader *reader, struct object *object, struct http_span span,
+                 struct task *wake)
+{
+    struct block *whole = object->whole;
+
+    *reader = (struct reader){.object = object,
+                              .wake = wake,
+                              .start = span.start,
+                              .position = span.start,
+                              .end = span.end};
+    if (whole != NULL) {
+        reader->end = MIN(span.end, object->length);
+        take_in_hand(reader, whole);
+        return;
+    }
+
+    int64_t length = object->length;
+    bool is_small = length != HTTP_LENGTH_UNKNOWN && length <= SPOOL_PACKED_BODY_LIMIT;
+    if (object->shareable && !object->joinable && !(is_small && object->file == NULL))
+        reader->digest = digest_create();
+    reader->attached = true;
+    attach(reader);
+}
+
+void reader_close(struct reader *reader)
+{
+    if (reader->attached)
+        detach(reader);
+    if (reader->digest != NULL)
+        digest_destroy(reader->digest);
+    block_release(reader->block);
+    *reader = (struct reader){0};
+}
+
+static enum spool_status read_block(struct object *object, struct block *block, bool may_wait)
+{
+    block->length = block->capacity;
+    return spool_file_read(object->file, block->offset / SPOOL_BLOCK_SIZE, block->data,
+                           block->length, may_wait);
+}
+
+static void read_on_thread(struct spool_job *job)
+{
+    struct block_read *read = CONTAINER_OF(job, struct block_read, job);
+    struct object *object = read->object;
+    enum spool_status status = read_block(object, read->block, true);
+
+    pthread_mutex_lock(&object->lock);
+    if (read->reader != NULL) {
+        read->done = true;
+        read->status = status;
+        task_post(read->reader->wake);
+    } else {
+        block_release(read->block);
+        free(read);
+    }
+    pthread_mutex_unlock(&object->lock);
+    object_release(object);
+}
+
+/* Returns false if the block could not be read: the rest must then come from the origin. */
+static bool accept_block(struct reader *reader, struct block *block, enum spool_status status)
+{
+    if (status == SPOOL_DONE) {
+        reader->block = block;
+        take_in_hand(reader, block);
+        return true;
+    }
+    block_release(block);
+    reader->object->file_broken = true;
+    store_drop(reader->object);
+    return false;
+}
+
+/* READ_MISSING means that it is worth looking again. */
+static enum read_status read_from_file(struct reader *reader, struct piece *piece)
+{
+    struct object *object = reader->object;
+    int64_t length = object->length;
+    int64_t offset = reader->position - reader->position % SPOOL_BLOCK_SIZE;
+
+    if (reader->may_borrow && reader->digest == NULL && length != HTTP_LENGTH_UNKNOWN &&
+        spool_file_lend(object->file, reader->position, MIN(reader->end, length), &piece->loan))
+        return READ_LOAN;
+
+    int64_t size = length == HTTP_LENGTH_UNKNOWN ? SPOOL_BLOCK_SIZE : length - offset;
+    struct block *block = block_create(offset, (size_t)MIN(size, SPOOL_BLOCK_SIZE));
+    enum spool_status status = read_block(object, block, false);
+    if (status != SPOOL_WOULD_BLOCK)
+        return accept_block(reader, block, status) ? READ_BYTES : READ_MISSING;
+
+    struct block_read *read = allocate(sizeof *read);
+    *read = (struct block_read){
+        .job.run = read_on_thread, .object = object_hold(object), .block = block, .reader = reader};
+    reader->read = read;
+    spool_submit(object->cache->spool, &read->job);
+    return READ_WAIT;
+}
+
+static enum read_status collect_read(struct reader *reader)
+{
+    struct block_read *read = reader->read;
+
+    pthread_mutex_lock(&reader->object->lock);
+    bool done = read->done;
+    pthread_mutex_unlock(&reader->object->lock);
+    if (!done)
+        return READ_WAIT;
+
+    bool accepted = accept_block(reader, read->block, read->status);
+    reader->read = NULL;
+    free(read);
+    return accepted ? READ_BYTES : READ_MISSING;
+}
+
+/* Under the object's lock. READ_LOAN stands for any byte that is in the file. */
+static enum read_status locate(struct reader *reader)
+{
+    struct object *object = reader->object;
+    struct block *block = object->whole;
+
+    if (reader->position == object->length)
+        return READ_END;
+    if (block == NULL)
+        block = supply_find_block(object, reader->position);
+    if (block != NULL) {
+        reader->block = block_hold(block);
+        take_in_hand(reader, block);
+        return READ_BYTES;
+    }
+    if (supply_is_on_disk(object, reader->position))
+        return READ_LOAN;
+    if (supply_is_coming(object, reader->position))
+        return READ_WAIT;
+    return reader->fill_failed ? READ_FAILED : READ_MISSING;
+}
+
+static enum read_status take_more(struct reader *reader, struct piece *piece)
+{
+    struct object *object = reader->object;
+    enum read_status status = reader->read != NULL ? collect_read(reader) : READ_MISSING;
+
+    while (status == READ_MISSING) {
+        block_release(reader->block);
+        reader->block = NULL;
+
+        pthread_mutex_lock(&object->lock);
+        status = locate(reader);
+        reader->waiting = status == READ_WAIT;
+        reader->mark = reader->position + (int64_t)reader->in_hand.length;
+        supply_follow(object, reader);
+        pthread_mutex_unlock(&object->lock);
+
+        if (status != READ_LOAN)
+            break;
+        status = read_from_file(reader, piece);
+    }
+    return status;
+}
+
+enum read_status reader_next(struct reader *reader, struct piece *piece)
+{
+    while (reader->position < reader->end) {
+        bool replaying = reader->position < reader->replay_until;
+        enum read_status status =
+            reader->in_hand.length > 0 ? READ_BYTES : take_more(reader, piece);
+
+        piece->bytes = reader->in_hand;
+        if (!replaying)
+            return status;
+        if (status != READ_BYTES)
+            return status == READ_WAIT ? READ_WAIT : READ_FAILED;
+
+        size_t left = (size_t)(reader->replay_until - reader->position);
+        reader_advance(reader, MIN(reader->in_hand.length, left));
+        if (reader->position == reader->replay_until &&
+            digest_value(reader->digest) != reader->replay_digest)
+            return READ_FAILED;
+    }
+    return READ_END;
+}
+
+void reader_advance(struct reader *reader, size_t count)
+{
+    if (reader->digest != NULL)
+        digest_add(reader->digest, slice_first(reader->in_hand, count));
+    reader->in_hand = slice_skip(reader->in_hand, count);
+    reader->position += (int64_t)count;
+}
+
+bool reader_replay(struct reader *reader, struct object *copy)
+{
+    if (reader->digest == NULL)
+        return false;
+    detach(reader);
+    reader->replay_until = reader->position;
+    reader->replay_digest = digest_value(reader->digest);
+    digest_destroy(reader->digest);
+    reader->digest = digest_create();
+    reader->object = copy;
+    reader->position = reader->start;
+    attach(reader);
+    return true;
+}

@@ -1,0 +1,57 @@
+/* One client's progress through an object's body. It belongs to one worker. */
+#pragma once
+
+#include "base/task.h"
+#include "cache/object.h"
+
+/* All zero is closed. */
+struct reader {
+    struct object *object; /* borrowed: the owner keeps it alive until the reader is closed */
+    struct task *wake;
+    int64_t start, position, end;
+    bool attached;   /* to the object's list, which a reader of a whole body has no need of */
+    bool may_borrow; /* it can use sendfile() */
+    struct block *block;
+    struct slice in_hand; /* the bytes of `block` from `position` on */
+    struct block_read *read;
+
+    /* Without a validator, only a digest can show that a second fetch brought the same bytes. */
+    struct digest *digest;
+    int64_t replay_until;
+    uint64_t replay_digest;
+
+    /* Under the object's lock. */
+    struct link link;
+    int64_t mark; /* it needs nothing before this from the object */
+    bool waiting;
+    bool fill_failed;
+};
+
+enum read_status {
+    READ_BYTES,
+    READ_LOAN,
+    READ_END,
+    READ_WAIT,    /* `wake` will be posted */
+    READ_MISSING, /* nothing has the next byte, and nothing is fetching it */
+    READ_FAILED,  /* the origin did not deliver it; the reader can only be closed */
+};
+
+struct piece {
+    struct slice bytes;
+    struct spool_loan loan;
+};
+
+/* The span's end may be HTTP_TO_THE_END. */
+void reader_open(struct reader *reader, struct object *object, struct http_span span,
+                 struct task *wake);
+void reader_close(struct reader *reader);
+
+/* Gives the same piece again until reader_advance() says how much of it was used. */
+enum read_status reader_next(struct reader *reader, struct piece *piece);
+void reader_advance(struct reader *reader, size_t count);
+
+/*
+ * Goes on in another copy of the body. The reader first passes over what it has already given out,
+ * and fails unless that is the same. False if it has no way to tell.
+ */
+bool reader_replay(struct reader *reader, struct object *copy);

@@ -1,0 +1,45 @@
+/* All of a stored response but its body. It never changes: a 304 makes a new one. */
+#pragma once
+
+#include "base/address.h"
+#include "http/freshness.h"
+
+#include <stdatomic.h>
+
+struct response_parts {
+    struct slice key;
+    struct slice head;    /* from http_write_stored_head() */
+    struct slice variant; /* from http_write_variant() */
+    struct http_arrival arrival;
+    struct address source; /* where it came from, so that access rules hold for hits too */
+    uint32_t expires;      /* seconds since 1970, as a hint for the policy */
+};
+
+struct response {
+    atomic_int references;
+    struct response_parts parts;
+    struct slice vary, content_type;
+    struct slice validator; /* strong, or empty */
+    struct http_freshness freshness;
+    size_t size; /* in memory */
+};
+
+/* Copies the parts. Returns NULL if the head does not parse, which means that it is over a limit.
+ */
+struct response *response_create(const struct response_parts *parts);
+struct response *response_hold(struct response *response);
+void response_release(struct response *response);
+
+/* For the few requests that need to look at the fields. */
+void response_parse(const struct response *response, struct http_head *head);
+
+/* What the spool keeps beside a body. Its form is in docs/spool-format.md. */
+struct label {
+    struct response *response;
+    int64_t length, fetch_time;
+};
+
+size_t label_length(const struct response *response);
+void label_write(struct buffer *output, const struct label *label);
+/* On success the caller releases the response. */
+bool label_read(struct slice bytes, struct label *label);

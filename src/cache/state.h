@@ -1,0 +1,74 @@
+/* The inside of the cache, for the files of this folder only. */
+#pragma once
+
+#include "base/clock.h"
+#include "cache/cache.h"
+#include "cache/catalog.h"
+#include "cache/notes.h"
+#include "cache/residents.h"
+
+#define CLAIM_BUCKETS 1024
+#define INVALIDATION_SLOTS 65536
+#define HIT_QUEUE_LENGTH 256
+
+/* The thread that loads the index and then does the cache's background work. */
+struct keeper {
+    pthread_t thread;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool index_loaded;
+    bool cut_short; /* the stop came before the index was complete */
+    _Atomic bool stopping;
+    struct list purges;
+};
+
+struct cache {
+    struct residents residents;
+    struct spool *spool;
+    uint64_t secret;
+    int64_t clock_offset;
+    struct notes notes;
+    struct keeper keeper;
+    _Atomic int64_t buffered; /* bytes of blocks that fills hold */
+    _Atomic uint64_t epoch;   /* counts invalidations */
+
+    /* All below is under `lock`. It is taken before the lock of any shard or object. */
+    pthread_mutex_t lock;
+    struct catalog catalog;
+    struct replacement *disk, *memory;
+    int64_t capacity, largest_object;
+    int64_t open_file_weight; /* what the memory tier charges for a descriptor */
+    double fetch_rate;        /* bytes a second, of recent large fetches */
+    uint64_t spool_restarts;
+    struct list claims[CLAIM_BUCKETS];
+    uint64_t invalidated[INVALIDATION_SLOTS], all_invalidated; /* the epoch of the last one */
+};
+
+struct queued_hit {
+    uint64_t id;
+    bool loaded; /* loading it has already told the memory tier */
+};
+
+struct cache_handle {
+    struct cache *cache;
+    struct buffer scratch;
+    size_t hit_count;
+    struct queued_hit hits[HIT_QUEUE_LENGTH];
+};
+
+/* The policies' time: the wall clock as it was at the start, and then steady. */
+static inline int64_t cache_now(const struct cache *cache)
+{
+    return clock_steady() + cache->clock_offset;
+}
+
+static inline uint64_t cache_hash_key(const struct cache *cache, struct slice key)
+{
+    return hash_bytes(key, cache->secret);
+}
+
+static inline uint64_t cache_id_of(const struct cache *cache, const struct response *response)
+{
+    return id_of_variant(cache_hash_key(cache, response->parts.key), response->vary,
+                         response->parts.variant);
+}

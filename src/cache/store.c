@@ -1,0 +1,308 @@
+#include "cache/store.h"
+
+#include "base/counters.h"
+#include "cache/ledger.h"
+
+/* How much one large fetch moves the estimate of the fetch rate. */
+#define RATE_WEIGHT 0.125
+
+/* A record on its way to the disk. It keeps the object, and so the body, in memory until then. */
+struct record_write {
+    struct object *object;
+    struct buffer label;
+};
+
+static float seconds(int64_t duration)
+{
+    return (float)duration / (float)SECOND;
+}
+
+static int64_t footprint(const struct object *object, int64_t kept_bytes)
+{
+    size_t label = label_length(object->response);
+
+    return object->whole != NULL ? spool_packed_footprint(label, object->whole->length)
+                                 : spool_file_footprint(label, kept_bytes);
+}
+
+void store_learn_from(struct cache *cache, enum spool_status status, int64_t bytes)
+{
+    if (status != SPOOL_FULL)
+        return;
+    ledger_lock(cache);
+    replacement_shed(cache->disk, 2 * bytes, cache_now(cache));
+    ledger_unlock(cache);
+}
+
+static void free_write(struct record_write *write)
+{
+    buffer_free(&write->label);
+    object_release(write->object);
+    free(write);
+}
+
+static void record_written(void *owner, enum spool_status status)
+{
+    struct record_write *write = owner;
+    struct object *object = write->object;
+    struct cache *cache = object->cache;
+
+    if (status != SPOOL_DONE) {
+        ledger_lock(cache);
+        int64_t size = footprint(object, 0);
+        if (object->entry != NULL) {
+            notes_add_outcome(&cache->notes, object->id, OUTCOME_SPOOL,
+                              object->response->freshness.status);
+            ledger_drop_object(cache, object);
+        }
+        ledger_unlock(cache);
+        store_learn_from(cache, status, size);
+    }
+    free_write(write);
+}
+
+/* Labels the file, or packs a new record in place of the old one. */
+static bool write_record(struct cache *cache, struct object *object)
+{
+    struct entry *entry = object->entry;
+    struct record_write *write = allocate(sizeof *write);
+
+    write->object = object_hold(object);
+    label_write(&write->label,
+                &(struct label){object->response, object->length, object->fetch_time});
+    if (object->whole == NULL) {
+        spool_file_label(object->file, buffer_slice(&write->label), record_written, write);
+        return true;
+    }
+
+    spool_place place = spool_pack(cache->spool, buffer_slice(&write->label),
+                                   block_bytes(object->whole), record_written, write);
+    if (place == SPOOL_NOWHERE) {
+        free_write(write);
+        return false;
+    }
+    if (entry->place != SPOOL_NOWHERE)
+        spool_delete(cache->spool, entry->place);
+    entry->place = place;
+    return true;
+}
+
+static void add_entry(struct cache *cache, struct object *object, int64_t size, int64_t cost)
+{
+    ledger_limit_variants(cache, object->id);
+
+    struct entry *entry = catalog_add(&cache->catalog, object->id);
+    entry->policy.size = size;
+    entry->policy.media_type = media_type_code(object->response->content_type);
+    entry->policy.cost = seconds(cost);
+    entry->policy.expires = object->response->parts.expires;
+    object->entry = entry;
+}
+
+static void welcome(struct cache *cache, struct object *object)
+{
+    object->entry->held = true;
+    for (; object->early_hits > 0; object->early_hits--)
+        replacement_hit(cache->disk, &object->entry->policy, cache_now(cache));
+    counter_add(COUNTER_STORED, 1);
+}
+
+enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
+{
+    struct cache *cache = object->cache;
+    enum outcome outcome = OUTCOME_INVALIDATED;
+
+    ledger_lock(cache);
+    if (!ledger_invalidated_since(cache, object->id, epoch)) {
+        ledger_make_way(cache, object->id);
+        if (expected > cache->capacity || object->length > cache->largest_object ||
+            label_length(object->response) > SPOOL_LABEL_LIMIT)
+            outcome = OUTCOME_TOO_LARGE;
+        else
+            outcome = spool_is_writable(cache->spool) ? OUTCOME_STORED : OUTCOME_SPOOL;
+    }
+    if (outcome == OUTCOME_STORED)
+        residents_add(&cache->residents, object);
+    ledger_unlock(cache);
+    return outcome;
+}
+
+static enum outcome pack(struct cache *cache, struct object *object)
+{
+    if (object->length > cache->largest_object)
+        return OUTCOME_TOO_LARGE;
+    add_entry(cache, object, footprint(object, 0), object->fetch_time);
+    if (!replacement_offer(cache->disk, &object->entry->policy, cache_now(cache)))
+        return OUTCOME_NOT_ADMITTED;
+    welcome(cache, object);
+    if (!write_record(cache, object))
+        return OUTCOME_SPOOL;
+    ledger_remember(cache, object);
+    return OUTCOME_STORED;
+}
+
+static enum outcome open_file(struct cache *cache, struct object *object, int64_t expected)
+{
+    int64_t transfer_time = (int64_t)((double)expected / cache->fetch_rate * (double)SECOND);
+
+    add_entry(cache, object, footprint(object, expected), object->fetch_time + transfer_time);
+    if (!replacement_judge(cache->disk, &object->entry->policy, cache_now(cache)))
+        return OUTCOME_NOT_ADMITTED;
+    object->file = spool_file_create(cache->spool);
+    if (object->file == NULL)
+        return OUTCOME_SPOOL;
+    object->entry->place = spool_file_place(object->file);
+    /* With a label, the blocks that it has got so far are of use after a crash. */
+    if (object->joinable)
+        write_record(cache, object);
+    return OUTCOME_STORED;
+}
+
+/* The policy decides with every earlier hit in mind, as it does in the simulator. */
+static bool begin_admission(struct cache_handle *handle, struct object *object)
+{
+    ledger_lock(handle->cache);
+    ledger_follow_spool(handle->cache);
+    ledger_apply_hits(handle);
+    return object->listed;
+}
+
+static enum outcome end_admission(struct object *object, enum outcome outcome)
+{
+    if (outcome != OUTCOME_STORED)
+        ledger_drop_object(object->cache, object);
+    ledger_unlock(object->cache);
+    return outcome;
+}
+
+enum outcome store_pack(struct cache_handle *handle, struct object *object)
+{
+    if (!begin_admission(handle, object))
+        return end_admission(object, OUTCOME_INVALIDATED);
+    return end_admission(object, pack(object->cache, object));
+}
+
+enum outcome store_open_file(struct cache_handle *handle, struct object *object, int64_t expected)
+{
+    if (!begin_admission(handle, object))
+        return end_admission(object, OUTCOME_INVALIDATED);
+    return end_admission(object, open_file(object->cache, object, expected));
+}
+
+static bool could_grow(const struct cache *cache, const struct object *object, int64_t bytes)
+{
+    int64_t total = object->kept_bytes + bytes;
+
+    if (object->length != HTTP_LENGTH_UNKNOWN)
+        total = MIN(total, object->length);
+    return object->entry != NULL && total <= cache->largest_object &&
+           footprint(object, total) <= cache->capacity;
+}
+
+bool store_could_grow(struct object *object, int64_t bytes)
+{
+    ledger_lock(object->cache);
+    bool could = could_grow(object->cache, object, bytes);
+    ledger_unlock(object->cache);
+    return could;
+}
+
+static bool reserve(struct cache *cache, struct object *object, struct reservation *reservation,
+                    int64_t bytes)
+{
+    if (!could_grow(cache, object, reservation->used + bytes))
+        return false;
+
+    int64_t more = reservation->used + bytes - reservation->granted;
+    reservation->media_type = object->entry->policy.media_type;
+    if (!replacement_reserve(cache->disk, reservation->media_type, more, cache_now(cache)))
+        return false;
+    reservation->granted += more;
+    return object->entry != NULL; /* the policy may have picked this very object */
+}
+
+bool store_reserve(struct object *object, struct reservation *reservation, int64_t bytes,
+                   int64_t ahead)
+{
+    struct cache *cache = object->cache;
+
+    if (reservation->used + bytes > reservation->granted) {
+        ledger_lock(cache);
+        bool granted = reserve(cache, object, reservation, MAX(bytes, ahead)) ||
+                       reserve(cache, object, reservation, bytes);
+        ledger_unlock(cache);
+        if (!granted)
+            return false;
+    }
+    reservation->used += bytes;
+    return true;
+}
+
+/* Tells the policies of the object's present size, cost and expiry. It may not survive that. */
+static void account(struct cache *cache, struct object *object)
+{
+    struct entry *entry = object->entry;
+    int64_t size = footprint(object, object->kept_bytes);
+    float cost = seconds(object->fetch_time);
+    uint32_t expires = object->response->parts.expires;
+
+    if (entry->held) {
+        replacement_update(cache->disk, &entry->policy, size, cost, expires, cache_now(cache));
+    } else {
+        entry->policy.size = size;
+        entry->policy.cost = cost;
+        entry->policy.expires = expires;
+        if (replacement_insert(cache->disk, &entry->policy, cache_now(cache)))
+            welcome(cache, object);
+        else
+            ledger_drop_object(cache, object);
+    }
+    if (object->entry != NULL)
+        ledger_remember(cache, object);
+}
+
+bool store_settle(struct cache_handle *handle, struct object *object,
+                  const struct reservation *reservation, int64_t fetch_time)
+{
+    struct cache *cache = object->cache;
+
+    begin_admission(handle, object);
+    if (reservation->granted > 0)
+        replacement_unreserve(cache->disk, reservation->media_type, reservation->granted);
+    if (reservation->used > SPOOL_PACKED_BODY_LIMIT && fetch_time > 0) {
+        double rate = (double)reservation->used / seconds(fetch_time);
+        cache->fetch_rate += RATE_WEIGHT * (rate - cache->fetch_rate);
+    }
+    if (object->entry != NULL) {
+        object->kept_bytes = MIN(object->kept_bytes + reservation->used, object->length);
+        account(cache, object);
+    }
+
+    bool held = object->entry != NULL && write_record(cache, object);
+    ledger_unlock(cache);
+    return held;
+}
+
+void store_refresh(struct object *object, struct response *response)
+{
+    struct cache *cache = object->cache;
+
+    ledger_lock(cache);
+    /* If the 304 has changed Vary, the object is no longer where look-ups would search. */
+    if (cache_id_of(cache, response) != object->id || label_length(response) > SPOOL_LABEL_LIMIT)
+        ledger_drop_object(cache, object);
+    residents_set_response(&cache->residents, object, response);
+    if (object->entry != NULL && object->entry->held)
+        account(cache, object);
+    /* If the spool takes no writes it keeps the older head, which at worst is validated again. */
+    if (object->entry != NULL && object->entry->held && spool_is_writable(cache->spool))
+        write_record(cache, object);
+    ledger_unlock(cache);
+}
+
+void store_drop(struct object *object)
+{
+    ledger_lock(object->cache);
+    ledger_drop_object(object->cache, object);
+    ledger_unlock(object->cache);
+}

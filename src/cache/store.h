@@ -1,0 +1,42 @@
+/* How an object gets into the cache, changes there and leaves. Each call takes the cache's lock. */
+#pragma once
+
+#include "cache/handle.h"
+
+/*
+ * Makes a new object findable in place of what it replaces, unless its key was invalidated after
+ * `epoch`. `expected` is how much of its body is coming, if that is known.
+ */
+enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected);
+
+/* Offers a listed object whose body is whole. Unless it is stored, it is no longer listed. */
+enum outcome store_pack(struct cache_handle *handle, struct object *object);
+
+/* Asks the policy about a listed object that is too large to pack, and gives it a file or drops it.
+ */
+enum outcome store_open_file(struct cache_handle *handle, struct object *object, int64_t expected);
+
+/* Whether the object could hold this much more of its body. */
+bool store_could_grow(struct object *object, int64_t bytes);
+
+/* Room that one fill has taken for blocks. It starts as all zero. */
+struct reservation {
+    int64_t granted, used;
+    uint16_t media_type;
+};
+
+/* Evicts for at least `bytes` more, and if it can, for up to `ahead`. */
+bool store_reserve(struct object *object, struct reservation *reservation, int64_t bytes,
+                   int64_t ahead);
+
+/* At the end of a fill, turns its room into part of the object's size. False if it is not held. */
+bool store_settle(struct cache_handle *handle, struct object *object,
+                  const struct reservation *reservation, int64_t fetch_time);
+
+/* Gives an object the head that a 304 has updated. */
+void store_refresh(struct object *object, struct response *response);
+
+void store_drop(struct object *object);
+
+/* After a failed write: if the spool was full in spite of the books, makes some real room. */
+void store_learn_from(struct cache *cache, enum spool_status status, int64_t bytes);

@@ -1,0 +1,63 @@
+/*
+ * How an object's fills and readers keep in step: where a byte is to be had, which blocks must
+ * stay in memory, and when a fill must wait or stop. Every call needs the object's lock.
+ */
+#pragma once
+
+#include "cache/reader.h"
+#include "cache/store.h"
+
+enum keeping {
+    KEEP_NOTHING, /* its blocks last only until its readers have passed them */
+    KEEP_WHOLE,   /* it gathers a small body, to pack it at the end */
+    KEEP_BLOCKS,  /* it writes each block to the object's file */
+};
+
+struct fill {
+    struct object *object;
+    struct cache_handle *handle;
+    struct block *tail; /* the block that is taking bytes */
+    struct reservation reservation;
+    bool is_first;   /* the one that brought the object into the cache */
+    bool unattended; /* it goes on without readers */
+    bool uses_file;
+    enum outcome outcome;
+    int status;
+
+    /* Only the fetch changes these, under the object's lock. */
+    int64_t start, position, end;
+    enum keeping keeping;
+    bool paused;
+    struct task *wake; /* NULL once it is closed; it lives on while readers need its blocks */
+
+    /* Under the object's lock. */
+    struct link link;
+    struct list blocks;
+    int block_count;
+};
+
+struct block *supply_find_block(struct object *object, int64_t position);
+bool supply_is_on_disk(struct object *object, int64_t position);
+/* Whether a fill will get there soon enough that waiting beats another fetch. */
+bool supply_is_coming(struct object *object, int64_t position);
+
+/* Finds the first run of whole blocks in `wanted` that is not there and not coming. */
+bool supply_find_gap(struct object *object, struct http_span wanted, struct http_span *gap);
+
+void supply_add_block(struct fill *fill, struct block *block);
+/* Drops the blocks that nobody needs. */
+void supply_trim(struct fill *fill);
+
+/* Whether the reader takes, or will take, the bytes that the fill brings next. */
+bool supply_feeds(const struct fill *fill, const struct reader *reader);
+bool supply_has_readers(const struct fill *fill);
+bool supply_must_wait(const struct fill *fill);
+/* Whether the next block is already stored, or in the hands of another fill. */
+bool supply_is_overtaken(const struct fill *fill);
+
+/* Wakes the readers that wait for a byte before `position`. */
+void supply_wake_readers(struct object *object, int64_t position);
+/* Wakes the fills that waited for this reader to move on. */
+void supply_follow(struct object *object, const struct reader *reader);
+/* After a reader has left or a write has ended: trims, frees closed fills and wakes the others. */
+void supply_tidy(struct object *object);
