@@ -3,6 +3,8 @@
 
 #include "http/message.h"
 
+#define HTTP_CHUNK_LINE_LIMIT (4 * KIB)
+
 struct http_body {
     enum http_framing framing;
     int64_t remaining; /* of the body, or of the chunk */

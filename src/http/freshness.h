@@ -14,12 +14,18 @@ struct http_directives {
 
 void http_read_request_directives(const struct http_head *request,
                                   struct http_directives *directives);
+void http_read_response_directives(const struct http_head *response,
+                                   struct http_directives *directives);
+
+/* Sets `withheld[i]` for each field of `head` that the response's private= or no-cache= names. */
+void http_mark_withheld(const struct http_head *response, const struct http_head *head,
+                        bool withheld[HTTP_FIELD_LIMIT]);
 
 /* The administrator's say on one response. */
 struct http_overrides {
     bool never_store, always_revalidate;
     int64_t min_lifetime, max_lifetime; /* may be HTTP_UNSET */
-    int64_t redirect_lifetime;          /* the most that a temporary redirect gets */
+    int64_t redirect_lifetime;          /* the most that a brief redirect gets */
     double heuristic_share;             /* of the time since Last-Modified */
     int64_t heuristic_limit;
 };
@@ -42,10 +48,14 @@ struct http_freshness {
     int64_t explicit_lifetime; /* or HTTP_UNSET */
     int64_t unchanged_for;     /* Date less Last-Modified, or HTTP_UNSET */
     bool has_validator;
+    bool brief_redirect; /* a temporary one, or one to a URL that looks signed */
 };
 
 void http_read_freshness(const struct http_head *response, struct http_arrival arrival,
                          struct http_freshness *freshness);
+
+/* Whether the response may be given a lifetime when it states none (section 4.2.2). */
+bool http_allows_heuristic(const struct http_freshness *freshness);
 
 int64_t http_age(const struct http_freshness *freshness, int64_t now);
 int64_t http_lifetime(const struct http_freshness *freshness,

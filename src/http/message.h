@@ -15,6 +15,7 @@
     X(AUTHORIZATION, "Authorization")                                                              \
     X(CACHE_CONTROL, "Cache-Control")                                                              \
     X(CONNECTION, "Connection")                                                                    \
+    X(CONTENT_ENCODING, "Content-Encoding")                                                        \
     X(CONTENT_LENGTH, "Content-Length")                                                            \
     X(CONTENT_LOCATION, "Content-Location")                                                        \
     X(CONTENT_RANGE, "Content-Range")                                                              \
@@ -36,12 +37,14 @@
     X(MAX_FORWARDS, "Max-Forwards")                                                                \
     X(PRAGMA, "Pragma")                                                                            \
     X(PROXY_AUTHENTICATE, "Proxy-Authenticate")                                                    \
+    X(PROXY_AUTHENTICATION_INFO, "Proxy-Authentication-Info")                                      \
     X(PROXY_AUTHORIZATION, "Proxy-Authorization")                                                  \
     X(PROXY_CONNECTION, "Proxy-Connection")                                                        \
     X(RANGE, "Range")                                                                              \
     X(REFERER, "Referer")                                                                          \
     X(SET_COOKIE, "Set-Cookie")                                                                    \
     X(TE, "TE")                                                                                    \
+    X(TRAILER, "Trailer")                                                                          \
     X(TRANSFER_ENCODING, "Transfer-Encoding")                                                      \
     X(UPGRADE, "Upgrade")                                                                          \
     X(USER_AGENT, "User-Agent")                                                                    \
@@ -120,7 +123,11 @@ enum http_progress {
 enum http_progress http_find_request(struct slice input, size_t *length, struct http_fault *fault);
 enum http_progress http_find_response(struct slice input, size_t *length, struct http_fault *fault);
 
-/* Both may rewrite `text` in place to unfold lines. Text that Larder wrote is never changed. */
+/*
+ * `text` is exactly one head. Both may rewrite it in place to unfold lines; text that Larder wrote
+ * is never changed. After a failure the head has no fields, but a request keeps as much of its
+ * method and target as was read, for the log.
+ */
 bool http_parse_request(char *text, size_t length, struct http_head *request,
                         struct http_fault *fault);
 bool http_parse_response(char *text, size_t length, enum http_verb method,
@@ -145,7 +152,7 @@ bool http_authenticates_connection(const struct http_head *head);
 
 bool http_method_is_safe(enum http_verb method);
 bool http_method_is_idempotent(enum http_verb method);
-const char *http_reason(int status);
+const char *http_reason(int status); /* empty for a status that is not registered */
 
 /* Writes "HTTP/1.1 status reason" and CRLF. */
 void http_write_status_line(struct buffer *output, int status, struct slice reason);

@@ -4,6 +4,8 @@
 #include "base/address.h"
 #include "http/message.h"
 
+#define HTTP_PROXY_HEADER_LIMIT (4 * KIB)
+
 /*
  * On HTTP_COMPLETE, `length` is the header's, and `client` is changed if it names a TCP client.
  * Input that does not begin with such a header is HTTP_COMPLETE with length 0.

@@ -17,7 +17,7 @@ struct http_ranges {
     struct http_span spans[HTTP_RANGE_LIMIT];
 };
 
-/* False if the request has no Range, or one that is malformed, too long or in another unit. */
+/* False unless the request is a GET with one Range in bytes, well-formed and not too long. */
 bool http_parse_range(const struct http_head *request, struct http_ranges *ranges);
 
 /* Fits one range to a body. False if it cannot be satisfied. */
@@ -29,10 +29,13 @@ bool http_fit_span(struct http_span asked, int64_t length, struct http_span *spa
  */
 bool http_fit_ranges(struct http_ranges *ranges, int64_t length);
 
-/* False unless the response has one valid Content-Range with a known complete length. */
+/* False unless there is one Content-Range that gives the complete length and fits the body. */
 bool http_parse_content_range(const struct http_head *response, struct http_span *span,
                               int64_t *length);
 
-/* Each writes a whole field line. The span of Range has the form of struct http_ranges. */
+/*
+ * Each writes a whole field line. The span of Range has the form of struct http_ranges. An empty
+ * span gives the Content-Range of a 416.
+ */
 void http_write_range(struct buffer *output, struct http_span asked);
 void http_write_content_range(struct buffer *output, struct http_span span, int64_t length);

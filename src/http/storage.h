@@ -3,6 +3,9 @@
 
 #include "http/freshness.h"
 
+/* A response that varies by more fields than this is not stored. */
+#define HTTP_VARY_LIMIT 32
+
 enum http_storage {
     HTTP_STORABLE,
     HTTP_UNSTORABLE_METHOD,
@@ -39,9 +42,15 @@ void http_write_stored_head(struct buffer *output, const struct http_head *respo
 /* Writes the lines that reach only the client who fetched: Set-Cookie, and private="..." ones. */
 void http_write_personal_fields(struct buffer *output, const struct http_head *response);
 
-/* Writes a stored head as updated by a 304, a 206 or a response to HEAD (section 3.2). */
+/*
+ * Writes a stored head as updated by a 304, a 206 or a response to HEAD (section 3.2). ETag,
+ * Content-Encoding and digests stay as they were; Cache-Control and Vary may change.
+ */
 void http_write_updated_head(struct buffer *output, const struct http_head *stored,
                              const struct http_head *update, int64_t now);
+
+/* Whether some request could match: Vary has no "*", only field names, and not too many. */
+bool http_vary_can_match(const struct http_head *response);
 
 /* Writes the field names of Vary in a normal form; nothing if the response has no Vary. */
 void http_write_vary(struct buffer *output, const struct http_head *response);

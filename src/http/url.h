@@ -15,8 +15,7 @@ struct http_url {
 /* An absolute http or https URL. */
 bool http_parse_url(struct slice text, struct http_url *url, struct http_fault *fault);
 
-/* "host:port" of CONNECT or Host. Leaves `secure` and `path` alone. With default 0, needs a port.
- */
+/* "host:port" of CONNECT or Host. Leaves `secure` and `path` alone. Default 0 demands a port. */
 bool http_parse_authority(struct slice text, uint16_t default_port, struct http_url *url,
                           struct http_fault *fault);
 
@@ -26,13 +25,16 @@ bool http_parse_path(struct slice text, struct http_url *url, struct http_fault 
 /* Turns apt-cacher-ng's http://HTTPS///host/path into https://host/path. Leaves others alone. */
 bool http_unwrap_https(struct http_url *url, struct http_fault *fault);
 
-/* The normal spelling (RFC 9110 section 4.2.3): host in lower case, no default port, a path. */
+/*
+ * The normal spelling (RFC 9110 section 4.2.3): host in lower case, no default port, a path. A
+ * host's final dot stays, because servers may take it for another site.
+ */
 void http_write_url(struct buffer *output, const struct http_url *url);
 
 /* The path as a request line needs it: with a leading slash, or "*" for a bare OPTIONS. */
 void http_write_path(struct buffer *output, const struct http_url *url, enum http_verb method);
 
-/* Writes the absolute URL that a Location value means (RFC 3986 section 5.2). */
+/* Writes the URL that a Location value means (RFC 3986 section 5.2), in its normal spelling. */
 void http_write_resolved(struct buffer *output, const struct http_url *base,
                          struct slice reference);
 

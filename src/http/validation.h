@@ -5,7 +5,7 @@
 
 /*
  * What If-Range may carry and parts may be joined under: a strong ETag, or else a Last-Modified
- * that is strong by section 8.8.2.2. Empty if the response has neither.
+ * that is strong by section 8.8.2.2. Empty if the response has neither, or has a weak ETag.
  */
 struct slice http_strong_validator(const struct http_head *response);
 
