@@ -47,6 +47,8 @@ struct access_rule {
     bool allow;
     struct network_list clients;
     struct domain_set *domains;
+    char *domains_file;
+    struct domain_set *file_domains; /* what the file holds, which counts as part of `domains` */
     struct network_list networks;
     struct port_list ports;
     char *name; /* for the error page: as given, or its number */
@@ -136,7 +138,8 @@ struct settings_source {
     size_t pair_count;
 };
 
-/* Returns NULL on failure. The caller frees the result with settings_free(). */
+/* Returns NULL on failure. All paths in the result are absolute. The caller frees the result with
+ * settings_free(). */
 struct settings *settings_load(const struct settings_source *source, struct failure *failure);
 void settings_free(struct settings *settings);
 

@@ -1,0 +1,30 @@
+/* Reading a configuration file and the files that it includes. */
+#pragma once
+
+#include "config/reader.h"
+
+#define INCLUDE_DEPTH_LIMIT 8
+#define FILE_COUNT_LIMIT 1000
+
+/* Every file that has been read, kept so that a later check can name a line. */
+struct files {
+    struct settings *settings; /* what they are read into */
+    struct parsed_file *newest;
+    size_t count, depth;
+};
+
+/* `path` is absolute. */
+bool files_read(struct files *files, const char *path, struct failure *failure);
+
+/* Reads the files that one name or glob stands for. `node` is where it stands, if in a file. */
+bool files_include(struct files *files, const struct reader *from, const config_setting_t *node,
+                   struct slice pattern);
+
+/* The same for the value of an include setting. */
+bool files_include_all(struct files *files, const struct reader *from,
+                       const config_setting_t *node);
+
+/* Puts the name of a setting, and the last place that sets it, in front of the message. */
+bool files_blame(const struct files *files, const char *name, struct failure *failure);
+
+void files_free(struct files *files);

@@ -1,0 +1,272 @@
+/* One pass checks the order of the tokens and writes them anew, each on its own original line. */
+#include "config/syntax.h"
+
+#include "base/buffer.h"
+
+#define NESTING_LIMIT 16
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+#define DIGITS "0123456789"
+
+enum expectation {
+    EXPECT_NAME,
+    EXPECT_EQUALS,
+    EXPECT_VALUE,
+    EXPECT_SEPARATOR,
+};
+
+struct bracket {
+    char closer;
+    unsigned line;
+    struct slice name; /* of the setting whose value it opens */
+};
+
+struct scanner {
+    struct slice rest;
+    unsigned line;
+    enum expectation expected;
+    struct slice name; /* of the setting that is being read */
+    struct bracket open[NESTING_LIMIT];
+    size_t depth;
+    bool owes_comma; /* held back until an item follows, as libconfig refuses a last one */
+    struct buffer output;
+    struct failure *failure;
+};
+
+static bool is_one_of(char byte, const char *bytes)
+{
+    return byte != '\0' && strchr(bytes, byte) != NULL;
+}
+
+/* The start of the text that is made of these bytes (or, with `wanted` false, of all others). */
+static struct slice span(struct slice text, const char *bytes, bool wanted)
+{
+    size_t length = 0;
+
+    while (length < text.length && is_one_of(text.data[length], bytes) == wanted)
+        length++;
+    return slice_first(text, length);
+}
+
+static void skip(struct scanner *scanner, size_t count)
+{
+    for (size_t index = 0; index < count; index++) {
+        if (scanner->rest.data[index] == '\n') {
+            buffer_append(&scanner->output, SLICE("\n"));
+            scanner->line++;
+        }
+    }
+    scanner->rest = slice_skip(scanner->rest, count);
+}
+
+/* Replaces `count` bytes of the input with a token. */
+static bool emit(struct scanner *scanner, size_t count, struct slice token, enum expectation next)
+{
+    if (scanner->owes_comma)
+        buffer_append(&scanner->output, SLICE(","));
+    buffer_append(&scanner->output, token);
+    scanner->owes_comma = false;
+    scanner->expected = next;
+    skip(scanner, count);
+    return true;
+}
+
+/* Text that is pasted from web pages brings no-break spaces, and joined files bring a BOM. */
+static size_t measure_blank(struct slice text)
+{
+    if (slice_starts_with(text, SLICE("#")) || slice_starts_with(text, SLICE("//")))
+        return span(text, "\n", false).length;
+    if (slice_starts_with(text, SLICE("\u00a0")))
+        return 2;
+    if (slice_starts_with(text, SLICE("\ufeff")) || slice_starts_with(text, SLICE("\u200b")))
+        return 3;
+    if (slice_starts_with(text, SLICE("/*"))) {
+        const char *end = memmem(text.data + 2, text.length - 2, "*/", 2);
+        return end != NULL ? (size_t)(end + 2 - text.data) : 0;
+    }
+    return span(text, " \t\n\r\f", true).length;
+}
+
+static bool in_list(const struct scanner *scanner)
+{
+    return scanner->depth > 0 && scanner->open[scanner->depth - 1].closer != '}';
+}
+
+static bool scan_name(struct scanner *scanner)
+{
+    struct slice name = span(scanner->rest, LETTERS DIGITS "_-", true);
+    struct slice word = slice_first(span(scanner->rest, " \t\n=:;", false), 40);
+
+    if (slice_starts_with(scanner->rest, SLICE("@include")))
+        return fail(scanner->failure, "@include is not supported; write include = [\"FILE\"];");
+    if (name.length == 0 || !is_one_of(name.data[0], LETTERS))
+        return fail(scanner->failure, "expected the name of a setting, and found '%.*s'",
+                    SLICE_PRINT(slice_first(scanner->rest, MAX(word.length, 1))));
+    if (word.length > name.length && word.data[name.length] == '.')
+        return fail(scanner->failure, "in a file, %.*s is written %.*s = { %.*s = ...; };",
+                    SLICE_PRINT(word), SLICE_PRINT(name),
+                    SLICE_PRINT(slice_skip(word, name.length + 1)));
+    scanner->name = slice_first(name, 80);
+    buffer_append(&scanner->output, SLICE(" "));
+    return emit(scanner, name.length, name, EXPECT_EQUALS);
+}
+
+static bool scan_equals(struct scanner *scanner)
+{
+    if (!is_one_of(scanner->rest.data[0], "=:"))
+        return fail(scanner->failure, "expected = after %.*s", SLICE_PRINT(scanner->name));
+    return emit(scanner, 1, SLICE("="), EXPECT_VALUE);
+}
+
+static bool scan_string(struct scanner *scanner)
+{
+    struct slice text = scanner->rest;
+
+    for (size_t index = 1; index < text.length && text.data[index] != '\n'; index++) {
+        struct slice here = slice_skip(text, index);
+        if (here.data[0] == '"')
+            return emit(scanner, index + 1, slice_first(text, index + 1), EXPECT_SEPARATOR);
+        if (here.data[0] == '\0' || slice_equals_caseless(slice_first(here, 4), SLICE("\\x00")))
+            return fail(scanner->failure, "the value of %.*s holds a zero byte",
+                        SLICE_PRINT(scanner->name));
+        index += slice_starts_with(here, SLICE("\\\"")) || slice_starts_with(here, SLICE("\\\\"));
+    }
+    return fail(scanner->failure, "a string in %.*s has no closing quote on its line",
+                SLICE_PRINT(scanner->name));
+}
+
+/* Messages name the setting and never quote its value, which may be a password. */
+static bool scan_bare_value(struct scanner *scanner)
+{
+    struct slice word = span(scanner->rest, " \t\n\r\f;,)]}#\xc2", false);
+    struct slice digits = slice_skip(word, slice_starts_with(word, SLICE("-")));
+    int64_t number;
+
+    if (word.length == 0)
+        return fail(scanner->failure, "a value is missing in %.*s", SLICE_PRINT(scanner->name));
+    if (slice_equals_caseless(word, SLICE("true")) || slice_equals_caseless(word, SLICE("false")))
+        return emit(scanner, word.length, word, EXPECT_SEPARATOR);
+    digits.length -= slice_ends_with(digits, SLICE("L"));
+    if (!slice_to_number(digits, &number))
+        return fail(scanner->failure,
+                    "the value of %.*s needs straight double quotes (\"), unless it is true, false "
+                    "or a whole number",
+                    SLICE_PRINT(scanner->name));
+    emit(scanner, word.length, SLICE(""), EXPECT_SEPARATOR);
+    buffer_append_number(&scanner->output, word.data[0] == '-' ? -number : number);
+    buffer_append(&scanner->output, SLICE("L"));
+    return true;
+}
+
+/* Arrays become lists, which may mix numbers with strings, and hold groups. */
+static bool scan_value(struct scanner *scanner)
+{
+    char first = scanner->rest.data[0];
+
+    if (first == '"')
+        return scan_string(scanner);
+    if (!is_one_of(first, "{[("))
+        return scan_bare_value(scanner);
+    if (scanner->depth == NESTING_LIMIT)
+        return fail(scanner->failure, "brackets nest more than %d deep", NESTING_LIMIT);
+    scanner->open[scanner->depth++] =
+        (struct bracket){strchr("{}[]()", first)[1], scanner->line, scanner->name};
+    return first == '{' ? emit(scanner, 1, SLICE("{"), EXPECT_NAME)
+                        : emit(scanner, 1, SLICE("("), EXPECT_VALUE);
+}
+
+static bool scan_closer(struct scanner *scanner)
+{
+    char closer = scanner->rest.data[0];
+
+    if (scanner->depth == 0)
+        return fail(scanner->failure, "this %c closes nothing", closer);
+
+    const struct bracket *bracket = &scanner->open[--scanner->depth];
+    if (closer != bracket->closer)
+        return fail(scanner->failure, "found %c where the bracket of line %u needs its %c", closer,
+                    bracket->line, bracket->closer);
+    scanner->name = bracket->name;
+    scanner->owes_comma = false;
+    return emit(scanner, 1, closer == '}' ? SLICE("}") : SLICE(")"), EXPECT_SEPARATOR);
+}
+
+static bool scan_separator(struct scanner *scanner)
+{
+    char next = scanner->rest.data[0];
+
+    if (in_list(scanner) && next == ',') {
+        emit(scanner, 1, SLICE(""), EXPECT_VALUE);
+        scanner->owes_comma = true;
+        return true;
+    }
+    if (in_list(scanner))
+        return fail(scanner->failure, "a comma or a closing bracket is missing in %.*s",
+                    SLICE_PRINT(scanner->name));
+    if (next == '"')
+        return fail(scanner->failure, "a stray quote follows the value of %.*s",
+                    SLICE_PRINT(scanner->name));
+    return emit(scanner, is_one_of(next, ";,"), SLICE(";"), EXPECT_NAME);
+}
+
+static bool is_between_items(const struct scanner *scanner)
+{
+    return scanner->expected == EXPECT_NAME || scanner->expected == EXPECT_SEPARATOR ||
+           in_list(scanner);
+}
+
+static bool scan_token(struct scanner *scanner)
+{
+    static bool (*const scanners[])(struct scanner *) = {
+        [EXPECT_NAME] = scan_name,
+        [EXPECT_EQUALS] = scan_equals,
+        [EXPECT_VALUE] = scan_value,
+        [EXPECT_SEPARATOR] = scan_separator,
+    };
+    size_t blank = measure_blank(scanner->rest);
+
+    if (blank > 0) {
+        skip(scanner, blank);
+        return true;
+    }
+    if (slice_starts_with(scanner->rest, SLICE("/*")))
+        return fail(scanner->failure, "this comment is never closed with */");
+    if (is_one_of(scanner->rest.data[0], "}])") && is_between_items(scanner))
+        return scan_closer(scanner);
+    return scanners[scanner->expected](scanner);
+}
+
+static bool scan(struct scanner *scanner)
+{
+    unsigned last_line = 1;
+
+    while (scanner->rest.length > 0) {
+        last_line = scanner->line;
+        if (!scan_token(scanner))
+            return false;
+    }
+    scanner->line = last_line;
+    if (scanner->depth > 0) {
+        const struct bracket *bracket = &scanner->open[scanner->depth - 1];
+        scanner->line = bracket->line;
+        return fail(scanner->failure, "the bracket that opens here is never closed with %c",
+                    bracket->closer);
+    }
+    return is_between_items(scanner) ||
+           fail(scanner->failure, "a value is missing in %.*s", SLICE_PRINT(scanner->name));
+}
+
+bool syntax_parse(struct slice text, config_t *tree, unsigned *line, struct failure *failure)
+{
+    struct scanner scanner = {.rest = text, .line = 1, .failure = failure};
+    bool parsed = scan(&scanner);
+
+    *line = scanner.line;
+    config_init(tree);
+    buffer_append(&scanner.output, (struct slice){"\n", 2}); /* with the terminator */
+    if (parsed && config_read_string(tree, buffer_slice(&scanner.output).data) != CONFIG_TRUE) {
+        *line = (unsigned)config_error_line(tree);
+        parsed = fail(failure, "%s", config_error_text(tree));
+    }
+    buffer_free(&scanner.output);
+    return parsed;
+}

@@ -1,0 +1,254 @@
+#include "config/table.h"
+
+#include "config/checks.h"
+#include "config/types.h"
+
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+/* The start of a row. OWNER is the struct that holds the field. */
+#define FIELD(shape_, name_, member)                                                               \
+    .shape = (shape_), .name = (name_), .offset = offsetof(OWNER, member)
+#define SINGLE(name, member, kind) FIELD(SHAPE_SINGLE, name, member), .type = &kind##_type
+#define LIST(name, member, kind) FIELD(SHAPE_LIST, name, member), .type = &kind##_type
+#define DOMAINS(name, member) FIELD(SHAPE_DOMAINS, name, member), .type = &domain_type
+#define RECORDS(name, member, table) FIELD(SHAPE_RECORDS, name, member), .members = &(table)
+#define GROUP(name_, list)                                                                         \
+    .shape = SHAPE_GROUP, .name = (name_), .members = &(const struct table)                        \
+    {                                                                                              \
+        .rows = (list)                                                                             \
+    }
+#define TIMEOUT(name, preset_)                                                                     \
+    SINGLE(#name, timeouts.name, duration), .preset = (preset_), .least = "1ms"
+
+#define OWNER struct partition_settings
+static const struct setting partition_rows[] = {
+    {LIST("types", types, media_type), .required = true, .never_empty = true,
+     .help = "The media types that it holds, such as `video/*`."},
+    {SINGLE("share", share, share), .required = true, .help = "Its part of `cache.size`."},
+    {SINGLE("policy", policy, policy), .help = "Its policy, if that is not `cache.policy`."},
+    {0},
+};
+static const struct table partition_table = {partition_rows, sizeof(OWNER), NULL, NULL};
+#undef OWNER
+
+#define OWNER struct cache_rule
+static const struct setting cache_rule_rows[] = {
+    {DOMAINS("hosts", hosts), .never_empty = true,
+     .help = "A condition: the host of the URL is one of these."},
+    {LIST("urls", urls, url_pattern), .never_empty = true,
+     .help = "A condition: the URL matches one of these."},
+    {LIST("types", types, media_type), .never_empty = true,
+     .help = "A condition: the response has one of these media types."},
+    {SINGLE("store", store, choice),
+     .help = "With `false`, never cache the response. `true` only shields it from later rules."},
+    {SINGLE("revalidate", revalidate, choice),
+     .help = "Ask the origin before every use of the stored copy."},
+    {SINGLE("min_lifetime", min_lifetime, duration),
+     .help = "Count a response that may be stored as fresh for at least this long."},
+    {SINGLE("max_lifetime", max_lifetime, duration),
+     .help = "Count a response as fresh for at most this long."},
+    {SINGLE("mirror", mirror, text), .never_empty = true,
+     .help = "A name under which all of `hosts` share one copy of each file. See MIRRORS."},
+    {SINGLE("mirror_from", mirror_from, text), .never_empty = true,
+     .help = "Where the mirrors' paths start to agree, such as `/pool/`. Without it, the whole "
+             "path must agree."},
+    {SINGLE("stream", stream, choice),
+     .help = "Whether the `rbc` policy treats the response as a stream. Audio and video are "
+             "streams unless a rule says otherwise."},
+    {SINGLE("upgrade", upgrade, choice),
+     .help = "Fetch over TLS what the client asks for with `http://`."},
+    {SINGLE("follow_redirects", follow_redirects, choice),
+     .help = "Follow the origin's redirects, and store the result under the first URL."},
+    {0},
+};
+static const struct table cache_rule_table = {cache_rule_rows, sizeof(OWNER), finish_cache_rule,
+                                              NULL};
+#undef OWNER
+
+#define OWNER struct access_rule
+static const struct setting access_rule_rows[] = {
+    {SINGLE("action", allow, action), .choices = WORDS("deny", "allow"), .required = true,
+     .help = "What happens to a request that matches."},
+    {SINGLE("name", name, text),
+     .help = "What the error page calls the rule. Without it, the rule goes by its number."},
+    {LIST("clients", clients, network), .never_empty = true,
+     .help = "A condition: the client is in one of these."},
+    {DOMAINS("domains", domains), .never_empty = true,
+     .help = "A condition: the destination is one of these, or one of `domains_file`."},
+    {SINGLE("domains_file", domains_file, path), .never_empty = true,
+     .help = "A file of more domains, one on each line or laid out as a hosts file, with comments "
+             "after `#`."},
+    {LIST("networks", networks, network), .never_empty = true,
+     .help = "A condition: the destination's address is in one of these."},
+    {LIST("ports", ports, port_range), .never_empty = true,
+     .help = "A condition: the destination's port is one of these."},
+    {0},
+};
+static const struct table access_rule_table = {access_rule_rows, sizeof(OWNER), finish_access_rule,
+                                               release_access_rule};
+#undef OWNER
+
+#define OWNER struct parent
+static const struct setting parent_rows[] = {
+    {SINGLE("host", host, host), .required = true, .never_empty = true,
+     .help = "Its name or address."},
+    {SINGLE("port", port, port), .preset = "3128", .help = "Its port."},
+    {SINGLE("user", user, text), .help = "The user name, if it asks for Basic authentication."},
+    {SINGLE("password", password, text), .secret = true, .help = "The password of `user`."},
+    {DOMAINS("bypass", bypass), .help = "Destinations for which this parent is not used."},
+    {0},
+};
+static const struct table parent_table = {parent_rows, sizeof(OWNER), finish_parent, NULL};
+#undef OWNER
+
+#define OWNER struct settings
+static const struct setting removal_rows[] = {
+    {SINGLE("mode", cache.replacement.removal.mode, word), .preset = "on-demand",
+     .choices = WORDS("on-demand", "periodic", "both"),
+     .help = "Remove objects when a new one needs the room, in sweeps, or both. With `periodic`, a "
+             "full cache stores nothing new until the next sweep."},
+    {SINGLE("interval", cache.replacement.removal.interval, duration), .preset = "10m",
+     .least = "1ms", .help = "The time between sweeps."},
+    {SINGLE("comfort_level", cache.replacement.removal.comfort_level, share), .preset = "90%",
+     .help = "How full a sweep leaves the cache."},
+    {SINGLE("expired_first", cache.replacement.removal.expired_first, boolean), .preset = "false",
+     .help = "Remove expired objects before those that the policy picks."},
+    {0},
+};
+
+static const struct setting cache_rows[] = {
+    {SINGLE("size", cache.size, size), .preset = "10GiB", .least = "1MiB",
+     .help = "The most that the cache takes on disk, overhead included."},
+    {SINGLE("memory", cache.memory, size), .preset = "256MiB",
+     .help = "The memory for copies of popular objects. With `0`, every hit is read from disk."},
+    {SINGLE("policy", cache.replacement.policy, policy), .preset = "gdsf",
+     .help = "Which objects leave the disk when it is full."},
+    {SINGLE("memory_policy", cache.memory_policy, policy), .preset = "lru",
+     .help = "Which copies leave memory when it is full."},
+    {SINGLE("objective", cache.replacement.objective, word), .preset = "time",
+     .choices = WORDS("time", "hits", "bytes"),
+     .help = "What a policy that weighs costs saves: waiting time, requests or traffic."},
+    {GROUP("removal", removal_rows), .help = "When objects are removed."},
+    {RECORDS("partitions", cache.replacement.partitions, partition_table),
+     .help = "Parts of the cache that are set aside for media types. Other types get the rest."},
+    {SINGLE("bandwidth", cache.replacement.bandwidth, rate), .preset = "0",
+     .help = "What the disk can stream, for the `rbc` policy to share out. `0` is no limit."},
+    {SINGLE("media_rate", cache.replacement.media_rate, rate), .preset = "1MiB/s", .least = "1B/s",
+     .help = "The rate that `rbc` assumes of a stream until it has been measured."},
+    {SINGLE("max_object_size", cache.max_object_size, size), .preset = "0",
+     .help = "Larger objects are relayed and not stored. With `0`, whatever fits is stored."},
+    {SINGLE("min_free", cache.min_free, size), .preset = "256MiB",
+     .help = "The free space to leave on the file system of `state_dir`."},
+    {SINGLE("redirect_lifetime", cache.redirect_lifetime, duration), .preset = "1m",
+     .help = "The longest that a temporary redirect is fresh, as it may lead to a signed URL."},
+    {SINGLE("heuristic_share", cache.heuristic_share, share), .preset = "10%",
+     .help = "A response that states no lifetime is fresh for this share of the time since it "
+             "last changed."},
+    {SINGLE("heuristic_limit", cache.heuristic_limit, duration), .preset = "1d",
+     .help = "The longest lifetime that `heuristic_share` gives."},
+    {RECORDS("rules", cache.rules, cache_rule_table),
+     .help = "Exceptions to what origins say of caching. See CACHE RULES."},
+    {0},
+};
+
+static const struct setting log_rows[] = {
+    {SINGLE("access", log.access, log_path), .preset = "-",
+     .help = "The access log: a file, `-` for standard output, or `none`."},
+    {SINGLE("format", log.format, word), .preset = "squid",
+     .choices = WORDS("squid", "combined", "json"),
+     .help = "Squid's native format, Apache's combined format, or a JSON object on each line."},
+    {SINGLE("query_strings", log.query_strings, boolean), .preset = "false",
+     .help = "Log the query of each URL. Queries often hold tokens and search terms."},
+    {0},
+};
+
+static const struct setting access_rows[] = {
+    {LIST("clients", access.clients, network), .preset = "127.0.0.0/8,::1", .never_empty = true,
+     .help = "Who may use the proxy."},
+    {LIST("admins", access.admins, network), .preset = "127.0.0.0/8,::1",
+     .help = "Who may read the status page and `/metrics`, and send PURGE."},
+    {LIST("proxy_protocol", access.proxy_protocol, network),
+     .help = "Load balancers that name the real client with HAProxy's PROXY protocol."},
+    {LIST("connect_ports", access.connect_ports, port_range), .preset = "443",
+     .help = "The ports that CONNECT may reach, whatever the rules allow."},
+    {RECORDS("rules", access.rules, access_rule_table),
+     .help = "Which destinations clients may reach. See ACCESS RULES."},
+    {SINGLE("password_file", access.password_file, path),
+     .help = "An htpasswd file. If it is set, clients must log in. See PASSWORDS."},
+    {SINGLE("connections_per_client", access.connections_per_client, count), .preset = "0",
+     .help = "The most connections from one address at a time. `0` is no limit."},
+    {0},
+};
+
+static const struct setting dns_rows[] = {
+    {LIST("servers", dns.servers, name_server),
+     .help = "Name servers to ask in place of those in `resolver_file`. The port may be left out."},
+    {SINGLE("resolver_file", dns.resolver_file, path), .preset = "/etc/resolv.conf",
+     .help = "The file that lists the name servers."},
+    {SINGLE("hosts_file", dns.hosts_file, path), .preset = "/etc/hosts",
+     .help = "The file of names that need no name server."},
+    {0},
+};
+
+static const struct setting timeout_rows[] = {
+    {TIMEOUT(request, "30s"), .help = "For the whole head of a request, and for a TLS handshake."},
+    {TIMEOUT(client_idle, "2m"), .help = "For a client's next request."},
+    {TIMEOUT(dns, "10s"), .help = "For a name to be resolved."},
+    {TIMEOUT(connect, "15s"), .help = "For a connection to an origin or a parent."},
+    {TIMEOUT(response, "5m"), .help = "From the end of a request to the head of its response."},
+    {TIMEOUT(stall, "5m"), .help = "For any progress in a body, on either side."},
+    {TIMEOUT(origin_idle, "30s"), .help = "For an idle origin connection to be used again."},
+    {TIMEOUT(tunnel_idle, "1h"), .help = "For any traffic in a tunnel."},
+    {TIMEOUT(collapse, "15s"),
+     .help = "For the head of another client's fetch of the same URL. After that, the request "
+             "goes to the origin by itself."},
+    {SINGLE("drain", timeouts.drain, duration), .preset = "5s",
+     .help = "For requests in progress to finish when Larder is told to stop."},
+    {0},
+};
+
+static const struct setting https_rows[] = {
+    {DOMAINS("inspect", https.inspect),
+     .help = "Hosts whose HTTPS traffic Larder decrypts and caches. Clients must trust its CA, "
+             "which `larderctl ca` prints. Every other host stays an untouched tunnel."},
+    {SINGLE("origin_ca", https.origin_ca, path),
+     .help = "A PEM file of the roots to verify origins against, in place of the system's."},
+    {SINGLE("ca_cert", https.ca_cert, path),
+     .help = "The PEM certificate of your own CA for `inspect`. Without it, Larder makes a CA in "
+             "`state_dir`."},
+    {SINGLE("ca_key", https.ca_key, path), .help = "The PEM private key of `ca_cert`."},
+    {0},
+};
+
+static const struct setting top_rows[] = {
+    {LIST("listen", listen, endpoint), .preset = "127.0.0.1:3128,[::1]:3128", .never_empty = true,
+     .needs_restart = true,
+     .help = "Where to accept connections. Port 0 takes any free port. To serve other machines, "
+             "also set `access.clients`."},
+    {SINGLE("state_dir", state_dir, path), .never_empty = true, .needs_restart = true,
+     .help = "The directory for the cache, the control socket and the CA. The default is "
+             "`$CACHE_DIRECTORY` if systemd sets it, else `/var/cache/larder` for root, else "
+             "`larder` under `$XDG_CACHE_HOME` or `~/.cache`."},
+    {SINGLE("user", user, text), .needs_restart = true,
+     .help = "The user to run as, when started as root."},
+    {SINGLE("workers", workers, count), .preset = "0", .most = "1024", .needs_restart = true,
+     .help = "The threads that serve clients. `0` is one for each CPU that Larder may run on."},
+    {SINGLE("offline", offline, boolean), .preset = "false",
+     .help = "Serve whatever is stored, however stale, and never contact an origin."},
+    {.name = "include",
+     .shape = SHAPE_INCLUDE,
+     .type = &path_type,
+     .help = "More files to read, by name or by glob. See INCLUDING FILES."},
+    {GROUP("cache", cache_rows), .help = "What is kept, and for how long."},
+    {GROUP("log", log_rows), .help = "The access log. Other messages go to standard error."},
+    {GROUP("access", access_rows), .help = "Who may do what."},
+    {GROUP("dns", dns_rows), .help = "How names are resolved."},
+    {GROUP("timeouts", timeout_rows), .help = "How long Larder waits."},
+    {GROUP("https", https_rows), .help = "TLS towards origins, and caching of HTTPS."},
+    {RECORDS("parents", parents, parent_table),
+     .help = "Proxies to send requests through, tried in order."},
+    {0},
+};
+#undef OWNER
+
+const struct table settings_table = {.rows = top_rows};
