@@ -7,7 +7,10 @@ libproxy_a_SOURCES = \
 
 # Who may do what, and what cache.rules say
 libproxy_a_SOURCES += \
-	src/proxy/access.h
+	src/proxy/access.c src/proxy/access.h \
+	src/proxy/htpasswd.c src/proxy/htpasswd.h \
+	src/proxy/passwords.c src/proxy/passwords.h \
+	src/proxy/rules.c src/proxy/rules.h
 
 # Reaching origins and parents
 libproxy_a_SOURCES += \

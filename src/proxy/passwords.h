@@ -1,11 +1,11 @@
 /* Basic proxy authentication against an htpasswd file. */
 #pragma once
 
-#include "base/diagnostics.h"
-#include "base/slice.h"
 #include "base/task.h"
+#include "proxy/htpasswd.h"
 
-#define USER_NAME_LIMIT 64
+/* Different credentials that may wait to be hashed. Requests with the same ones share a place. */
+#define PASSWORD_QUEUE_LIMIT 64
 
 enum password_verdict {
     PASSWORD_RIGHT,
@@ -29,10 +29,11 @@ void passwords_destroy(struct passwords *passwords);
 
 /*
  * Judges a Proxy-Authorization value. What has not been seen before is hashed on another thread:
- * the verdict is then PASSWORD_PENDING, `done` is posted later, and the caller asks again.
+ * the verdict is then PASSWORD_PENDING, `done` is posted later, and the caller asks again
+ * with the same value.
  */
 enum password_verdict passwords_check(struct passwords *passwords, struct password_check *check,
                                       struct slice credentials, struct task *done);
 
-/* Gives up a check, pending or not. `done` is not posted after this. */
+/* Gives up a check, pending or not. `done` is not posted after this, but may be waiting. */
 void passwords_cancel(struct passwords *passwords, struct password_check *check);
