@@ -1,0 +1,235 @@
+/* Which blocks of a large record are present, and reading and lending them. */
+#include "base/counters.h"
+#include "spool/handle.h"
+#include "spool/state.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+/* Nothing tells when a page leaves memory and is read anew, so a check is trusted only so long. */
+#define TRUST_TIME MINUTE
+#define LOAN_LIMIT (4 * MIB)
+
+struct block *handle_find_block(const struct spool_file *file, int64_t number)
+{
+    struct group_layout layout = group_of_block(MIN(number, BLOCK_LIMIT));
+
+    if (number < 0 || number >= BLOCK_LIMIT || layout.number >= file->group_count ||
+        file->groups[layout.number] == NULL)
+        return NULL;
+    return &file->groups[layout.number]->blocks[number - layout.first];
+}
+
+int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present)
+{
+    while (number < end) {
+        const struct block *block = handle_find_block(file, number);
+        if ((block != NULL && block->present) == present)
+            return number;
+        if (number >= BLOCK_LIMIT || group_of_block(number).number >= file->group_count)
+            break;
+        number = block != NULL ? number + 1 : group_of_block(number).end;
+    }
+    return end;
+}
+
+void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum)
+{
+    struct group_layout layout = group_of_block(number);
+
+    if (layout.number >= file->group_count)
+        file->groups = reallocate(file->groups, layout.number + 1, sizeof *file->groups);
+    while (layout.number >= file->group_count)
+        file->groups[file->group_count++] = NULL;
+    if (file->groups[layout.number] == NULL)
+        file->groups[layout.number] = allocate(
+            sizeof(struct group) + (size_t)(layout.end - layout.first) * sizeof(struct block));
+
+    struct block *block = &file->groups[layout.number]->blocks[number - layout.first];
+    block->checksum = checksum;
+    block->length = 0;
+    block->present = true;
+    file->present_count++;
+}
+
+void handle_set_absent(struct spool_file *file, int64_t first, int64_t end)
+{
+    while ((first = handle_search(file, first, end, true)) < end) {
+        struct block *block = handle_find_block(file, first);
+        block->present = false;
+        block->discards++;
+        file->present_count--;
+    }
+}
+
+int64_t handle_body_bytes(const struct spool_file *file)
+{
+    int64_t bytes = 0;
+
+    for (int64_t number = 0;
+         (number = handle_search(file, number, BLOCK_LIMIT, true)) < BLOCK_LIMIT; number++)
+        bytes += MIN(SPOOL_BLOCK_SIZE, file->size - block_offset(number));
+    return bytes;
+}
+
+int64_t spool_file_find(struct spool_file *file, int64_t block, int64_t end, bool present)
+{
+    pthread_mutex_lock(&file->lock);
+    int64_t found = handle_search(file, block, end, present);
+    pthread_mutex_unlock(&file->lock);
+    return found;
+}
+
+bool spool_file_has(struct spool_file *file, int64_t block)
+{
+    return block < BLOCK_LIMIT && spool_file_find(file, block, block + 1, true) == block;
+}
+
+int64_t spool_file_block_count(struct spool_file *file)
+{
+    pthread_mutex_lock(&file->lock);
+    int64_t count = file->present_count;
+    pthread_mutex_unlock(&file->lock);
+    return count;
+}
+
+/* Ends the trust in all earlier checks if anyone has written to the file. It needs the lock. */
+static void notice_changes(struct spool_file *file, int64_t now)
+{
+    struct stat status;
+
+    if (fstat(file->descriptor, &status) != 0) {
+        file->changed_at = now + 1;
+    } else if (status.st_size != file->size || status.st_mtim.tv_sec != file->modified.tv_sec ||
+               status.st_mtim.tv_nsec != file->modified.tv_nsec) {
+        file->size = status.st_size;
+        file->modified = status.st_mtim;
+        file->changed_at = now;
+    }
+}
+
+struct reading {
+    int64_t number, began;
+    uint64_t checksum;
+    uint16_t discards;
+};
+
+static bool begin_reading(struct spool_file *file, struct reading *reading)
+{
+    pthread_mutex_lock(&file->lock);
+    const struct block *block = handle_find_block(file, reading->number);
+    bool present = block != NULL && block->present;
+    if (present) {
+        reading->began = clock_steady();
+        reading->checksum = block->checksum;
+        reading->discards = block->discards;
+        notice_changes(file, reading->began);
+    }
+    pthread_mutex_unlock(&file->lock);
+    return present;
+}
+
+static void end_reading(struct spool_file *file, const struct reading *reading, size_t length,
+                        bool sound)
+{
+    pthread_mutex_lock(&file->lock);
+    struct block *block = handle_find_block(file, reading->number);
+    /* A block that went while it was being read is neither verified nor damaged. */
+    bool undisturbed = block->present && block->discards == reading->discards;
+    if (undisturbed && sound) {
+        block->verified_at = reading->began;
+        block->length = (uint32_t)length;
+    } else if (undisturbed) {
+        handle_set_absent(file, reading->number, reading->number + 1);
+    }
+    pthread_mutex_unlock(&file->lock);
+
+    if (undisturbed && !sound) {
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+        handle_forget_block(file, reading->number);
+    }
+}
+
+enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *bytes,
+                                  size_t length, bool may_wait)
+{
+    struct reading reading = {.number = block};
+
+    if (!begin_reading(file, &reading))
+        return SPOOL_GONE;
+    ssize_t count = disk_read(file->descriptor, bytes, length, block_offset(block), may_wait);
+    if (count < 0)
+        return health_read_failed(file->spool, may_wait);
+
+    bool sound =
+        (size_t)count == length &&
+        block_checksum(file->seed, block, (struct slice){bytes, length}) == reading.checksum;
+    end_reading(file, &reading, length, sound);
+    return sound ? SPOOL_DONE : SPOOL_GONE;
+}
+
+/* How far from `start` towards `end` the body has been checked lately. */
+static int64_t trusted_end(const struct spool_file *file, int64_t start, int64_t end, int64_t now)
+{
+    int64_t since = MAX(file->changed_at, now - TRUST_TIME), reached = start;
+
+    for (int64_t number = start / SPOOL_BLOCK_SIZE; reached < end; number++) {
+        const struct block *block = handle_find_block(file, number);
+        if (block == NULL || !block->present || block->verified_at < since)
+            break;
+        reached = MAX(reached, number * SPOOL_BLOCK_SIZE + block->length);
+        if (block->length < SPOOL_BLOCK_SIZE)
+            break;
+    }
+    return MIN(reached, end);
+}
+
+/* How many of `length` bytes at `offset` in the file are in the page cache, without a break. */
+static int64_t resident_length(struct spool_file *file, struct group_layout layout, int64_t offset,
+                               int64_t length)
+{
+    struct group *group = file->groups[layout.number];
+    int64_t page_size = sysconf(_SC_PAGESIZE);
+    int64_t mapped_from = layout.blocks_offset - layout.blocks_offset % page_size;
+    unsigned char resident[LOAN_LIMIT / FORMAT_PAGE + 1];
+
+    if (group->mapping == NULL) {
+        void *mapping = mmap(NULL, mapping_length(layout), PROT_NONE, MAP_SHARED, file->descriptor,
+                             mapped_from);
+        if (mapping == MAP_FAILED)
+            return 0;
+        group->mapping = mapping;
+    }
+    int64_t lead = offset % page_size, pages = 0;
+    if (mincore((char *)group->mapping + (offset - lead - mapped_from), (size_t)(lead + length),
+                resident) != 0)
+        return 0;
+    while (pages * page_size < lead + length && (resident[pages] & 1) != 0)
+        pages++;
+    return MIN(length, pages * page_size - lead);
+}
+
+bool spool_file_lend(struct spool_file *file, int64_t start, int64_t end, struct spool_loan *loan)
+{
+    if (start < 0 || start >= BLOCK_LIMIT * SPOOL_BLOCK_SIZE)
+        return false;
+    struct group_layout layout = group_of_block(start / SPOOL_BLOCK_SIZE);
+    int64_t offset = layout.blocks_offset + start - layout.first * SPOOL_BLOCK_SIZE, length = 0;
+
+    end = MIN(end, MIN(start + LOAN_LIMIT, layout.end * SPOOL_BLOCK_SIZE));
+    pthread_mutex_lock(&file->lock);
+    int64_t now = clock_steady();
+    end = trusted_end(file, start, end, now);
+    if (end > start) {
+        int64_t changed_at = file->changed_at;
+        notice_changes(file, now + 1);
+        if (file->changed_at == changed_at)
+            length = resident_length(file, layout, offset, end - start);
+    }
+    if (length > 0) {
+        file->lent = true;
+        *loan = (struct spool_loan){file->descriptor, offset, (size_t)length};
+    }
+    pthread_mutex_unlock(&file->lock);
+    return length > 0;
+}

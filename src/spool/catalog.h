@@ -1,0 +1,45 @@
+/* Which large records there are, what each takes on disk, and which of them are open. */
+#pragma once
+
+#include "base/list.h"
+#include "spool/file.h"
+
+struct catalog_entry {
+    struct catalog_entry *next;
+    spool_place place;
+    struct spool_file *file; /* its handle, if it has one */
+    int64_t charged;         /* the writer's own; only the writer frees an entry */
+    bool unclaimed;          /* from an earlier run, and not yet adopted */
+    bool unlabelled;
+    bool deleted; /* its removal is queued */
+    bool lent;    /* through an earlier handle */
+};
+
+/* Guarded by the spool's lock. */
+struct catalog {
+    struct catalog_entry **buckets;
+    size_t bucket_count, count;
+    uint64_t sequence; /* new places come from it */
+    /* Handles that nobody uses, oldest first. They remember which blocks may be lent. */
+    struct list idle;
+    size_t idle_count, idle_limit;
+    int64_t survey_began; /* 0 once the files of an earlier run have been listed */
+};
+
+void catalog_init(struct catalog *catalog);
+
+/* These need the spool's lock. */
+struct catalog_entry *catalog_find(const struct catalog *catalog, spool_place place);
+struct catalog_entry *catalog_add(struct catalog *catalog, spool_place place);
+/* Forgets every record. Handles in use live on by themselves. */
+void catalog_clear(struct spool *spool);
+
+/* The places of the undeleted records that pass `test`. The caller frees them. */
+spool_place *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
+                            size_t *count);
+/* Deletes the records that pass `test`. */
+void catalog_delete_if(struct spool *spool, bool (*test)(const struct catalog_entry *entry));
+
+/* For the writer. A false result leaves its cause in errno. */
+bool catalog_survey(struct spool *spool);
+bool catalog_remove(struct spool *spool, spool_place place);

@@ -1,0 +1,308 @@
+/* Changes to a large record: how each is asked for, and how the writer carries it out. */
+#include "base/bytes.h"
+#include "base/hash.h"
+#include "spool/handle.h"
+#include "spool/state.h"
+
+#include <errno.h>
+
+/* A fetch stalls while its blocks wait, so none is begun behind a survey that takes longer. */
+#define SURVEY_PATIENCE SECOND
+
+#define PAGE_CHECKSUMS (FORMAT_PAGE / CHECKSUM_SIZE)
+
+static void ask(struct spool_file *file, struct change change)
+{
+    change.file = file;
+    pthread_mutex_lock(&file->spool->lock);
+    file->references++;
+    writer_add(file->spool, &change);
+    writer_unlock(file->spool);
+}
+
+/* Whether the file may be changed, and grow by up to `growth`. If so, `entry` is its entry. */
+static enum spool_status begin_change(struct spool_file *file, int64_t growth,
+                                      struct catalog_entry **entry)
+{
+    struct spool *spool = file->spool;
+
+    pthread_mutex_lock(&spool->lock);
+    *entry = catalog_find(&spool->catalog, file->place);
+    pthread_mutex_unlock(&spool->lock);
+
+    if (*entry == NULL)
+        return SPOOL_GONE;
+    if (!spool_is_writable(spool))
+        return SPOOL_FAILED;
+    return growth == 0 || budget_make_room(spool, growth) ? SPOOL_DONE : SPOOL_FULL;
+}
+
+/* Charges what the file takes now, and reports errno unless the change `worked`. */
+static enum spool_status end_change(struct spool_file *file, struct catalog_entry *entry,
+                                    bool worked, int64_t offset)
+{
+    struct spool *spool = file->spool;
+    enum spool_status result = SPOOL_FAILED;
+    struct stat status;
+
+    if (worked)
+        result = health_wrote(spool);
+    else if (errno != EBADF) /* the file was not made, or was opened on a read-only disk */
+        health_fail(spool, "write", offset);
+    if (fstat(file->descriptor, &status) == 0)
+        budget_charge(spool, &entry->charged, budget_file_charge(disk_usage(&status)));
+    return result;
+}
+
+static enum spool_status make_file(struct spool *spool, const struct change *change)
+{
+    struct spool_file *file = change->file;
+    struct catalog_entry *entry;
+
+    /* A name can make the folder grow. */
+    file->creation = begin_change(file, budget_worst_case(spool, FORMAT_PAGE), &entry);
+    if (file->creation != SPOOL_DONE)
+        return file->creation;
+    file->descriptor =
+        disk_open(spool->folder.large, large_name(file->place).text, O_RDWR | O_CREAT | O_EXCL);
+    if (file->descriptor < 0)
+        file->creation = health_fail(spool, "make a file", 0);
+    folder_measure(spool);
+    return file->creation;
+}
+
+static bool takes_new_files(const struct spool *spool)
+{
+    int64_t survey_began = spool->catalog.survey_began;
+
+    return spool_is_writable(spool) && writer_has_room(spool) &&
+           (survey_began == 0 || clock_steady() < survey_began + SURVEY_PATIENCE);
+}
+
+struct spool_file *spool_file_create(struct spool *spool)
+{
+    struct spool_file *file = NULL;
+
+    pthread_mutex_lock(&spool->lock);
+    if (takes_new_files(spool)) {
+        file = handle_new(spool, random_next(&spool->catalog.sequence) | PLACE_LARGE);
+        file->references = 2;
+        struct catalog_entry *entry = catalog_add(&spool->catalog, file->place);
+        entry->file = file;
+        entry->unlabelled = true;
+        writer_add(spool, &(struct change){.run = make_file, .file = file});
+    }
+    writer_unlock(spool);
+    return file;
+}
+
+static enum spool_status begin_write(struct spool_file *file, int64_t length,
+                                     struct catalog_entry **entry)
+{
+    if (file->creation != SPOOL_DONE)
+        return file->creation;
+    return begin_change(file, budget_worst_case(file->spool, length + FORMAT_PAGE), entry);
+}
+
+static bool put_label(struct spool_file *file, struct slice label)
+{
+    struct buffer *header = &file->spool->scratch;
+    struct slice tail = slice_skip(label, HEAD_SIZE - HEADER_SIZE);
+    int64_t tail_end = LABEL_TAIL_OFFSET + round_up((int64_t)tail.length, FORMAT_PAGE);
+
+    buffer_clear(header);
+    header_write(header, MARK_LARGE, 0, label, SLICE(""), file->seed);
+    struct slice head[] = {buffer_slice(header), slice_first(label, HEAD_SIZE - HEADER_SIZE)};
+    return disk_write(file->descriptor, &tail, 1, LABEL_TAIL_OFFSET) &&
+           disk_write(file->descriptor, head, COUNT_OF(head), 0) &&
+           (file->label_length <= label.length ||
+            disk_punch(file->descriptor, tail_end, LABEL_TAIL_OFFSET + SPOOL_LABEL_LIMIT));
+}
+
+static enum spool_status write_label(struct spool *spool, const struct change *change)
+{
+    struct spool_file *file = change->file;
+    char *unused = (char *)change->label.data;
+    struct catalog_entry *entry;
+    enum spool_status status = begin_write(file, (int64_t)change->label.length, &entry);
+
+    if (status == SPOOL_DONE)
+        status = end_change(file, entry, put_label(file, change->label), 0);
+    if (status == SPOOL_DONE) {
+        pthread_mutex_lock(&spool->lock);
+        pthread_mutex_lock(&file->lock);
+        entry->unlabelled = false;
+        unused = file->label;
+        file->label = (char *)change->label.data;
+        file->label_length = change->label.length;
+        pthread_mutex_unlock(&file->lock);
+        pthread_mutex_unlock(&spool->lock);
+    }
+    free(unused);
+    return status;
+}
+
+void spool_file_label(struct spool_file *file, struct slice label, spool_done *done, void *owner)
+{
+    ENSURE(label.length <= SPOOL_LABEL_LIMIT);
+    label.data = slice_to_string(label);
+    ask(file, (struct change){.run = write_label, .done = done, .owner = owner, .label = label});
+}
+
+static bool put_checksum(struct spool_file *file, int64_t number, uint64_t checksum)
+{
+    struct buffer *scratch = &file->spool->scratch;
+
+    buffer_clear(scratch);
+    bytes_put(scratch, checksum, CHECKSUM_SIZE);
+    struct slice bytes = buffer_slice(scratch);
+    return disk_write(file->descriptor, &bytes, 1, checksum_offset(number));
+}
+
+/*
+ * A socket may still hold the pages of a block that was lent. Even a hole punched first would not
+ * spare them, as the kernel zeroes in place what shares a large folio. The same bytes do no harm.
+ */
+static bool would_change_loan(struct spool_file *file, int64_t number, uint64_t checksum)
+{
+    pthread_mutex_lock(&file->lock);
+    const struct block *block = handle_find_block(file, number);
+    bool changes =
+        file->lent && block != NULL && block->verified_at != 0 && block->checksum != checksum;
+    pthread_mutex_unlock(&file->lock);
+    return changes;
+}
+
+static void publish(struct spool_file *file, int64_t number, uint64_t checksum)
+{
+    bool discarded = false;
+
+    pthread_mutex_lock(&file->lock);
+    LIST_EACH (link, &file->discards) {
+        const struct discard *discard = CONTAINER_OF(link, struct discard, link);
+        discarded |= discard->first <= number && number < discard->end;
+    }
+    if (!discarded)
+        handle_set_present(file, number, checksum);
+    pthread_mutex_unlock(&file->lock);
+}
+
+static enum spool_status write_block(struct spool *spool, const struct change *change)
+{
+    struct spool_file *file = change->file;
+    int64_t number = change->block;
+    struct catalog_entry *entry;
+
+    (void)spool;
+    if (number < 0 || number >= BLOCK_LIMIT)
+        return SPOOL_FAILED;
+    if (spool_file_has(file, number))
+        return begin_change(file, 0, &entry);
+    enum spool_status status = begin_write(file, (int64_t)change->body.length, &entry);
+    if (status != SPOOL_DONE)
+        return status;
+    uint64_t checksum = block_checksum(file->seed, number, change->body);
+    if (would_change_loan(file, number, checksum))
+        return SPOOL_FAILED;
+
+    bool written = disk_write(file->descriptor, &change->body, 1, block_offset(number)) &&
+                   put_checksum(file, number, checksum);
+    status = end_change(file, entry, written, block_offset(number));
+    if (written)
+        publish(file, number, checksum);
+    return status;
+}
+
+void spool_file_write(struct spool_file *file, int64_t block, struct slice bytes, spool_done *done,
+                      void *owner)
+{
+    ENSURE(bytes.length <= SPOOL_BLOCK_SIZE);
+    ask(file, (struct change){
+                  .run = write_block, .done = done, .owner = owner, .block = block, .body = bytes});
+}
+
+static enum spool_status erase_checksum(struct spool *spool, const struct change *change)
+{
+    struct spool_file *file = change->file;
+    struct catalog_entry *entry;
+
+    (void)spool;
+    if (spool_file_has(file, change->block) || begin_write(file, 0, &entry) != SPOOL_DONE)
+        return SPOOL_GONE;
+    return end_change(file, entry, put_checksum(file, change->block, 0), 0);
+}
+
+void handle_forget_block(struct spool_file *file, int64_t number)
+{
+    ask(file, (struct change){.run = erase_checksum, .block = number});
+}
+
+static bool is_empty(struct spool_file *file, int64_t first, int64_t end)
+{
+    return spool_file_find(file, first, end, true) == end;
+}
+
+/* Erases the checksums of blocks in one group, and frees the table's pages that are left empty. */
+static bool punch_checksums(struct spool_file *file, int64_t first, int64_t end)
+{
+    struct group_layout group = group_of_block(first);
+    int64_t page_first = first - (first - group.first) % PAGE_CHECKSUMS;
+    int64_t page_end = MIN(group.first + round_up(end - group.first, PAGE_CHECKSUMS), group.end);
+
+    if (is_empty(file, page_first, first))
+        first = page_first;
+    if (is_empty(file, end, page_end))
+        end = page_end;
+    return disk_punch(file->descriptor, checksum_offset(first),
+                      checksum_offset(end - 1) + CHECKSUM_SIZE);
+}
+
+static bool punch_blocks(struct spool_file *file, int64_t first, int64_t end, bool lent)
+{
+    for (int64_t stop; first < end; first = stop) {
+        stop = MIN(end, group_of_block(first).end);
+        if (!punch_checksums(file, first, stop) ||
+            (!lent && !disk_punch(file->descriptor, block_offset(first),
+                                  block_offset(stop - 1) + SPOOL_BLOCK_SIZE)))
+            return false;
+        if (disk_next_data(file->descriptor, block_offset(first)) == INT64_MAX)
+            break;
+    }
+    return true;
+}
+
+static enum spool_status discard_blocks(struct spool *spool, const struct change *change)
+{
+    struct spool_file *file = change->file;
+    struct catalog_entry *entry;
+
+    (void)spool;
+    pthread_mutex_lock(&file->lock);
+    struct discard *discard = CONTAINER_OF(list_pop(&file->discards), struct discard, link);
+    bool lent = file->lent;
+    pthread_mutex_unlock(&file->lock);
+
+    enum spool_status status = begin_change(file, 0, &entry);
+    if (status == SPOOL_DONE)
+        status = end_change(file, entry, punch_blocks(file, discard->first, discard->end, lent), 0);
+    free(discard);
+    return status;
+}
+
+void spool_file_discard(struct spool_file *file, int64_t first, int64_t end)
+{
+    struct spool *spool = file->spool;
+    struct discard *discard = allocate(sizeof *discard);
+
+    discard->first = MAX(first, 0);
+    discard->end = MIN(end, BLOCK_LIMIT);
+    /* Under both locks, so that the list of discards is in the order of the queue. */
+    pthread_mutex_lock(&spool->lock);
+    pthread_mutex_lock(&file->lock);
+    handle_set_absent(file, discard->first, discard->end);
+    list_append(&file->discards, &discard->link);
+    pthread_mutex_unlock(&file->lock);
+    file->references++;
+    writer_add(spool, &(struct change){.run = discard_blocks, .file = file});
+    writer_unlock(spool);
+}

@@ -1,0 +1,83 @@
+/* The inside of a spool_file: how one is opened, shared and let go, and what it knows of blocks. */
+#pragma once
+
+#include "base/list.h"
+#include "spool/format.h"
+
+#include <pthread.h>
+
+struct block {
+    uint64_t checksum;   /* it stays while the block is absent, to tell a rewrite from a change */
+    int64_t verified_at; /* when the last read that passed began */
+    uint32_t length;     /* of that read; 0 if there was none since the block was written */
+    uint16_t discards;   /* counts up, so that a read can tell that the block went meanwhile */
+    bool present;
+};
+
+struct group {
+    void *mapping; /* for mincore() alone; never touched */
+    struct block blocks[];
+};
+
+/* One block more than the group has, since the machine's pages may be larger than the format's. */
+static inline size_t mapping_length(struct group_layout layout)
+{
+    return (size_t)((layout.end - layout.first + 1) * SPOOL_BLOCK_SIZE);
+}
+
+/* A discard that is queued. */
+struct discard {
+    struct link link;
+    int64_t first, end;
+};
+
+struct spool_file {
+    struct spool *spool;
+    spool_place place;
+    uint64_t seed;
+    int descriptor;             /* set before there is a label or a block, or else -1 for good */
+    enum spool_status creation; /* how making the file went; the writer's own */
+
+    /* Guarded by the spool's lock. Each queued change holds a reference. */
+    size_t references;
+    struct link idle;
+
+    /* Guards the rest. It may be taken under the spool's lock, and is never held while waiting. */
+    pthread_mutex_t lock;
+    char *label; /* NULL until one is on disk */
+    size_t label_length;
+    struct group **groups; /* NULL where no block has ever been */
+    size_t group_count;
+    int64_t present_count;
+    struct list discards;
+    bool lent;
+    /* How the file last looked, and when it was first seen to look so. */
+    struct timespec modified;
+    int64_t size, changed_at;
+};
+
+enum spool_status handle_read_record(struct spool *spool, spool_place place, bool may_wait,
+                                     struct spool_record *record);
+/*
+ * Reads a handle from the disk that is the caller's alone, to be freed with handle_free(). With
+ * SPOOL_GONE, `unlabelled` is set for a file that shows no sign of ever having had a label.
+ */
+enum spool_status handle_load(struct spool *spool, spool_place place, struct spool_file **loaded,
+                              bool *unlabelled);
+struct spool_file *handle_new(struct spool *spool, spool_place place);
+void handle_free(struct spool_file *file);
+/* Has the writer free a handle with no references. It needs the spool's lock. */
+void handle_retire(struct spool_file *file);
+
+/* These need the handle's lock. */
+
+/* NULL if no block of its group has ever been present. */
+struct block *handle_find_block(const struct spool_file *file, int64_t number);
+int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present);
+void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum);
+void handle_set_absent(struct spool_file *file, int64_t first, int64_t end);
+/* For a handle fresh from handle_load(). */
+int64_t handle_body_bytes(const struct spool_file *file);
+
+/* Queues the erasing of a block's checksum on disk. */
+void handle_forget_block(struct spool_file *file, int64_t number);

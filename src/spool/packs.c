@@ -1,0 +1,311 @@
+#include "spool/packs.h"
+
+#include "spool/state.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+static size_t pack_number(int64_t address)
+{
+    return (size_t)(address / PACK_SIZE);
+}
+
+/* NULL if the pack has never had a file. */
+static struct pack *find_pack(struct spool *spool, size_t number)
+{
+    struct pack *pack = number < spool->packs.count ? &spool->packs.items[number] : NULL;
+
+    return pack != NULL && (pack->descriptor >= 0 || pack->found_length > 0) ? pack : NULL;
+}
+
+static struct pack *add_pack(struct packs *packs, size_t number)
+{
+    if (number >= packs->count)
+        packs->items = reallocate(packs->items, number + 1, sizeof *packs->items);
+    while (number >= packs->count)
+        packs->items[packs->count++] = (struct pack){.descriptor = -1};
+    return &packs->items[number];
+}
+
+static void measure(struct spool *spool, struct pack *pack)
+{
+    struct stat status;
+
+    if (fstat(pack->descriptor, &status) != 0)
+        return;
+    budget_charge(spool, &pack->charged, disk_usage(&status));
+    pack->length = status.st_size;
+    pack->unmeasured = false;
+}
+
+static void note_found_pack(void *owner, int folder, const char *name)
+{
+    struct spool *spool = owner;
+    struct stat status;
+    size_t number;
+
+    if (!parse_pack_name(name, &number) || fstatat(folder, name, &status, 0) != 0 ||
+        !S_ISREG(status.st_mode) || status.st_size == 0)
+        return;
+    struct pack *pack = add_pack(&spool->packs, number);
+    pack->descriptor = disk_open(folder, name, O_RDWR);
+    pack->writable = pack->descriptor >= 0;
+    if (!pack->writable)
+        pack->descriptor = disk_open(folder, name, O_RDONLY);
+    pack->found_length = MIN(status.st_size, PACK_SIZE);
+    pack->unsynced = true;
+    measure(spool, pack);
+    space_hold_pack(&spool->space, number);
+}
+
+bool packs_find(struct spool *spool)
+{
+    return disk_list(spool->folder.descriptor, note_found_pack, spool);
+}
+
+void packs_close(struct spool *spool)
+{
+    for (size_t number = 0; number < spool->packs.count; number++)
+        disk_close(&spool->packs.items[number].descriptor);
+    free(spool->packs.items);
+    spool->packs = (struct packs){0};
+}
+
+static ssize_t read_extent(struct spool *spool, struct extent extent, char *bytes, bool may_wait)
+{
+    if ((may_wait ? pthread_rwlock_rdlock : pthread_rwlock_tryrdlock)(&spool->descriptors_lock)) {
+        errno = EAGAIN;
+        return -1;
+    }
+    const struct pack *pack = find_pack(spool, pack_number(extent.address));
+    ssize_t count = pack == NULL ? 0
+                                 : disk_read(pack->descriptor, bytes, (size_t)extent.length,
+                                             extent.address % PACK_SIZE, may_wait);
+    pthread_rwlock_unlock(&spool->descriptors_lock);
+    return count;
+}
+
+static bool unpack(const struct spool *spool, struct extent extent, struct slice bytes,
+                   struct spool_record *record)
+{
+    uint64_t seed = format_seed(spool->secret, (uint64_t)extent.address);
+    struct header header;
+
+    return header_read(bytes, MARK_PACKED, seed, &header) == HEADER_SOUND &&
+           header.generation == extent.generation &&
+           packed_length(header.label_length, header.body_length) == extent.length &&
+           header_contents(&header, bytes, seed, &record->label, &record->body);
+}
+
+enum spool_status packs_read(struct spool *spool, spool_place place, bool may_wait,
+                             struct spool_record *record)
+{
+    struct extent extent = extent_of_place(place);
+    char *memory = allocate_raw((size_t)MAX(extent.length, 1));
+    ssize_t count = read_extent(spool, extent, memory, may_wait);
+    enum spool_status status = count < 0 ? health_read_failed(spool, may_wait) : SPOOL_GONE;
+
+    if (count > 0 && unpack(spool, extent, (struct slice){memory, (size_t)count}, record)) {
+        record->memory = memory;
+        return SPOOL_DONE;
+    }
+    free(memory);
+    *record = (struct spool_record){0};
+    return status;
+}
+
+int64_t packs_found_length(struct spool *spool, size_t number)
+{
+    pthread_rwlock_rdlock(&spool->descriptors_lock);
+    int64_t length = number < spool->packs.count ? spool->packs.items[number].found_length : -1;
+    pthread_rwlock_unlock(&spool->descriptors_lock);
+    return length;
+}
+
+ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, int64_t *skipped)
+{
+    int64_t offset = address % PACK_SIZE;
+
+    pthread_rwlock_rdlock(&spool->descriptors_lock);
+    const struct pack *pack = find_pack(spool, pack_number(address));
+    int64_t data = pack != NULL ? disk_next_data(pack->descriptor, offset) : INT64_MAX;
+    pthread_rwlock_unlock(&spool->descriptors_lock);
+
+    *skipped = MIN(data - offset, SEGMENT_SIZE) / UNIT_SIZE * UNIT_SIZE;
+    struct extent rest = {.address = address + *skipped, .length = SEGMENT_SIZE - *skipped};
+    return read_extent(spool, rest, bytes, true);
+}
+
+static struct pack *open_for_writing(struct spool *spool, size_t number)
+{
+    int descriptor = disk_open(spool->folder.descriptor, pack_name(number).text, O_RDWR | O_CREAT);
+
+    if (descriptor < 0)
+        return NULL;
+    pthread_rwlock_wrlock(&spool->descriptors_lock);
+    struct pack *pack = add_pack(&spool->packs, number);
+    int replaced = pack->descriptor;
+    pack->descriptor = descriptor;
+    pthread_rwlock_unlock(&spool->descriptors_lock);
+
+    disk_close(&replaced);
+    pack->writable = true;
+    measure(spool, pack);
+    return pack;
+}
+
+static bool punch_whole_pages(struct pack *pack, struct extent extent)
+{
+    int64_t start = extent.address % PACK_SIZE, end = start + extent.length;
+
+    pack->unmeasured = true;
+    return disk_punch(pack->descriptor, round_up(start, FORMAT_PAGE), end - end % FORMAT_PAGE);
+}
+
+static bool make_room(struct spool *spool, struct pack *pack, struct extent extent)
+{
+    int64_t growth = budget_worst_case(spool, extent.length);
+
+    /* Pages that the extent has already are counted twice, until they too are given back. */
+    if (!budget_make_room(spool, growth) &&
+        !(punch_whole_pages(pack, extent) && budget_make_room(spool, growth)))
+        return false;
+    budget_charge(spool, &pack->charged, pack->charged + growth);
+    pack->unmeasured = true;
+    return true;
+}
+
+/* Writes that were queued before the spool started afresh have addresses from before. */
+static bool is_current(const struct spool *spool, struct extent extent)
+{
+    return extent.address >= (int64_t)spool->space.first * SEGMENT_SIZE;
+}
+
+enum spool_status packs_write(struct spool *spool, const struct change *change)
+{
+    struct extent extent = extent_of_place(change->place);
+    int64_t offset = extent.address % PACK_SIZE;
+    struct pack *pack = find_pack(spool, pack_number(extent.address));
+
+    if (!spool_is_writable(spool) || !is_current(spool, extent))
+        return SPOOL_FAILED;
+    if (pack == NULL && (pack = open_for_writing(spool, pack_number(extent.address))) == NULL)
+        return health_fail(spool, "make a file", 0);
+    if (!make_room(spool, pack, extent))
+        return SPOOL_FULL;
+
+    buffer_clear(&spool->scratch);
+    header_write(&spool->scratch, MARK_PACKED, extent.generation, change->label, change->body,
+                 format_seed(spool->secret, (uint64_t)extent.address));
+    struct slice parts[] = {buffer_slice(&spool->scratch), change->label, change->body};
+    pack->length = MAX(pack->length, offset + extent.length);
+    if (!disk_write(pack->descriptor, parts, COUNT_OF(parts), offset))
+        return health_fail(spool, "write", offset);
+    return health_wrote(spool);
+}
+
+static bool erase_mark(const struct pack *pack, int64_t offset)
+{
+    static const char erased[MARK_SIZE];
+    char mark[MARK_SIZE] = {0};
+
+    /* The record may never have been written, and writing into a hole would take a page. */
+    if (disk_read(pack->descriptor, mark, MARK_SIZE, offset, true) >= 0 &&
+        memcmp(mark, erased, MARK_SIZE) == 0)
+        return true;
+    return disk_write(pack->descriptor, &(struct slice){erased, MARK_SIZE}, 1, offset);
+}
+
+static void mark_untrimmed(struct spool *spool, int64_t address)
+{
+    pthread_mutex_lock(&spool->lock);
+    space_mark_untrimmed(&spool->space, address);
+    pthread_mutex_unlock(&spool->lock);
+}
+
+bool packs_erase(struct spool *spool, spool_place place)
+{
+    struct extent extent = extent_of_place(place);
+    struct pack *pack = find_pack(spool, pack_number(extent.address));
+
+    if (pack == NULL)
+        return true;
+    mark_untrimmed(spool, extent.address);
+    pack->unsynced = true;
+    if (extent.length > 0)
+        return erase_mark(pack, extent.address % PACK_SIZE);
+    extent.length = SEGMENT_SIZE;
+    return punch_whole_pages(pack, extent);
+}
+
+bool packs_sync(struct spool *spool)
+{
+    for (size_t number = 0; number < spool->packs.count; number++) {
+        struct pack *pack = &spool->packs.items[number];
+        if (pack->unsynced && fdatasync(pack->descriptor) != 0)
+            return false;
+        pack->unsynced = false;
+    }
+    return true;
+}
+
+bool packs_mend(struct spool *spool)
+{
+    for (size_t number = 0; number < spool->packs.count; number++) {
+        const struct pack *pack = find_pack(spool, number);
+        struct stat status;
+        if (pack == NULL ||
+            (pack->writable && fstat(pack->descriptor, &status) == 0 && status.st_nlink > 0))
+            continue;
+        if (open_for_writing(spool, number) == NULL)
+            return false;
+    }
+    return true;
+}
+
+void packs_measure(struct spool *spool)
+{
+    for (size_t number = 0; number < spool->packs.count; number++) {
+        if (spool->packs.items[number].unmeasured)
+            measure(spool, &spool->packs.items[number]);
+    }
+}
+
+static bool give_back(struct spool *spool, struct extent gap)
+{
+    struct pack *pack = find_pack(spool, pack_number(gap.address));
+    int64_t start = gap.address % PACK_SIZE;
+
+    if (pack == NULL || start >= pack->length)
+        return true;
+    if (start + gap.length < pack->length)
+        return punch_whole_pages(pack, gap);
+
+    /* The segment below now ends the file, so that it may be cut short in turn. */
+    if (start > 0 && start % SEGMENT_SIZE == 0)
+        mark_untrimmed(spool, gap.address - 1);
+    pack->length = start;
+    pack->unmeasured = true;
+    return ftruncate(pack->descriptor, start) == 0;
+}
+
+/* A gap may be handed out meanwhile, but what is written there is queued behind this. */
+bool packs_trim(struct spool *spool)
+{
+    struct extent *gaps = NULL;
+    size_t count = 0;
+
+    pthread_mutex_lock(&spool->lock);
+    bool trimmed = space_take_untrimmed(&spool->space, &gaps, &count);
+    pthread_mutex_unlock(&spool->lock);
+
+    for (size_t index = 0; trimmed && index < count; index++) {
+        trimmed = give_back(spool, gaps[index]);
+        if (!trimmed) {
+            health_fail(spool, "free space", 0);
+            mark_untrimmed(spool, gaps[index].address);
+        }
+    }
+    free(gaps);
+    return trimmed;
+}

@@ -1,0 +1,45 @@
+/* The shared files that hold packed records. A false result leaves its cause in errno. */
+#pragma once
+
+#include "spool/writer.h"
+
+struct pack {
+    /* Guarded by the spool's descriptors_lock. */
+    int descriptor;       /* -1 if there is no file, or it would not open */
+    int64_t found_length; /* at the start: how much recovery has to look at */
+
+    /* The writer's own. */
+    int64_t length, charged;
+    bool writable, unmeasured, unsynced;
+};
+
+struct packs {
+    struct pack *items;
+    size_t count;
+};
+
+/* Opens the packs of an earlier run, before there is a writer. */
+bool packs_find(struct spool *spool);
+/* The caller has the descriptors to itself. */
+void packs_close(struct spool *spool);
+
+/* For any thread. */
+enum spool_status packs_read(struct spool *spool, spool_place place, bool may_wait,
+                             struct spool_record *record);
+/* -1 if there is no such pack. */
+int64_t packs_found_length(struct spool *spool, size_t number);
+/* Reads the segment at `address`, of which the first `skipped` bytes are a hole and left out. */
+ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, int64_t *skipped);
+
+/* The rest is for the writer. */
+enum spool_status packs_write(struct spool *spool, const struct change *change);
+/* Erases a record's mark. A place of no length stands for its whole segment. */
+bool packs_erase(struct spool *spool, spool_place place);
+/* Makes erasures durable. */
+bool packs_sync(struct spool *spool);
+/* Opens anew each pack that cannot be written or whose file has been removed. */
+bool packs_mend(struct spool *spool);
+/* Replaces the charges for writes by what they really took. */
+void packs_measure(struct spool *spool);
+/* Gives one segment's free pages back. False if there was nothing left to try. */
+bool packs_trim(struct spool *spool);

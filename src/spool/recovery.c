@@ -1,0 +1,214 @@
+/* Learning what an earlier run left: from the saved index, or else from the records themselves. */
+#include "base/counters.h"
+#include "spool/handle.h"
+#include "spool/state.h"
+
+#include <unistd.h>
+
+/* A file that will not open, as when descriptors run out, is tried again so often in all. */
+#define RETRY_LIMIT 50
+#define RETRY_PAUSE (100 * MILLISECOND)
+
+struct scan {
+    struct spool *spool;
+    const struct spool_recovery *recovery;
+    char *segment; /* NULL if there is no need to read packs */
+    int retries;
+};
+
+static bool adopt_large(struct spool *spool, spool_place place, bool *missing)
+{
+    pthread_mutex_lock(&spool->lock);
+    struct catalog_entry *entry = catalog_find(&spool->catalog, place);
+    bool adopted = entry != NULL && entry->unclaimed && !entry->deleted;
+    if (adopted)
+        entry->unclaimed = false;
+    spool->adopted_any |= adopted;
+    pthread_mutex_unlock(&spool->lock);
+    *missing = entry == NULL;
+    return adopted;
+}
+
+static bool adopt_packed(struct spool *spool, spool_place place, bool *missing)
+{
+    struct extent extent = extent_of_place(place);
+    int64_t last_unit = extent.address % PACK_SIZE + extent.length - UNIT_SIZE;
+
+    *missing = last_unit >= packs_found_length(spool, (size_t)(extent.address / PACK_SIZE));
+    pthread_mutex_lock(&spool->lock);
+    bool adopted = !*missing && space_claim(&spool->space, extent);
+    spool->adopted += adopted;
+    spool->adopted_any |= adopted;
+    pthread_mutex_unlock(&spool->lock);
+    return adopted;
+}
+
+bool spool_adopt(struct spool *spool, spool_place place)
+{
+    bool missing;
+    bool adopted = (place_is_large(place) ? adopt_large : adopt_packed)(spool, place, &missing);
+
+    if (missing)
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    return adopted;
+}
+
+/* Erases what is damaged, so that it is counted once and can never be found again. */
+static void erase_damage(struct spool *spool, int64_t address, int64_t length)
+{
+    counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    pthread_mutex_lock(&spool->lock);
+    writer_add_deletion(spool, place_of_extent((struct extent){address, length, 1}));
+    writer_unlock(spool);
+}
+
+/* Returns the length of the sound record that `bytes` start with, or else 0. */
+static int64_t examine(struct spool *spool, struct slice bytes, struct extent *extent,
+                       struct slice *label)
+{
+    uint64_t seed = format_seed(spool->secret, (uint64_t)extent->address);
+    struct header header;
+    struct slice body;
+    enum header_verdict verdict = header_read(bytes, MARK_PACKED, seed, &header);
+
+    if (verdict == HEADER_SOUND && header_contents(&header, bytes, seed, label, &body)) {
+        extent->length = packed_length(label->length, body.length);
+        extent->generation = header.generation;
+    } else if (verdict != HEADER_ABSENT) {
+        erase_damage(spool, extent->address, UNIT_SIZE);
+    }
+    return extent->length;
+}
+
+static bool scan_segment(struct scan *scan, int64_t address)
+{
+    const struct spool_recovery *recovery = scan->recovery;
+    int64_t skipped;
+    ssize_t count = packs_read_segment(scan->spool, address, scan->segment, &skipped);
+
+    if (count < 0) {
+        health_read_failed(scan->spool, true);
+        erase_damage(scan->spool, address, 0);
+    }
+    for (int64_t offset = 0, length; offset < count; offset += MAX(length, UNIT_SIZE)) {
+        struct slice bytes = {scan->segment + offset, (size_t)(count - offset)}, label;
+        struct extent extent = {.address = address + skipped + offset};
+        length = examine(scan->spool, bytes, &extent, &label);
+        if (length > 0 && spool_adopt(scan->spool, place_of_extent(extent)) &&
+            !recovery->record(recovery->owner, place_of_extent(extent), label,
+                              length + SPOOL_INDEX_ALLOWANCE))
+            return false;
+    }
+    return true;
+}
+
+/* Hands each segment over for new records as soon as its old ones are known. */
+static bool open_packs(struct scan *scan)
+{
+    struct spool *spool = scan->spool;
+    int64_t length;
+
+    for (size_t number = 0; (length = packs_found_length(spool, number)) >= 0; number++) {
+        for (int64_t offset = 0; length > 0 && offset < PACK_SIZE; offset += SEGMENT_SIZE) {
+            int64_t address = (int64_t)number * PACK_SIZE + offset;
+            if (scan->segment != NULL && offset < length && !scan_segment(scan, address))
+                return false;
+            pthread_mutex_lock(&spool->lock);
+            space_open_segment(&spool->space, address);
+            pthread_mutex_unlock(&spool->lock);
+        }
+    }
+    return true;
+}
+
+static bool scan_packs(struct scan *scan)
+{
+    scan->segment = allocate_raw(SEGMENT_SIZE);
+    bool finished = open_packs(scan);
+    free(scan->segment);
+    return finished;
+}
+
+static bool scan_file(struct scan *scan, spool_place place)
+{
+    struct spool_file *file = NULL;
+    enum spool_status status;
+    bool unlabelled = false;
+
+    while ((status = handle_load(scan->spool, place, &file, &unlabelled)) == SPOOL_FAILED &&
+           scan->retries++ < RETRY_LIMIT)
+        usleep(RETRY_PAUSE);
+    if (status != SPOOL_DONE) {
+        counter_add(COUNTER_SPOOL_DAMAGED, !unlabelled);
+        return true;
+    }
+    bool goes_on =
+        !spool_adopt(scan->spool, place) ||
+        scan->recovery->record(scan->recovery->owner, place,
+                               (struct slice){file->label, file->label_length},
+                               spool_file_footprint(file->label_length, handle_body_bytes(file)));
+    handle_free(file);
+    return goes_on;
+}
+
+static bool is_unclaimed(const struct catalog_entry *entry)
+{
+    return entry->unclaimed;
+}
+
+static bool scan_files(struct scan *scan)
+{
+    size_t count, index = 0;
+    spool_place *places = catalog_select(scan->spool, is_unclaimed, &count);
+
+    while (index < count && scan_file(scan, places[index]))
+        index++;
+    free(places);
+    return index == count;
+}
+
+static bool delete_record(void *owner, spool_place place, struct slice label, int64_t footprint)
+{
+    (void)label;
+    (void)footprint;
+    spool_delete(owner, place);
+    return true;
+}
+
+/* Records that the caller left out must go, or a scan after a later crash would bring them back. */
+static bool finish_from_index(struct spool *spool, bool any_left_out)
+{
+    struct spool_recovery sweep = {.record = delete_record, .owner = spool};
+    struct scan scan = {.spool = spool, .recovery = &sweep};
+
+    return any_left_out ? scan_packs(&scan) : open_packs(&scan);
+}
+
+static bool find_records(struct spool *spool, const struct spool_recovery *recovery)
+{
+    struct scan scan = {.spool = spool, .recovery = recovery};
+    struct saved_index saved;
+    bool indexed = folder_load_index(spool, &saved) && recovery->index != NULL &&
+                   recovery->index(recovery->owner, saved.index);
+
+    free(saved.memory);
+    pthread_mutex_lock(&spool->lock);
+    bool adopted_any = spool->adopted_any, any_left_out = spool->adopted != saved.packed_records;
+    pthread_mutex_unlock(&spool->lock);
+
+    if (indexed)
+        return finish_from_index(spool, any_left_out);
+    return !adopted_any && scan_files(&scan) && scan_packs(&scan);
+}
+
+void spool_recover(struct spool *spool, const struct spool_recovery *recovery)
+{
+    writer_drain(spool); /* for its survey of the large files */
+    if (!find_records(spool, recovery))
+        return;
+    pthread_mutex_lock(&spool->lock);
+    spool->recovered = true;
+    pthread_mutex_unlock(&spool->lock);
+    catalog_delete_if(spool, is_unclaimed);
+    writer_nudge(spool);
+}

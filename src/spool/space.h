@@ -1,0 +1,43 @@
+/*
+ * Which addresses are free for packed records. It does no I/O and no locking.
+ *
+ * A record goes into the tightest gap of the lowest segment that has room, so that pages already
+ * on disk are used again and the top drains. Only gaps are remembered, at four bytes each.
+ */
+#pragma once
+
+#include "spool/format.h"
+
+/* All zero is an empty space. */
+struct space {
+    struct segment *segments;
+    size_t count;    /* of segments: whole packs */
+    size_t first;    /* those below it belong to a folder that was lost */
+    uint32_t *tree;  /* a tournament of each segment's widest gap, in units */
+    size_t leaves;   /* a power of two */
+    size_t trim_end; /* no segment from here on has pages to give back */
+    int64_t records;
+};
+
+void space_free(struct space *space);
+
+/* Forgets every record. Their addresses are avoided, so that their places stay meaningless. */
+void space_restart(struct space *space);
+bool space_contains(const struct space *space, int64_t address);
+
+/* False once all addresses are taken. */
+bool space_allocate(struct space *space, int64_t length, struct extent *extent);
+/* False, and no change, if some of the extent was free already. */
+bool space_release(struct space *space, struct extent extent);
+
+/* A pack from an earlier run is held back, a segment at a time, until its records are claimed. */
+void space_hold_pack(struct space *space, size_t pack);
+bool space_is_held(const struct space *space, int64_t address);
+bool space_claim(struct space *space, struct extent extent);
+void space_open_segment(struct space *space, int64_t address);
+
+/* Notes that gaps in the segment with this address may have pages on disk. */
+void space_mark_untrimmed(struct space *space, int64_t address);
+/* Unmarks the highest marked segment, and lists its gaps of a page or more for the caller to free.
+ */
+bool space_take_untrimmed(struct space *space, struct extent **gaps, size_t *count);

@@ -1,0 +1,198 @@
+#include "spool/spool.h"
+
+#include "spool/handle.h"
+#include "spool/state.h"
+
+#include <errno.h>
+
+static void init_locks(struct spool *spool)
+{
+    pthread_rwlockattr_t fair;
+
+    pthread_mutex_init(&spool->lock, NULL);
+    pthread_rwlockattr_init(&fair);
+    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&spool->descriptors_lock, &fair);
+    pthread_rwlockattr_destroy(&fair);
+}
+
+/* The writer's first change. The check of health that precedes it has made the survey. */
+static enum spool_status end_survey(struct spool *spool, const struct change *change)
+{
+    (void)change;
+    if (!spool->health.prepared)
+        catalog_survey(spool);
+    pthread_mutex_lock(&spool->lock);
+    spool->catalog.survey_began = 0;
+    pthread_mutex_unlock(&spool->lock);
+    return SPOOL_DONE;
+}
+
+struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
+                         struct failure *failure)
+{
+    struct spool *spool = allocate(sizeof *spool);
+
+    if (!folder_open(spool, state_dir, failure)) {
+        folder_close(&spool->folder);
+        free(spool);
+        return NULL;
+    }
+    spool->size = size;
+    spool->min_free = min_free;
+    init_locks(spool);
+    catalog_init(&spool->catalog);
+    spool->recovered = spool->folder.descriptor < 0;
+    health_start(spool);
+    writer_add(spool, &(struct change){.run = end_survey, .urgent = true});
+    writer_start(spool);
+    spool->readers = readers_start();
+    return spool;
+}
+
+static bool is_unlabelled(const struct catalog_entry *entry)
+{
+    return entry->unlabelled;
+}
+
+static void save_index(struct spool *spool, struct slice index)
+{
+    size_t undone = buffer_length(&spool->health.undone) / sizeof(spool_place);
+
+    pthread_mutex_lock(&spool->lock);
+    bool recovered = spool->recovered;
+    int64_t packed_records = spool->space.records;
+    int64_t allowance = (packed_records + (int64_t)spool->catalog.count) * SPOOL_INDEX_ALLOWANCE;
+    pthread_mutex_unlock(&spool->lock);
+
+    if (index.length == 0 || !recovered || !spool->health.prepared)
+        return;
+    /* The room that was kept for the index is now its own. */
+    spool->budget.limit += allowance;
+    if (!budget_make_room(spool, (int64_t)index.length))
+        log_warning("no room to save the index in %s", spool->folder.outer_path);
+    else if (!folder_save_index(spool, index, packed_records + (int64_t)undone))
+        log_warning("cannot save the index in %s: %s", spool->folder.outer_path, strerror(errno));
+}
+
+static enum spool_status shut_down(struct spool *spool, const struct change *change)
+{
+    health_check_now(spool);
+    save_index(spool, change->body);
+    pthread_mutex_lock(&spool->lock);
+    catalog_clear(spool);
+    pthread_mutex_unlock(&spool->lock);
+    return SPOOL_DONE;
+}
+
+/* Callbacks and jobs may ask for more. */
+static void await_silence(struct spool *spool)
+{
+    uint64_t before, asked = 0;
+
+    do {
+        before = asked;
+        asked = writer_drain(spool);
+        asked += readers_drain(spool->readers);
+    } while (asked != before);
+}
+
+void spool_close(struct spool *spool, struct slice index)
+{
+    await_silence(spool);
+    readers_stop(spool->readers);
+    catalog_delete_if(spool, is_unlabelled);
+    writer_ask(spool, &(struct change){.run = shut_down, .body = index});
+    writer_stop(spool);
+
+    packs_close(spool);
+    folder_close(&spool->folder);
+    space_free(&spool->space);
+    free(spool->catalog.buckets);
+    buffer_free(&spool->health.undone);
+    buffer_free(&spool->scratch);
+    pthread_rwlock_destroy(&spool->descriptors_lock);
+    pthread_mutex_destroy(&spool->lock);
+    free(spool);
+}
+
+void spool_resize(struct spool *spool, int64_t size, int64_t min_free)
+{
+    pthread_mutex_lock(&spool->lock);
+    spool->size = size;
+    spool->min_free = min_free;
+    pthread_mutex_unlock(&spool->lock);
+    writer_nudge(spool);
+}
+
+uint64_t spool_secret(const struct spool *spool)
+{
+    return spool->secret;
+}
+
+spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
+                       void *owner)
+{
+    struct change change = {
+        .run = packs_write, .done = done, .owner = owner, .label = label, .body = body};
+    struct extent extent;
+
+    ENSURE(label.length <= SPOOL_LABEL_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
+    pthread_mutex_lock(&spool->lock);
+    if (spool_is_writable(spool) && writer_has_room(spool) &&
+        space_allocate(&spool->space, packed_length(label.length, body.length), &extent)) {
+        change.place = place_of_extent(extent);
+        writer_add(spool, &change);
+    }
+    writer_unlock(spool);
+    return change.place;
+}
+
+/* Returns whether there may be anything to delete on disk. */
+static bool forget(struct spool *spool, spool_place place)
+{
+    if (!place_is_large(place)) {
+        /* Before recovery, a record can be on disk without being known. */
+        struct extent extent = extent_of_place(place);
+        return space_release(&spool->space, extent) ||
+               (extent.length > 0 && space_is_held(&spool->space, extent.address));
+    }
+    struct catalog_entry *entry = catalog_find(&spool->catalog, place);
+    if (entry != NULL)
+        entry->deleted = true;
+    return entry != NULL || spool->catalog.survey_began != 0;
+}
+
+void spool_delete(struct spool *spool, spool_place place)
+{
+    pthread_mutex_lock(&spool->lock);
+    if (forget(spool, place))
+        writer_add_deletion(spool, place);
+    writer_unlock(spool);
+}
+
+void spool_sync(struct spool *spool, spool_done *done, void *owner)
+{
+    writer_ask(spool,
+               &(struct change){.run = health_sync, .done = done, .owner = owner, .urgent = true});
+}
+
+void spool_drain(struct spool *spool)
+{
+    readers_drain(spool->readers);
+    writer_drain(spool);
+}
+
+enum spool_status spool_read(struct spool *spool, spool_place place, bool may_wait,
+                             struct spool_record *record)
+{
+    *record = (struct spool_record){0};
+    if (place_is_large(place))
+        return handle_read_record(spool, place, may_wait, record);
+    return packs_read(spool, place, may_wait, record);
+}
+
+void spool_submit(struct spool *spool, struct spool_job *job)
+{
+    readers_submit(spool->readers, job);
+}

@@ -1,0 +1,37 @@
+/* All that an open spool knows, for the files of this folder alone. */
+#pragma once
+
+#include "spool/budget.h"
+#include "spool/catalog.h"
+#include "spool/disk.h"
+#include "spool/folder.h"
+#include "spool/health.h"
+#include "spool/packs.h"
+#include "spool/readers.h"
+#include "spool/space.h"
+#include "spool/writer.h"
+
+struct spool {
+    uint64_t secret;
+    struct readers *readers;
+
+    /* Never held during I/O. An address is taken or freed, and its change queued, in one hold. */
+    pthread_mutex_t lock;
+    struct writer writer;
+    struct space space;
+    struct catalog catalog;
+    int64_t size, min_free;
+    int64_t adopted; /* packed records */
+    bool adopted_any;
+    bool recovered; /* every record on disk is known or deleted */
+
+    /* Other threads share it while they use a descriptor. The writer takes it to change one. */
+    pthread_rwlock_t descriptors_lock;
+    struct folder folder;
+    struct packs packs;
+
+    /* The writer's own. */
+    struct budget budget;
+    struct health health;
+    struct buffer scratch;
+};
