@@ -51,8 +51,9 @@ ssize_t disk_read(int descriptor, char *bytes, size_t length, int64_t offset, bo
 
     while (done < length) {
         int64_t position = offset + (int64_t)done;
-        ssize_t count = (may_wait ? pread : read_without_waiting)(descriptor, bytes + done,
-                                                                  length - done, position);
+        ssize_t count =
+            may_wait ? pread(descriptor, bytes + done, length - done, position)
+                     : read_without_waiting(descriptor, bytes + done, length - done, position);
         if (count == 0)
             break;
         if (count < 0 && errno != EINTR)

@@ -17,3 +17,11 @@ libspool_a_SOURCES = \
 	src/spool/spool.c src/spool/spool.h \
 	src/spool/state.h \
 	src/spool/writer.c src/spool/writer.h
+
+check_PROGRAMS += tests/unit/spool_test
+TESTS += tests/unit/spool_test
+tests_unit_spool_test_LDADD = $(UNIT_LDADD)
+tests_unit_spool_test_SOURCES = \
+	tests/unit/spool/file_test.c \
+	tests/unit/spool/rig.c tests/unit/spool/rig.h \
+	tests/unit/spool/spool_test.c
