@@ -15,7 +15,11 @@ typedef void listener_accepted(void *owner, int socket, const struct endpoint *p
 
 struct listener;
 
-/* Takes over the socket. */
+/*
+ * Takes over the socket. A client that says nothing is handed over about a second late. The highest
+ * descriptors are left for origins and the spool: clients wait in the backlog instead.
+ */
 struct listener *listener_start(struct loop *loop, int socket, listener_accepted *accepted,
                                 void *owner);
+/* Not from inside `accepted`. */
 void listener_stop(struct listener *listener);

@@ -8,7 +8,7 @@
 
 struct loop;
 
-/* Returns NULL and sets errno on failure. */
+/* Returns NULL and sets errno on failure. From here on the process ignores SIGPIPE. */
 struct loop *loop_create(void);
 void loop_destroy(struct loop *loop);
 
@@ -19,6 +19,10 @@ void loop_stop(struct loop *loop);
 
 struct event_base *loop_base(struct loop *loop);
 struct task_queue *loop_tasks(struct loop *loop);
+
+/* Whoever runs out of descriptors asks, and whoever keeps idle ones on this loop closes them. */
+void loop_set_reclaimer(struct loop *loop, void (*reclaim)(void *owner), void *owner);
+void loop_reclaim_descriptors(struct loop *loop);
 
 /* A timer that is cheap to push back: it touches libevent only when it has to fire sooner. */
 struct timer {

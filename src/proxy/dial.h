@@ -23,6 +23,7 @@ struct uplink {
     struct address peer;   /* of the origin, or of the parent */
     bool through_parent;
     bool reused;
+    const struct parent *parent; /* with `through_parent`: which one */
     /* Set if requests go to that parent in absolute form; it points into the order's setup. */
     const struct parent *relay;
 };
@@ -32,7 +33,10 @@ struct dialer;
 struct dial;
 
 struct dialer *dialer_create(struct loop *loop, const struct settings *settings);
-/* Reads the resolver and hosts files again, and forgets names and idle connections. */
+/*
+ * Reads the resolver and hosts files again, and forgets names and idle connections. From here on
+ * only orders whose setup has these very settings use the pool.
+ */
 void dialer_reconfigure(struct dialer *dialer, const struct settings *settings);
 /* Every dial must have ended or been cancelled. */
 void dialer_destroy(struct dialer *dialer);
@@ -48,7 +52,7 @@ struct dial *dial_start(struct dialer *dialer, const struct dial_order *order, d
                         void *owner);
 void dial_cancel(struct dial *dial);
 
-/* Gives the pool a connection that stands between two messages. */
+/* Takes over a connection that stands between two messages, and pools it or closes it. */
 void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink);
 
 /* Writes the Proxy-Authorization line for a parent, if it has credentials. */

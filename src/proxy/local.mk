@@ -14,7 +14,10 @@ libproxy_a_SOURCES += \
 
 # Reaching origins and parents
 libproxy_a_SOURCES += \
-	src/proxy/dial.h
+	src/proxy/dial.c src/proxy/dial.h \
+	src/proxy/parents.c src/proxy/parents.h \
+	src/proxy/pipes.c src/proxy/pipes.h \
+	src/proxy/tunnel.c src/proxy/tunnel.h
 
 # The access log and traffic figures
 libproxy_a_SOURCES += \

@@ -2,14 +2,9 @@
 #pragma once
 
 #include "net/stream.h"
+#include "proxy/pipes.h"
 
 struct tunnel;
-
-/* One worker's spare pipes for splice(). A tunnel holds one only while bytes are in it. */
-struct pipe_pool;
-
-struct pipe_pool *pipe_pool_create(void);
-void pipe_pool_destroy(struct pipe_pool *pool);
 
 struct tunnel_order {
     struct loop *loop;
@@ -24,5 +19,5 @@ struct tunnel_order {
 
 struct tunnel *tunnel_start(const struct tunnel_order *order);
 int64_t tunnel_bytes_to_client(const struct tunnel *tunnel);
-/* The owner closes both streams straight after. */
+/* The owner closes both streams straight after. That resets a side which has lost bytes. */
 void tunnel_destroy(struct tunnel *tunnel);

@@ -1,0 +1,210 @@
+#include "net/connector.h"
+
+#include "base/clock.h"
+
+#include <errno.h>
+
+#define HEAD_START (250 * MILLISECOND)
+
+struct attempt {
+    struct connector *connector;
+    struct address address;
+    struct stream *stream; /* while it is under way */
+    bool begun;
+};
+
+struct connector {
+    struct connector_order order;
+    struct lookup lookup;
+    size_t addresses_judged;
+    struct attempt attempts[ANSWER_LIMIT];
+    size_t attempt_count, under_way;
+    const struct attempt *latest;
+    struct timer head_start, deadline;
+    int error; /* the most telling one so far */
+};
+
+const char *connection_describe_failure(const struct connection *connection)
+{
+    static const char *const phrases[] = {
+        [DNS_NOT_FOUND] = "name not found",
+        [DNS_REFUSED] = "name server not answering, or reporting an error",
+        [DNS_TIMED_OUT] = "name server not answering, timed out",
+        [DNS_NO_SERVERS] = "no name server is set in the resolver file or dns.servers",
+        [DNS_OVERLOADED] = "too many names are being looked up",
+    };
+
+    return connection->error == ENOENT ? phrases[connection->lookup]
+                                       : stream_describe_errno(connection->error);
+}
+
+bool connection_timed_out(const struct connection *connection)
+{
+    return connection->error == ETIMEDOUT ||
+           (connection->error == ENOENT && connection->lookup == DNS_TIMED_OUT);
+}
+
+void connector_cancel(struct connector *connector)
+{
+    for (size_t index = 0; index < connector->attempt_count; index++)
+        stream_close(connector->attempts[index].stream);
+    lookup_end(&connector->lookup);
+    timer_destroy(&connector->head_start);
+    timer_destroy(&connector->deadline);
+    free(connector);
+}
+
+static void finish(struct connector *connector, struct connection connection)
+{
+    struct connector_order order = connector->order;
+
+    connector_cancel(connector);
+    order.done(order.owner, &connection);
+}
+
+/* That this machine lacks one family says less than anything that the other family met with. */
+static void note_error(struct connector *connector, int error)
+{
+    if (connector->error == 0 ||
+        (error != ENETUNREACH && error != EAFNOSUPPORT && error != EADDRNOTAVAIL))
+        connector->error = error;
+}
+
+/* The families take turns. */
+static struct attempt *choose_attempt(struct connector *connector)
+{
+    struct attempt *first = NULL;
+
+    for (size_t index = 0; index < connector->attempt_count; index++) {
+        struct attempt *attempt = &connector->attempts[index];
+        if (attempt->begun)
+            continue;
+        if (connector->latest == NULL ||
+            address_is_ipv4(&attempt->address) != address_is_ipv4(&connector->latest->address))
+            return attempt;
+        if (first == NULL)
+            first = attempt;
+    }
+    return first;
+}
+
+static void on_connected(void *owner);
+
+static bool begin_attempt(struct connector *connector, struct attempt *attempt)
+{
+    struct loop *loop = connector->order.loop;
+    struct endpoint endpoint = {attempt->address, connector->order.port};
+
+    if (connector->latest == NULL)
+        timer_start(&connector->deadline, connector->order.connect_timeout);
+    connector->latest = attempt;
+    attempt->begun = true;
+    attempt->stream = stream_connect(loop, &endpoint);
+    if (attempt->stream == NULL && (errno == EMFILE || errno == ENFILE)) {
+        loop_reclaim_descriptors(loop);
+        attempt->stream = stream_connect(loop, &endpoint);
+    }
+    if (attempt->stream == NULL) {
+        note_error(connector, errno);
+        return false;
+    }
+    stream_set_handler(attempt->stream, on_connected, attempt);
+    connector->under_way++;
+    return true;
+}
+
+/* Begins one more attempt, or gives up if there is nothing left to wait for. */
+static void advance(struct connector *connector)
+{
+    const struct answer *answer = &connector->lookup.answer;
+
+    timer_pause(&connector->head_start);
+    for (struct attempt *attempt; (attempt = choose_attempt(connector)) != NULL;) {
+        if (begin_attempt(connector, attempt)) {
+            timer_start(&connector->head_start, HEAD_START);
+            return;
+        }
+    }
+    if (connector->under_way > 0 || !answer->complete ||
+        connector->addresses_judged < answer->count)
+        return;
+    finish(connector, (struct connection){.error = answer->count == 0 ? ENOENT : connector->error,
+                                          .lookup = answer->status});
+}
+
+static void on_connected(void *owner)
+{
+    struct attempt *attempt = owner;
+    struct connector *connector = attempt->connector;
+    struct stream *stream = attempt->stream;
+    int error = stream_connect_error(stream);
+
+    attempt->stream = NULL;
+    connector->under_way--;
+    if (error == 0) {
+        stream_set_handler(stream, NULL, NULL);
+        finish(connector, (struct connection){.stream = stream, .peer = attempt->address});
+        return;
+    }
+    stream_close(stream);
+    note_error(connector, error);
+    advance(connector);
+}
+
+/* The kernel takes 0.0.0.0 and :: to mean loopback, so that is what must be judged. */
+static struct address real_target(struct address address)
+{
+    static const uint8_t zeros[4];
+
+    if (!address_is_known(&address)) {
+        address.bytes[15] = 1;
+    } else if (address_is_ipv4(&address) && memcmp(address.bytes + 12, zeros, sizeof zeros) == 0) {
+        address.bytes[12] = 127;
+        address.bytes[15] = 1;
+    }
+    return address;
+}
+
+static void on_answer(struct task *task)
+{
+    struct connector *connector = CONTAINER_OF(task, struct connector, lookup.task);
+    const struct connector_order *order = &connector->order;
+    const struct answer *answer = &connector->lookup.answer;
+
+    while (connector->addresses_judged < answer->count) {
+        struct address address = real_target(answer->addresses[connector->addresses_judged++]);
+        if (order->allows == NULL || order->allows(order->owner, &address))
+            connector->attempts[connector->attempt_count++] =
+                (struct attempt){.connector = connector, .address = address};
+    }
+    if (connector->head_start.deadline == 0)
+        advance(connector);
+}
+
+static void on_head_start_over(struct timer *timer)
+{
+    advance(CONTAINER_OF(timer, struct connector, head_start));
+}
+
+static void on_deadline(struct timer *timer)
+{
+    struct connector *connector = CONTAINER_OF(timer, struct connector, deadline);
+    int error = connector->under_way > 0 ? ETIMEDOUT : connector->error;
+
+    if (connector->addresses_judged == 0)
+        error = ENOENT;
+    finish(connector, (struct connection){.error = error, .lookup = DNS_TIMED_OUT});
+}
+
+struct connector *connector_start(const struct connector_order *order)
+{
+    struct connector *connector = allocate(sizeof *connector);
+
+    connector->order = *order;
+    timer_init(&connector->head_start, order->loop, on_head_start_over);
+    timer_init(&connector->deadline, order->loop, on_deadline);
+    timer_start(&connector->deadline, order->lookup_timeout);
+    task_init(&connector->lookup.task, loop_tasks(order->loop), on_answer);
+    lookup_start(&connector->lookup, order->resolver, order->host);
+    return connector;
+}

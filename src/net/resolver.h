@@ -1,0 +1,41 @@
+/* One worker's way from a host to its addresses: literals, the hosts file, and cached DNS. */
+#pragma once
+
+#include "net/dns.h"
+#include "net/table.h"
+
+#define ANSWER_LIMIT (2 * DNS_ADDRESS_LIMIT)
+
+struct resolver_options {
+    const struct endpoint *servers; /* with none: those of the resolver file */
+    size_t server_count;
+    const char *resolver_file, *hosts_file; /* may be NULL */
+    int64_t timeout;
+};
+
+/* Each family's addresses are added as they arrive, so that a slow one holds nothing up. */
+struct answer {
+    struct address addresses[ANSWER_LIMIT];
+    size_t count;
+    bool complete;
+    enum dns_status status; /* why a complete answer is empty */
+};
+
+/* It sits inside its owner, which initialises the task. That is posted when the answer grows. */
+struct lookup {
+    struct task task;
+    struct answer answer;
+    struct link link;
+};
+
+struct resolver;
+
+struct resolver *resolver_create(struct loop *loop, const struct resolver_options *options);
+/* Reads the files again and forgets every name. Open look-ups go to the new servers. */
+void resolver_reconfigure(struct resolver *resolver, const struct resolver_options *options);
+/* Every look-up must have been ended. */
+void resolver_destroy(struct resolver *resolver);
+
+void lookup_start(struct lookup *lookup, struct resolver *resolver, struct slice host);
+/* Complete or not, it may then be freed. */
+void lookup_end(struct lookup *lookup);

@@ -1,0 +1,397 @@
+#include "proxy/dial.h"
+
+#include "base/counters.h"
+#include "net/connector.h"
+#include "net/pool.h"
+#include "proxy/parents.h"
+
+#include <errno.h>
+
+struct dialer {
+    struct loop *loop;
+    const struct settings *settings; /* only compared */
+    struct resolver *resolver;
+    struct pool *pool;
+    struct parent_health health;
+};
+
+/* The steps are: connect, ask the parent for a tunnel, shake hands. Not every dial needs all. */
+struct dial {
+    struct dialer *dialer;
+    struct dial_order order;
+    struct parent_walk walk;
+    const struct parent *parent; /* NULL: direct */
+    struct connector *connector;
+    struct parent_talk talk;
+    struct uplink uplink;
+    struct timer timer;
+    struct task refusal; /* reports a problem that dial_start() already knew */
+    struct problem problem;
+    dial_done *done;
+    void *owner;
+};
+
+struct pool_key {
+    const struct parent *parent;
+    uint16_t port;
+    bool secure;
+    struct host_name host;
+};
+
+static void close_idle_connections(void *dialer)
+{
+    pool_clear(((struct dialer *)dialer)->pool);
+}
+
+static struct resolver_options resolver_options_from(const struct settings *settings)
+{
+    const struct dns_settings *dns = &settings->dns;
+
+    return (struct resolver_options){dns->servers.items, dns->servers.count, dns->resolver_file,
+                                     dns->hosts_file, settings->timeouts.dns};
+}
+
+static void adopt_settings(struct dialer *dialer, const struct settings *settings)
+{
+    dialer->settings = settings;
+    dialer->pool = pool_create(dialer->loop, settings->timeouts.origin_idle);
+    parent_health_init(&dialer->health, settings);
+}
+
+static void drop_settings(struct dialer *dialer)
+{
+    pool_destroy(dialer->pool);
+    parent_health_destroy(&dialer->health);
+}
+
+struct dialer *dialer_create(struct loop *loop, const struct settings *settings)
+{
+    struct dialer *dialer = allocate(sizeof *dialer);
+    struct resolver_options options = resolver_options_from(settings);
+
+    dialer->loop = loop;
+    dialer->resolver = resolver_create(loop, &options);
+    adopt_settings(dialer, settings);
+    loop_set_reclaimer(loop, close_idle_connections, dialer);
+    return dialer;
+}
+
+void dialer_reconfigure(struct dialer *dialer, const struct settings *settings)
+{
+    struct resolver_options options = resolver_options_from(settings);
+
+    drop_settings(dialer);
+    adopt_settings(dialer, settings);
+    resolver_reconfigure(dialer->resolver, &options);
+}
+
+void dialer_destroy(struct dialer *dialer)
+{
+    loop_set_reclaimer(dialer->loop, NULL, NULL);
+    drop_settings(dialer);
+    resolver_destroy(dialer->resolver);
+    free(dialer);
+}
+
+static struct parent_walk begin_walk(struct dialer *dialer, const struct dial_order *order)
+{
+    return (struct parent_walk){.health = &dialer->health,
+                                .settings = order->setup->settings,
+                                .host = order->destination.host};
+}
+
+static struct uplink uplink_through(const struct parent *parent, const struct dial_order *order)
+{
+    bool relayed = !order->secure && !order->destination.tunnel;
+
+    return (struct uplink){
+        .through_parent = parent != NULL, .parent = parent, .relay = relayed ? parent : NULL};
+}
+
+/* With no `address`, the destination lies behind a parent, and its address is not known. */
+static bool is_allowed(const struct dial_order *order, const struct address *address,
+                       struct problem *problem)
+{
+    static const struct address unknown;
+
+    return guard_allows(&order->setup->guard, &order->client, &order->destination,
+                        address != NULL ? address : &unknown, problem);
+}
+
+static bool may_use_pool(const struct dialer *dialer, const struct dial_order *order)
+{
+    return !order->destination.tunnel && order->setup->settings == dialer->settings;
+}
+
+/* A connection to a parent that relays requests serves every destination. */
+static struct slice make_key(struct pool_key *key, const struct dial_order *order,
+                             const struct uplink *uplink)
+{
+    key->parent = uplink->parent;
+    if (uplink->relay != NULL)
+        return (struct slice){(char *)key, offsetof(struct pool_key, port)};
+    key->port = order->destination.port;
+    key->secure = order->secure;
+    key->host = host_name_from(order->destination.host);
+    return (struct slice){(char *)key, offsetof(struct pool_key, host) + strlen(key->host.text)};
+}
+
+bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct uplink *uplink)
+{
+    if (order->fresh || !may_use_pool(dialer, order))
+        return false;
+
+    struct parent_walk walk = begin_walk(dialer, order);
+    struct uplink found = uplink_through(parent_next(&walk), order);
+    struct pool_key storage;
+    struct slice key = make_key(&storage, order, &found);
+    struct problem problem;
+
+    found.stream = pool_take(dialer->pool, key, &found.peer);
+    if (found.stream == NULL)
+        return false;
+    if (!is_allowed(order, found.through_parent ? NULL : &found.peer, &problem)) {
+        pool_put(dialer->pool, key, found.stream, &found.peer);
+        return false;
+    }
+    found.reused = true;
+    *uplink = found;
+    return true;
+}
+
+void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink)
+{
+    struct pool_key key;
+
+    if (may_use_pool(dialer, order))
+        pool_put(dialer->pool, make_key(&key, order, uplink), uplink->stream, &uplink->peer);
+    else
+        stream_close(uplink->stream);
+}
+
+static void abandon_connection(struct dial *dial)
+{
+    stream_close(dial->uplink.stream);
+    dial->uplink.stream = NULL;
+    parent_talk_end(&dial->talk);
+    timer_pause(&dial->timer);
+}
+
+void dial_cancel(struct dial *dial)
+{
+    if (dial->connector != NULL)
+        connector_cancel(dial->connector);
+    abandon_connection(dial);
+    timer_destroy(&dial->timer);
+    task_cancel(&dial->refusal);
+    free(dial);
+}
+
+static void finish(struct dial *dial, const struct uplink *uplink, const struct problem *problem)
+{
+    dial_done *done = dial->done;
+    void *owner = dial->owner;
+
+    dial_cancel(dial);
+    done(owner, uplink, problem);
+}
+
+static void succeed(struct dial *dial)
+{
+    struct uplink uplink = dial->uplink;
+
+    dial->uplink.stream = NULL;
+    stream_set_handler(uplink.stream, NULL, NULL);
+    counter_add(COUNTER_ORIGIN_CONNECTIONS, 1);
+    finish(dial, &uplink, NULL);
+}
+
+static void report_problem(struct dial *dial)
+{
+    struct problem problem = dial->problem;
+
+    finish(dial, NULL, &problem);
+}
+
+static void on_refusal(struct task *task)
+{
+    report_problem(CONTAINER_OF(task, struct dial, refusal));
+}
+
+static void connect_to_next_hop(struct dial *dial);
+
+/* The origin or parent cannot be reached. Another parent may stand in, but no direct route. */
+static void fail_over(struct dial *dial, int status, const char *cause)
+{
+    const struct destination *destination = &dial->order.destination;
+
+    if (dial->parent == NULL)
+        problem_set(&dial->problem, PROBLEM_UNREACHABLE, status, "Cannot reach %.*s port %d: %s.",
+                    SLICE_PRINT(destination->host), destination->port, cause);
+    else
+        problem_set(&dial->problem, PROBLEM_UNREACHABLE, status,
+                    "Cannot reach the parent proxy %s port %d: %s.", dial->parent->host,
+                    dial->parent->port, cause);
+    abandon_connection(dial);
+    dial->parent = parent_next(&dial->walk);
+    if (dial->parent != NULL)
+        connect_to_next_hop(dial);
+    else
+        report_problem(dial);
+}
+
+static void shake_hands(void *owner)
+{
+    struct dial *dial = owner;
+    int result = tls_handshake(dial->uplink.stream);
+
+    if (result == 0) {
+        succeed(dial);
+    } else if (result == STREAM_FAILED) {
+        problem_set(&dial->problem, PROBLEM_BAD_RESPONSE, 502,
+                    "No secure connection to %.*s could be made: %s.",
+                    SLICE_PRINT(dial->order.destination.host), stream_error(dial->uplink.stream));
+        report_problem(dial);
+    }
+}
+
+static void secure_if_asked(struct dial *dial)
+{
+    const struct dial_order *order = &dial->order;
+
+    if (!order->secure) {
+        succeed(dial);
+        return;
+    }
+    timer_start(&dial->timer, order->setup->settings->timeouts.request);
+    tls_begin_as_client(dial->uplink.stream, order->setup->trust, order->destination.host,
+                        order->destination.port);
+    stream_set_handler(dial->uplink.stream, shake_hands, dial);
+    shake_hands(dial);
+}
+
+static void report_parent_refusal(struct dial *dial)
+{
+    int status = dial->talk.status;
+
+    problem_set(&dial->problem, status >= 500 ? PROBLEM_UNREACHABLE : PROBLEM_BAD_RESPONSE, 502,
+                "The parent proxy %s answered %d when asked for a tunnel to %.*s.",
+                dial->parent->host, status, SLICE_PRINT(dial->order.destination.host));
+    report_problem(dial);
+}
+
+static void talk_to_parent(void *owner)
+{
+    struct dial *dial = owner;
+    int result = parent_talk_continue(&dial->talk, dial->uplink.stream);
+
+    if (result == STREAM_AGAIN)
+        return;
+    if (dial->talk.status == 0) {
+        parent_note_down(&dial->walk, dial->parent, dial->talk.cause);
+        fail_over(dial, 502, dial->talk.cause);
+        return;
+    }
+    parent_note_up(&dial->walk, dial->parent);
+    if (result == 0)
+        secure_if_asked(dial);
+    else
+        report_parent_refusal(dial);
+}
+
+static void on_timeout(struct timer *timer)
+{
+    struct dial *dial = CONTAINER_OF(timer, struct dial, timer);
+
+    if (!stream_is_secure(dial->uplink.stream)) {
+        /* The parent does not count as down: it may only be waiting for a dead origin. */
+        fail_over(dial, 504, "timed out waiting for its answer to CONNECT");
+        return;
+    }
+    problem_set(&dial->problem, PROBLEM_UNREACHABLE, 504, "The TLS handshake with %.*s timed out.",
+                SLICE_PRINT(dial->order.destination.host));
+    report_problem(dial);
+}
+
+static void on_connection_failed(struct dial *dial, const struct connection *connection)
+{
+    const char *cause = connection_describe_failure(connection);
+    bool our_fault = connection->error == EMFILE || connection->error == ENFILE;
+
+    if (dial->parent != NULL && !our_fault)
+        parent_note_down(&dial->walk, dial->parent, cause);
+    fail_over(dial, connection_timed_out(connection) ? 504 : 502, cause);
+}
+
+static void on_connection(void *owner, const struct connection *connection)
+{
+    struct dial *dial = owner;
+    const struct timeout_settings *timeouts = &dial->order.setup->settings->timeouts;
+
+    dial->connector = NULL;
+    dial->uplink = uplink_through(dial->parent, &dial->order);
+    dial->uplink.stream = connection->stream;
+    dial->uplink.peer = connection->peer;
+    if (connection->error != 0) {
+        on_connection_failed(dial, connection);
+    } else if (connection->stream == NULL) {
+        report_problem(dial); /* the guard's */
+    } else if (dial->parent == NULL) {
+        secure_if_asked(dial);
+    } else if (dial->uplink.relay != NULL) {
+        parent_note_up(&dial->walk, dial->parent);
+        succeed(dial);
+    } else {
+        timer_start(&dial->timer, timeouts->dns + timeouts->connect);
+        parent_talk_begin(&dial->talk, dial->parent, &dial->order.destination, dial->order.via);
+        stream_set_handler(connection->stream, talk_to_parent, dial);
+        talk_to_parent(dial);
+    }
+}
+
+static bool allows_address(void *owner, const struct address *address)
+{
+    struct dial *dial = owner;
+
+    return is_allowed(&dial->order, address, &dial->problem);
+}
+
+static void connect_to_next_hop(struct dial *dial)
+{
+    const struct parent *parent = dial->parent;
+    const struct timeout_settings *timeouts = &dial->order.setup->settings->timeouts;
+
+    if (parent != NULL)
+        parent_note_trying(&dial->walk, parent);
+    dial->connector = connector_start(&(struct connector_order){
+        .loop = dial->dialer->loop,
+        .resolver = dial->dialer->resolver,
+        .host = parent != NULL ? slice_from(parent->host) : dial->order.destination.host,
+        .port = parent != NULL ? parent->port : dial->order.destination.port,
+        .lookup_timeout = timeouts->dns,
+        .connect_timeout = timeouts->connect,
+        .allows = parent != NULL ? NULL : allows_address,
+        .done = on_connection,
+        .owner = dial,
+    });
+}
+
+struct dial *dial_start(struct dialer *dialer, const struct dial_order *order, dial_done *done,
+                        void *owner)
+{
+    struct dial *dial = allocate(sizeof *dial);
+
+    dial->dialer = dialer;
+    dial->order = *order;
+    dial->done = done;
+    dial->owner = owner;
+    dial->walk = begin_walk(dialer, order);
+    dial->parent = parent_next(&dial->walk);
+    timer_init(&dial->timer, dialer->loop, on_timeout);
+    task_init(&dial->refusal, loop_tasks(dialer->loop), on_refusal);
+    if (dial->parent != NULL && !is_allowed(order, NULL, &dial->problem))
+        task_post(&dial->refusal);
+    else
+        connect_to_next_hop(dial);
+    return dial;
+}
