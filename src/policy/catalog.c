@@ -2,14 +2,27 @@
 
 #include "policy/policy.h"
 
-extern const struct policy_methods fifo_policy, gdsf_policy, lru_policy;
+extern const struct policy_methods fifo_policy, gdsf_policy, generational_policy, keys_policy,
+    lru_min_policy, lru_policy, pitkow_recker_policy, s3fifo_policy, tdif_policy;
 
 const struct policy_description policy_catalog[] = {
     {"lru", &lru_policy, NULL, "Removes the least recently used"},
     {"fifo", &fifo_policy, NULL, "Removes what entered first"},
+    {"keys", &keys_policy, NULL, "Removes in the order of up to three keys"},
+    {"lfu", &keys_policy, "nref", "Removes the least often used"},
+    {"size", &keys_policy, "size", "Removes the largest"},
+    {"hyper-g", &keys_policy, "nref,atime,size", "Removes the least often used, as Hyper-G did"},
+    {"pitkow-recker", &pitkow_recker_policy, NULL, "Removes what is days old, or else the largest"},
+    {"lru-min", &lru_min_policy, NULL, "LRU among objects as large as the newcomer"},
     {"gdsf", &gdsf_policy, NULL, "Removes the lowest frequency x cost / size, with ageing"},
     {"gds", &gdsf_policy, "frequency=off,admission=off", "Removes the lowest cost / size"},
     {"gdf", &gdsf_policy, "size=off,cost=1,admission=off", "LFU with dynamic ageing"},
+    {"generational", &generational_policy, NULL, "Shelters what has been hit from newcomers"},
+    {"gp2", &generational_policy, "young=30%,entries=16000", "Two generations of fixed length"},
+    {"gp2a", &generational_policy, "young=30%,entries=16000,history", "gp2 with a history list"},
+    {"sgr2", &generational_policy, "young=10%", "Two generations, limited by bytes"},
+    {"tdif", &tdif_policy, NULL, "Of the least recently used, removes what was quick to fetch"},
+    {"s3fifo", &s3fifo_policy, NULL, "Quickly removes what is used only once"},
 };
 
 const size_t policy_catalog_count = COUNT_OF(policy_catalog);

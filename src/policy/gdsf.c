@@ -55,6 +55,7 @@ struct gdsf {
     struct policy policy;
     struct heap heap;
     struct rank clock;
+    size_t refusals;     /* since the clock last moved */
     double mean_latency; /* stands in for a cost that is not known */
     enum cost cost;
     enum size_weight size_weight;
@@ -165,6 +166,27 @@ static void miss(struct policy *policy, struct policy_entry *entry)
     }
 }
 
+static void advance_clock(struct policy *policy, const struct policy_entry *entry)
+{
+    struct gdsf *gdsf = gdsf_of(policy);
+
+    if (rank_below(gdsf->clock, rank_of(entry)))
+        gdsf->clock = rank_of(entry);
+    gdsf->refusals = 0;
+}
+
+/*
+ * In the paper only evictions move the clock, so a cache whose entries all outrank every newcomer
+ * would stay as it is for ever. Here more refusals in a row than it has entries move it too.
+ */
+static void count_refusal(struct gdsf *gdsf, const struct policy_entry *entry)
+{
+    if (++gdsf->refusals > gdsf->heap.count && gdsf->heap.count > 0) {
+        advance_clock(&gdsf->policy, heap_first(&gdsf->heap));
+        gdsf->clock = rank_plus(gdsf->clock, worth(gdsf, entry));
+    }
+}
+
 static bool admits(struct policy *policy, const struct policy_entry *entry, int64_t shortfall)
 {
     struct gdsf *gdsf = gdsf_of(policy);
@@ -173,7 +195,10 @@ static bool admits(struct policy *policy, const struct policy_entry *entry, int6
     if (!gdsf->admission || shortfall == 0)
         return true;
     rank_afresh(gdsf, &probe);
-    return heap_bytes_before(&gdsf->heap, &probe, shortfall) >= shortfall;
+    if (heap_bytes_before(&gdsf->heap, &probe, shortfall) >= shortfall)
+        return true;
+    count_refusal(gdsf, entry);
+    return false;
 }
 
 static void add(struct policy *policy, struct policy_entry *entry)
@@ -217,12 +242,6 @@ static struct policy_entry *victim(struct policy *policy, int64_t incoming)
     return heap_first(&gdsf_of(policy)->heap);
 }
 
-static void evicting(struct policy *policy, const struct policy_entry *entry)
-{
-    if (rank_below(gdsf_of(policy)->clock, rank_of(entry)))
-        gdsf_of(policy)->clock = rank_of(entry);
-}
-
 static struct policy_entry *last(struct policy *policy)
 {
     return heap_leaf(&gdsf_of(policy)->heap);
@@ -264,7 +283,7 @@ const struct policy_methods gdsf_policy = {
     .update = update,
     .remove = take_out,
     .victim = victim,
-    .evicting = evicting,
+    .evicting = advance_clock,
     .last = last,
     .adopt = adopt,
     .save = save,

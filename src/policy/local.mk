@@ -3,14 +3,23 @@ libpolicy_a_SOURCES = \
 	src/policy/catalog.c src/policy/catalog.h \
 	src/policy/driver.h \
 	src/policy/gdsf.c \
+	src/policy/generational.c \
 	src/policy/heap.c src/policy/heap.h \
+	src/policy/history.c src/policy/history.h \
+	src/policy/keys.c \
 	src/policy/layout.c \
+	src/policy/lru.c \
+	src/policy/lru_min.c \
 	src/policy/maintenance.c \
 	src/policy/media_type.c src/policy/media_type.h \
 	src/policy/partition.c src/policy/partition.h \
+	src/policy/pitkow_recker.c \
 	src/policy/policy.h \
-	src/policy/queue.c \
+	src/policy/queue.h \
 	src/policy/replacement.c src/policy/replacement.h \
+	src/policy/s3fifo.c \
 	src/policy/saving.c \
+	src/policy/size_tree.c src/policy/size_tree.h \
 	src/policy/spec.c \
+	src/policy/tdif.c \
 	src/policy/waiting_room.c

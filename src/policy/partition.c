@@ -108,6 +108,7 @@ struct policy_entry *partition_evict(struct partition *partition, int64_t incomi
     struct policy *policy = partition->policy;
     struct policy_entry *entry;
 
+    policy->now = MAX(policy->now, now);
     if (has_expired_entry(partition, now)) {
         entry = heap_first(&partition->expiring);
     } else {

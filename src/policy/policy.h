@@ -24,7 +24,7 @@ struct policy {
     int64_t capacity; /* may change between any two calls */
     int64_t bytes, count;
     int64_t entry_limit; /* start() may lower it; the driver enforces it like the capacity */
-    int64_t now;         /* the time of the latest request; it never steps back */
+    int64_t now;         /* the time of the request or the eviction at hand */
 };
 
 /* Each method takes O(log n) at most. Those marked "optional" may be NULL. */
@@ -33,7 +33,7 @@ struct policy_methods {
     const struct policy_option *options; /* optional; ends with a NULL name */
     bool saves_rank;                     /* whether an entry's rank must survive a restart */
 
-    /* `values` runs parallel to `options`. The state starts zeroed; stop() follows a failure. */
+    /* Optional. `values` runs parallel to `options`. The state is zeroed; stop() always follows. */
     bool (*start)(struct policy *policy, const struct option_value *values,
                   const struct replacement_settings *settings, struct failure *failure);
     void (*stop)(struct policy *policy); /* optional; must not touch entries */

@@ -182,7 +182,7 @@ struct policy *policy_create(const char *spec, const struct replacement_settings
     if (parse_options(policy_options(row), rest, values, failure)) {
         struct policy *policy = policy_allocate(row->methods);
 
-        if (row->methods->start(policy, values, settings, failure))
+        if (row->methods->start == NULL || row->methods->start(policy, values, settings, failure))
             return policy;
         policy_destroy(policy);
     }
