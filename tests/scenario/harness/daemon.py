@@ -69,7 +69,7 @@ class Larder:
         self.hosts_file = self.folder / "hosts"
         self.resolver_file = self.folder / "resolv.conf"
         self.hosts_file.write_text("127.0.0.1 localhost\n")
-        self.resolver_file.write_text("nameserver 127.0.0.1\n")
+        self.resolver_file.write_text(f"nameserver {names.host}\n")
         self.command = [*wrapper, BUILD_DIR / "larder", "-c", self.config_file, *arguments]
         self.process = self.port = None
         self._environment = clean_environment(env)
@@ -235,6 +235,17 @@ class Larder:
 
     def wait_for_counter(self, name, least):
         wait_until(lambda: self.counter(name) >= least, f"{name} to reach {least}")
+
+    def wait_until_read(self, connections):
+        """Waits until the daemon has taken all that these connections sent from its sockets."""
+        ports = {(self.port, client.socket.getsockname()[1]) for client in connections}
+
+        def drained():
+            rows = map(str.split, pathlib.Path("/proc/net/tcp").read_text().splitlines()[1:])
+            return ports <= {(int(row[1][-4:], 16), int(row[2][-4:], 16))
+                             for row in rows if row[4].endswith(":00000000")}
+
+        wait_until(drained, "the daemon to read its requests")
 
     def disk_usage(self):
         """What du shows for the state directory, in bytes."""

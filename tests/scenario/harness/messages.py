@@ -2,6 +2,7 @@
 
 import email.utils
 import re
+import select
 import socket
 import struct
 import time
@@ -96,6 +97,14 @@ class Wire:
             return self.receive() == b""
         except ConnectionResetError:
             return True
+
+    def peer_has_left(self):
+        """Does not wait or read, so another thread may be using the connection."""
+        if (descriptor := self.socket.fileno()) < 0:
+            return True
+        poll = select.poll()
+        poll.register(descriptor, select.POLLRDHUP)
+        return bool(poll.poll(0))
 
     def half_close(self):
         self.socket.shutdown(socket.SHUT_WR)

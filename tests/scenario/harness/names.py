@@ -1,6 +1,7 @@
 """A name server (RFC 1035, UDP only) that knows the names that the test gives it, and no others."""
 
 import ipaddress
+import random
 import socket
 import struct
 import threading
@@ -10,16 +11,19 @@ _NO_ERROR, _SERVER_FAILURE, _NAME_ERROR = 0, 2, 3
 
 
 class NameServer:
-    def __init__(self):
+    """It takes a loopback address of its own, well away from where real resolvers listen."""
+
+    def __init__(self, port=0):
         self.queries = []  # the names asked for, once for each record type
         self.failing = False  # answers SERVFAIL
         self.silent = False  # answers nothing
         self._records = {}
         self._stopped = False
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.bind(("127.0.0.1", 0))
+        self.host = f"127.53.{random.randrange(256)}.{random.randrange(1, 255)}"
+        self._socket.bind((self.host, port))
         self.port = self._socket.getsockname()[1]
-        self.address = f"127.0.0.1:{self.port}"
+        self.address = f"{self.host}:{self.port}"
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 

@@ -117,6 +117,10 @@ class Origin:
     def wait_for_requests(self, count):
         wait_until(lambda: len(self.requests) >= count, f"{count} requests at the origin")
 
+    def wait_for_close(self, connection):
+        wait_until(lambda: any(wire.peer_has_left() for wire in self.connections[connection:][:1]),
+                   f"the origin's connection {connection} to end")
+
     @property
     def bytes_sent(self):
         """Body bytes, over all responses."""

@@ -16,6 +16,7 @@ class Resource:
         self.headers = dict(headers or {})
         self.ranges = ranges
         self.chunked = chunked
+        self.honours_if_range = True
         self.cut_at = None  # the connection is closed at this offset in the body
         self._current = (as_bytes(body), 1)
         self._head_gate = None
@@ -78,7 +79,7 @@ class Resource:
         match = re.fullmatch(r"bytes=(\d*)-(\d*)", request.headers.get("Range", ""))
         if not (match and self.ranges and request.method == "GET"):
             return None
-        condition = request.headers.get("If-Range")
+        condition = self.honours_if_range and request.headers.get("If-Range")
         validators = (fields.get("ETag"), fields.get("Last-Modified"))
         if condition and (condition.startswith("W/") or condition not in validators):
             return None

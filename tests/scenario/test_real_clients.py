@@ -1,0 +1,133 @@
+"""curl, apt and Chromium, each fetching twice."""
+
+import base64
+import hashlib
+
+import pytest
+
+from harness import KIB, MIB, SOURCE_DIR, chromium, curl, http_date, make_body, run
+
+
+@pytest.mark.parametrize("version", ["--http1.1", "-0"])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_curl_gets_a_hit(larder, origin, version, chunked):
+    file = origin.serve("/file", make_body(MIB), chunked=chunked)
+    for _ in range(2):
+        assert curl(larder, version, file.url).stdout == file.body
+    assert len(origin.requests) == 1
+    results = {line.result for line in larder.wait_for_log(2)}
+    assert results in ({"TCP_MISS", "TCP_HIT"}, {"TCP_MISS", "TCP_MEM_HIT"})
+
+
+@pytest.mark.parametrize("version", ["--http1.1", "-0"])
+def test_curl_notices_a_download_cut_short(larder, origin, version):
+    file = origin.serve("/file", make_body(MIB), chunked=True)
+    file.cut_at = 500 * KIB
+    assert curl(larder, "--fail", version, file.url, check=False).returncode != 0
+
+
+def test_curl_resumes_a_download(larder, origin, tmp_path):
+    file = origin.serve("/file", make_body(MIB))
+    saved = tmp_path / "file"
+    saved.write_bytes(file.body[:300_001])
+    curl(larder, "--continue-at", "-", "--output", saved, file.url)
+    assert saved.read_bytes() == file.body
+
+
+def test_curl_uploads_from_a_pipe(larder, origin):
+    @origin.handle("/upload")
+    def url(request):
+        request.send_head(100)
+        request.respond(201)
+
+    curl(larder, "--fail", "--upload-file", "-", url, input=make_body(3 * MIB))
+    assert origin.requests[0].body == make_body(3 * MIB)
+
+
+def test_curl_reaches_https_by_connect(start_larder, start_origin, authority, names):
+    origin = start_origin(tls=authority.server_context("secure.test"))
+    file = origin.serve("/file", make_body(MIB))
+    names.add("secure.test")
+    larder = start_larder({"access": {"connect_ports": [origin.port]}})
+    fetched = curl(larder, "--cacert", authority.file, origin.url("/file", "secure.test"))
+    assert fetched.stdout == file.body
+    assert larder.wait_for_log(result="TCP_TUNNEL")[0].url == f"secure.test:{origin.port}"
+
+
+class Repository:
+    """An apt mirror as a plain web server gives it: old files, with no explicit lifetime."""
+
+    PACKAGES = ("bread", "cheese", "pickle")
+
+    def __init__(self, origin):
+        self._origin = origin
+        self.files = {}
+
+    def publish(self, version):
+        index = ""
+        for name in self.PACKAGES:
+            path = f"pool/main/{name}_{version}_all.deb"
+            body = self._put(path, make_body(len(name) * 50 * KIB, name + version), version)
+            index += (f"Package: {name}\nVersion: {version}\nArchitecture: all\nFilename: {path}\n"
+                      f"Size: {len(body)}\nSHA256: {hashlib.sha256(body).hexdigest()}\n\n")
+        body = self._put("dists/stable/main/binary-all/Packages", index.encode(), version)
+        release = (f"Suite: stable\nDate: {http_date(int(version) - 100)}\nArchitectures: all\n"
+                   f"Components: main\nSHA256:\n {hashlib.sha256(body).hexdigest()} {len(body)}"
+                   " main/binary-all/Packages\n")
+        self._put("dists/stable/Release", release.encode(), version)
+
+    def _put(self, path, body, version):
+        self.files[path.rpartition("/")[2]] = body
+        self._origin.serve(f"/debian/{path}", body, {
+            "Cache-Control": None, "ETag": None,
+            "Last-Modified": http_date((int(version) - 100) * 86400)})
+        return body
+
+
+def apt_download(folder, larder, origin):
+    """Updates and downloads as a new machine would, with nothing of this machine's apt."""
+    for part in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
+                 "var/cache/apt/archives/partial"):
+        (folder / part).mkdir(parents=True)
+    (folder / "status").touch()
+    (folder / "etc/apt/sources.list").write_text(
+        f"deb [trusted=yes arch=all] {origin.url('/debian')} stable main\n")
+    (folder / "apt.conf").write_text(
+        f'Dir "{folder}"; Dir::State::status "{folder}/status"; APT::Sandbox::User "";\n'
+        f'Acquire::http::Proxy "{larder.url("")}"; Acquire::EnableSrvRecords "false";\n'
+        'Acquire::Languages "none"; Acquire::Retries "0"; APT::Update::Error-Mode "any";\n')
+    for command in (["update"], ["download", *Repository.PACKAGES]):
+        run("apt-get", *command, cwd=folder, env={"APT_CONFIG": str(folder / "apt.conf")})
+    return {file.name: file.read_bytes() for file in folder.glob("*.deb")}
+
+
+@pytest.mark.parametrize("include", [None, [f"{SOURCE_DIR}/etc/rules/apt.conf"]],
+                         ids=["defaults", "shipped rules"])
+def test_apt_gets_cached_packages_and_current_indexes(start_larder, origin, tmp_path, include):
+    larder = start_larder({"include": include})
+    repository = Repository(origin)
+    for machine, version in enumerate(["1", "1", "2"]):
+        if f"bread_{version}_all.deb" not in repository.files:
+            repository.publish(version)
+        downloaded = apt_download(tmp_path / str(machine), larder, origin)
+        assert sorted(downloaded) == [f"{name}_{version}_all.deb" for name in Repository.PACKAGES]
+        assert all(body == repository.files[name] for name, body in downloaded.items())
+    fetched = [request.path for request in origin.requests if request.path.endswith(".deb")]
+    assert len(fetched) == len(set(fetched)) == 6
+
+
+def test_chromium_loads_a_page_with_images_from_the_cache(larder, origin, names):
+    names.add("site.test")
+    widths = range(1, 9)
+    for width in widths:
+        image = (f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="1">'
+                 f"<desc>{base64.b64encode(make_body(width * 40 * KIB)).decode()}</desc></svg>")
+        origin.serve(f"/{width}.svg", image, {"Content-Type": "image/svg+xml"})
+    origin.serve("/", '<link rel="icon" href="data:,"><body onload="document.title ='
+                 ' Array.from(document.images, image => image.naturalWidth).join()">'
+                 + "".join(f'<img src="{width}.svg">' for width in widths),
+                 {"Content-Type": "text/html"})
+    for _ in range(2):
+        page = chromium(larder, "--dump-dom", origin.url("/", "site.test")).stdout
+        assert "<title>1,2,3,4,5,6,7,8</title>" in page
+        assert len(origin.requests) == 9
