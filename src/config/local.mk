@@ -12,3 +12,42 @@ libsettings_a_SOURCES = \
 	src/config/table.c src/config/table.h \
 	src/config/text_file.c src/config/text_file.h \
 	src/config/types.c src/config/types.h
+
+# larder.conf(5): the template's prose around a reference that is written from the table.
+EXTRA_PROGRAMS += src/config/manual
+src_config_manual_SOURCES = src/config/manual.c
+src_config_manual_LDADD = libsettings.a libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
+
+nodist_man5_MANS = man/larder.conf.5
+EXTRA_DIST += man/larder.conf.5.in
+CLEANFILES += man/larder.conf.5 src/config/manual$(EXEEXT)
+
+man/larder.conf.5: man/larder.conf.5.in src/config/manual$(EXEEXT) Makefile
+	$(AM_V_GEN)$(MKDIR_P) man && src/config/manual$(EXEEXT) >$@.settings && \
+	sed -e 's|[@]sysconfdir[@]|$(sysconfdir)|g' -e 's|[@]VERSION[@]|$(VERSION)|g' \
+		-e '/^[@]SETTINGS[@]$$/{' -e 'r $@.settings' -e 'd' -e '}' \
+		$(srcdir)/man/larder.conf.5.in >$@.new && \
+	rm $@.settings && mv $@.new $@
+
+# Once installed these are the administrator's, so a file that differs is never replaced or removed.
+CONFIGURATION_FILES = etc/larder.conf etc/rules/apk.conf etc/rules/apt.conf etc/rules/dnf.conf
+EXTRA_DIST += $(CONFIGURATION_FILES)
+
+install-exec-local: install-configuration
+uninstall-local: uninstall-configuration
+.PHONY: install-configuration uninstall-configuration
+
+install-configuration:
+	$(MKDIR_P) "$(DESTDIR)$(sysconfdir)/larder/rules"
+	@for file in $(CONFIGURATION_FILES); do \
+		target="$(DESTDIR)$(sysconfdir)/larder/$${file#etc/}"; \
+		if test -e "$$target" || test -L "$$target"; then echo " keeping $$target"; \
+		else echo " installing $$target"; \
+			$(INSTALL_DATA) "$(srcdir)/$$file" "$$target" || exit; fi; \
+	done
+
+uninstall-configuration:
+	@for file in $(CONFIGURATION_FILES); do \
+		target="$(DESTDIR)$(sysconfdir)/larder/$${file#etc/}"; \
+		if cmp -s "$(srcdir)/$$file" "$$target"; then rm -f "$$target"; fi; \
+	done

@@ -27,6 +27,41 @@ static bool rule_matches(const struct cache_rule *rule, const struct http_url *u
            any_matches(&rule->urls, text, slice_matches);
 }
 
+/*
+ * Whether every server reads the path as it stands. A query, a dot segment, or anything that some
+ * server decodes to one could make a mirror answer with another file than the key names.
+ */
+static bool is_plain_path(struct slice path)
+{
+    static const char *const suspects[] = {"?",   ";",   "\\",  "/.",  "%2e",
+                                           "%2f", "%5c", "%25", "%3f", "%00"};
+
+    for (; path.length > 0; path = slice_skip(path, 1)) {
+        if (strchr("?;\\/%", path.data[0]) == NULL)
+            continue;
+        for (size_t index = 0; index < COUNT_OF(suspects); index++) {
+            struct slice suspect = slice_from(suspects[index]);
+            if (slice_equals_caseless(slice_first(path, suspect.length), suspect))
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Of a URL that matches the rule: the part that mirrors agree on, or nothing if it is not shared. */
+static struct slice shared_part(const struct cache_rule *rule, const struct http_url *url)
+{
+    if (rule->mirror == NULL || url->path.length == 0 || !is_plain_path(url->path))
+        return (struct slice){0};
+    if (rule->mirror_from == NULL)
+        return url->path;
+
+    const char *start =
+        memmem(url->path.data, url->path.length, rule->mirror_from, strlen(rule->mirror_from));
+    return start != NULL ? slice_skip(url->path, (size_t)(start - url->path.data))
+                         : (struct slice){0};
+}
+
 static void choose(enum choice *chosen, enum choice offered)
 {
     if (*chosen == CHOICE_UNSET)
@@ -67,10 +102,15 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
 {
     _Static_assert(SETTING_UNSET == HTTP_UNSET, "unset lifetimes are passed on as they are");
     struct cache_rule merged = {.min_lifetime = SETTING_UNSET, .max_lifetime = SETTING_UNSET};
+    bool mirrored = false;
 
-    for (size_t index = 0; index < settings->rule_count; index++)
-        if (rule_matches(&settings->rules[index], url, text, content_type))
-            merge(&merged, &settings->rules[index]);
+    for (size_t index = 0; index < settings->rule_count; index++) {
+        const struct cache_rule *rule = &settings->rules[index];
+        if (!rule_matches(rule, url, text, content_type))
+            continue;
+        merge(&merged, rule);
+        mirrored = mirrored || shared_part(rule, url).length > 0;
+    }
     *ruling = (struct ruling){
         .overrides.never_store = merged.store == CHOICE_NO,
         .overrides.always_revalidate = merged.revalidate == CHOICE_YES,
@@ -83,56 +123,23 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
                                                 : merged.stream == CHOICE_YES,
         .upgrade = merged.upgrade == CHOICE_YES,
         .follow_redirects = merged.follow_redirects == CHOICE_YES,
+        .mirrored = mirrored,
     };
-}
-
-/*
- * Whether every server reads the path as it stands. A query, a dot segment, or anything that some
- * server decodes to one could make a mirror answer with another file than the key names.
- */
-static bool is_plain_path(struct slice path)
-{
-    static const char *const suspects[] = {"?",   ";",   "\\",  "/.",  "%2e",
-                                           "%2f", "%5c", "%25", "%3f", "%00"};
-
-    for (; path.length > 0; path = slice_skip(path, 1)) {
-        if (strchr("?;\\/%", path.data[0]) == NULL)
-            continue;
-        for (size_t index = 0; index < COUNT_OF(suspects); index++) {
-            struct slice suspect = slice_from(suspects[index]);
-            if (slice_equals_caseless(slice_first(path, suspect.length), suspect))
-                return false;
-        }
-    }
-    return true;
-}
-
-/* The part of the path that mirrors agree on, or nothing if this URL keeps its own key. */
-static struct slice shared_part(const struct cache_rule *rule, const struct http_url *url,
-                                struct slice text)
-{
-    if (rule->mirror == NULL || url->path.length == 0 ||
-        !rule_matches(rule, url, text, (struct slice){0}) || !is_plain_path(url->path))
-        return (struct slice){0};
-    if (rule->mirror_from == NULL)
-        return url->path;
-
-    const char *start =
-        memmem(url->path.data, url->path.length, rule->mirror_from, strlen(rule->mirror_from));
-    return start != NULL ? slice_skip(url->path, (size_t)(start - url->path.data))
-                         : (struct slice){0};
 }
 
 void rules_write_key(const struct cache_settings *settings, const struct http_url *url,
                      struct slice text, struct buffer *key)
 {
     for (size_t index = 0; index < settings->rule_count; index++) {
-        struct slice shared = shared_part(&settings->rules[index], url, text);
+        const struct cache_rule *rule = &settings->rules[index];
+        if (rule->mirror == NULL || !rule_matches(rule, url, text, (struct slice){0}))
+            continue;
+        struct slice shared = shared_part(rule, url);
         if (shared.length == 0)
             continue;
         /* The scheme stays, so that bytes from plain HTTP never answer a request for HTTPS. */
         buffer_append(key, url->secure ? SLICE("mirror+https://") : SLICE("mirror+http://"));
-        buffer_append(key, slice_from(settings->rules[index].mirror));
+        buffer_append(key, slice_from(rule->mirror));
         buffer_append(key, shared);
         return;
     }

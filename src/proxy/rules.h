@@ -9,6 +9,7 @@ struct ruling {
     struct http_overrides overrides;
     bool stream; /* by a rule, or because the type is audio or video */
     bool upgrade, follow_redirects;
+    bool mirrored; /* its key is shared, and one mirror's error or redirect must not be */
 };
 
 /* `text` is from http_write_url(). With no `content_type`, rules that name types do not apply. */
