@@ -67,14 +67,15 @@ static struct gdsf *gdsf_of(const struct policy *policy)
     return CONTAINER_OF(policy, struct gdsf, policy);
 }
 
-/* Knuth's two-sum. */
+/* Knuth's two-sum finds what an addition loses. Then that is carried, as far as it will go. */
 static struct rank rank_plus(struct rank rank, double amount)
 {
-    double small = amount + rank.remainder;
-    double sum = rank.value + small;
+    double sum = rank.value + amount;
     double taken = sum - rank.value;
+    double lost = (rank.value - (sum - taken)) + (amount - taken) + rank.remainder;
+    double value = sum + lost;
 
-    return (struct rank){sum, (float)((rank.value - (sum - taken)) + (small - taken))};
+    return (struct rank){value, (float)(lost - (value - sum))};
 }
 
 static bool rank_below(struct rank left, struct rank right)

@@ -23,3 +23,17 @@ libpolicy_a_SOURCES = \
 	src/policy/spec.c \
 	src/policy/tdif.c \
 	src/policy/waiting_room.c
+
+check_PROGRAMS += tests/unit/policy_test
+TESTS += tests/unit/policy_test
+tests_unit_policy_test_LDADD = $(UNIT_LDADD)
+tests_unit_policy_test_SOURCES = \
+	tests/unit/policy/driver_test.c \
+	tests/unit/policy/gdsf_test.c \
+	tests/unit/policy/handover_test.c \
+	tests/unit/policy/model.c tests/unit/policy/model.h \
+	tests/unit/policy/model_test.c \
+	tests/unit/policy/queues_test.c \
+	tests/unit/policy/rig.c tests/unit/policy/rig.h \
+	tests/unit/policy/spec_test.c \
+	tests/unit/policy/williams_test.c
