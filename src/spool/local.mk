@@ -22,6 +22,11 @@ check_PROGRAMS += tests/unit/spool_test
 TESTS += tests/unit/spool_test
 tests_unit_spool_test_LDADD = $(UNIT_LDADD)
 tests_unit_spool_test_SOURCES = \
+	tests/unit/spool/churn.c tests/unit/spool/churn.h \
+	tests/unit/spool/churn_test.c \
+	tests/unit/spool/damage_test.c \
+	tests/unit/spool/fault_test.c \
 	tests/unit/spool/file_test.c \
 	tests/unit/spool/rig.c tests/unit/spool/rig.h \
+	tests/unit/spool/space_test.c \
 	tests/unit/spool/spool_test.c

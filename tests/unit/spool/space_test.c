@@ -1,0 +1,64 @@
+#include "spool/space.h"
+#include "unit/spool/rig.h"
+
+static struct extent allocated(struct space *space, int64_t length)
+{
+    struct extent extent;
+
+    require(space_allocate(space, length, &extent));
+    return extent;
+}
+
+TEST(extents_never_overlap_and_join_up_again_when_freed)
+{
+    const int64_t span = 64 * MIB;
+    bool *taken = allocate(span / UNIT_SIZE);
+    struct extent extents[1000] = {0};
+    struct space space = {0};
+    uint64_t random = 1;
+
+    for (int step = 0; step < 30000; step++) {
+        struct extent *extent = &extents[random_next(&random) % COUNT_OF(extents)];
+        require(space_release(&space, *extent) == (extent->length > 0));
+        memset(taken + extent->address / UNIT_SIZE, false, (size_t)(extent->length / UNIT_SIZE));
+
+        size_t units = 1 + random_next(&random) % (1U << random_next(&random) % 13);
+        *extent = allocated(&space, (int64_t)units * UNIT_SIZE);
+        require(extent->address % SEGMENT_SIZE + extent->length <= SEGMENT_SIZE);
+        require(extent->address + extent->length <= span);
+        require(memchr(taken + extent->address / UNIT_SIZE, true, units) == NULL);
+        memset(taken + extent->address / UNIT_SIZE, true, units);
+    }
+    for (size_t index = 0; index < COUNT_OF(extents); index++)
+        require(space_release(&space, extents[index]) && !space_release(&space, extents[index]));
+    for (int64_t address = 0; address < span; address += SEGMENT_SIZE)
+        ck_assert_int_eq(allocated(&space, SEGMENT_SIZE).address, address);
+    space_free(&space);
+    free(taken);
+}
+
+TEST(a_held_pack_is_used_only_where_it_has_been_opened_and_not_claimed)
+{
+    struct extent old = {.address = SEGMENT_SIZE, .length = 2 * UNIT_SIZE};
+    struct space space = {0};
+
+    space_hold_pack(&space, 0);
+    ck_assert_int_eq(allocated(&space, UNIT_SIZE).address, PACK_SIZE);
+    ck_assert(space_claim(&space, old));
+    ck_assert(!space_claim(&space, (struct extent){old.address + UNIT_SIZE, 2 * UNIT_SIZE, 0}));
+    space_open_segment(&space, old.address);
+    ck_assert_int_eq(allocated(&space, UNIT_SIZE).address, old.address + old.length);
+    space_free(&space);
+}
+
+TEST(a_place_holds_the_last_address_and_the_greatest_length)
+{
+    struct extent extent = {PACK_LIMIT * PACK_SIZE - UNIT_SIZE,
+                            packed_length(SPOOL_LABEL_LIMIT, SPOOL_PACKED_BODY_LIMIT),
+                            GENERATION_COUNT - 1};
+    struct extent back = extent_of_place(place_of_extent(extent));
+
+    ck_assert(!place_is_large(place_of_extent(extent)));
+    ck_assert(back.address == extent.address && back.length == extent.length &&
+              back.generation == extent.generation);
+}
