@@ -14,6 +14,7 @@ libbase_a_SOURCES = \
 	src/base/slice.c src/base/slice.h \
 	src/base/spelling.c src/base/spelling.h \
 	src/base/task.c src/base/task.h \
+	src/base/text.c src/base/text.h \
 	src/base/units.c src/base/units.h
 
 check_PROGRAMS += tests/unit/base_test
@@ -21,4 +22,5 @@ TESTS += tests/unit/base_test
 tests_unit_base_test_LDADD = $(UNIT_LDADD)
 tests_unit_base_test_SOURCES = \
 	tests/unit/base/buffer_test.c \
+	tests/unit/base/text_test.c \
 	tests/unit/base/slice_test.c
