@@ -9,5 +9,14 @@ libnet_a_SOURCES = \
 	src/net/pool.c src/net/pool.h \
 	src/net/resolver.c src/net/resolver.h \
 	src/net/stream.c src/net/stream.h \
-	src/net/table.c src/net/table.h \
-	src/net/tls.h
+	src/net/table.c src/net/table.h
+
+# TLS. Only tls.h is for other folders.
+libnet_a_SOURCES += \
+	src/net/authority.c \
+	src/net/certificate.c src/net/certificate.h \
+	src/net/roots.c src/net/roots.h \
+	src/net/signer.c src/net/signer.h \
+	src/net/tls.h \
+	src/net/tls_layer.c src/net/tls_layer.h \
+	src/net/trust.c

@@ -1,0 +1,19 @@
+/* A CA's certificate and key: found or made on disk, and proved fit for the inspected hosts. */
+#pragma once
+
+#include "base/domain_set.h"
+
+#include <openssl/x509.h>
+
+struct signer {
+    STACK_OF(X509) * chain; /* the CA first, and then its issuers */
+    EVP_PKEY *key;
+};
+
+/* Takes the same arguments as tls_authority_open(). A zeroed signer is to be freed either way. */
+bool signer_open(struct signer *signer, const char *state_dir, const char *certificate_file,
+                 const char *key_file, const struct domain_set *hosts, struct failure *failure);
+void signer_free(struct signer *signer);
+
+/* Returns NULL on failure. */
+X509 *signer_make_leaf(const struct signer *signer, const char *host, EVP_PKEY *key);

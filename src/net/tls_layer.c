@@ -1,0 +1,304 @@
+#include "net/tls_layer.h"
+
+#include "base/counters.h"
+#include "net/layer.h"
+
+#include <openssl/err.h>
+
+#define RECORD_SIZE SSL3_RT_MAX_PLAIN_LENGTH
+
+struct tls_layer {
+    struct layer layer;
+    struct stream *stream;
+    SSL *ssl;
+    char *host;
+    uint16_t port;
+    struct buffer early;
+    bool more; /* for the write in progress */
+    bool socket_failed;
+    bool input_ended, input_failed; /* both last, so that bytes before them can be returned first */
+    bool finished;
+};
+
+static pthread_once_t transport_once = PTHREAD_ONCE_INIT;
+static BIO_METHOD *transport;
+
+static int transport_result(BIO *bio, ssize_t count, int direction)
+{
+    struct tls_layer *tls = BIO_get_data(bio);
+
+    BIO_clear_retry_flags(bio);
+    if (count == STREAM_AGAIN)
+        BIO_set_flags(bio, direction | BIO_FLAGS_SHOULD_RETRY);
+    tls->socket_failed |= count == STREAM_FAILED;
+    return count < 0 ? -1 : (int)count;
+}
+
+static int transport_read(BIO *bio, char *bytes, int size)
+{
+    struct tls_layer *tls = BIO_get_data(bio);
+    struct slice early = slice_first(buffer_slice(&tls->early), (size_t)size);
+
+    if (early.length == 0)
+        return transport_result(bio, stream_read_raw(tls->stream, bytes, (size_t)size),
+                                BIO_FLAGS_READ);
+    memcpy(bytes, early.data, early.length);
+    buffer_consume(&tls->early, early.length);
+    if (buffer_length(&tls->early) == 0)
+        buffer_free(&tls->early);
+    return (int)early.length;
+}
+
+static int transport_write(BIO *bio, const char *bytes, int length)
+{
+    struct tls_layer *tls = BIO_get_data(bio);
+    struct iovec part = {(char *)bytes, (size_t)length};
+
+    return transport_result(bio, stream_write_raw(tls->stream, &part, 1, tls->more),
+                            BIO_FLAGS_WRITE);
+}
+
+static long transport_control(BIO *bio, int command, long number, void *pointer)
+{
+    (void)bio, (void)number, (void)pointer;
+    return command == BIO_CTRL_FLUSH;
+}
+
+static void create_transport(void)
+{
+    transport = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "stream");
+    ENSURE(transport != NULL);
+    BIO_meth_set_read(transport, transport_read);
+    BIO_meth_set_write(transport, transport_write);
+    BIO_meth_set_ctrl(transport, transport_control);
+}
+
+const char *tls_take_error(void)
+{
+    unsigned long error = ERR_peek_error();
+    const char *reason =
+        ERR_SYSTEM_ERROR(error) ? strerror(ERR_GET_REASON(error)) : ERR_reason_error_string(error);
+
+    ERR_clear_error();
+    return reason != NULL ? reason : "unknown error";
+}
+
+static const char *describe_verification(long result)
+{
+    switch (result) {
+    case X509_V_ERR_CERT_HAS_EXPIRED:
+        return "its certificate has expired";
+    case X509_V_ERR_CERT_NOT_YET_VALID:
+        return "its certificate is not valid yet";
+    case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
+        return "its certificate is self-signed";
+    case X509_V_ERR_HOSTNAME_MISMATCH:
+    case X509_V_ERR_IP_ADDRESS_MISMATCH:
+        return "its certificate has the wrong name";
+    case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
+    case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
+        return "its certificate comes from an issuer that is not trusted";
+    default:
+        return "its certificate is not acceptable";
+    }
+}
+
+/* NULL if the socket's own error says it all. */
+static char *describe_failure(const struct tls_layer *tls)
+{
+    long verification = SSL_get_verify_result(tls->ssl);
+
+    if (verification != X509_V_OK)
+        return format_string("%s (%s)", describe_verification(verification),
+                             X509_verify_cert_error_string(verification));
+    if (ERR_GET_LIB(ERR_peek_error()) == ERR_LIB_SSL &&
+        ERR_GET_REASON(ERR_peek_error()) == SSL_R_WRONG_VERSION_NUMBER)
+        return copy_string("the other side does not speak TLS");
+    if (ERR_peek_error() != 0)
+        return format_string("TLS error: %s", tls_take_error());
+    if (tls->socket_failed)
+        return NULL;
+    return copy_string(SSL_is_init_finished(tls->ssl)
+                           ? "the TLS connection was cut off with no close_notify"
+                           : "the connection was closed during the TLS handshake");
+}
+
+/* For an OpenSSL call that has not succeeded: STREAM_AGAIN or STREAM_FAILED. */
+static int wait_or_fail(struct tls_layer *tls, int result)
+{
+    int error = SSL_get_error(tls->ssl, result);
+
+    if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE)
+        return STREAM_AGAIN;
+    if (tls->layer.error == NULL)
+        tls->layer.error = describe_failure(tls);
+    ERR_clear_error();
+    return STREAM_FAILED;
+}
+
+static bool holds_input(const struct layer *layer)
+{
+    const struct tls_layer *tls = CONTAINER_OF(layer, const struct tls_layer, layer);
+
+    return tls->input_ended || tls->input_failed || buffer_length(&tls->early) > 0 ||
+           SSL_has_pending(tls->ssl);
+}
+
+static ssize_t read_records(struct layer *layer, void *bytes, size_t size)
+{
+    struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
+    size_t total = 0;
+
+    ERR_clear_error();
+    while (!tls->input_ended && !tls->input_failed && total < size) {
+        size_t count;
+        if (total > 0 && !holds_input(layer) && !stream_has_raw_input(tls->stream))
+            break;
+        if (SSL_read_ex(tls->ssl, (char *)bytes + total, size - total, &count))
+            total += count;
+        else if (SSL_get_error(tls->ssl, 0) == SSL_ERROR_ZERO_RETURN)
+            tls->input_ended = true;
+        else if (wait_or_fail(tls, 0) == STREAM_FAILED)
+            tls->input_failed = true;
+        else
+            break;
+    }
+    if (total > 0 || tls->input_ended)
+        return (ssize_t)total;
+    return tls->input_failed ? STREAM_FAILED : STREAM_AGAIN;
+}
+
+/* The next record's bytes, copied together only if they lie in several parts. */
+static struct slice gather(const struct iovec *parts, int count, char scratch[RECORD_SIZE])
+{
+    size_t length = 0;
+
+    if (count == 1 || parts->iov_len >= RECORD_SIZE)
+        return (struct slice){parts->iov_base, MIN(parts->iov_len, RECORD_SIZE)};
+    for (int index = 0; index < count; index++) {
+        size_t piece = MIN(parts[index].iov_len, RECORD_SIZE - length);
+        if (piece > 0)
+            memcpy(scratch + length, parts[index].iov_base, piece);
+        length += piece;
+    }
+    return (struct slice){scratch, length};
+}
+
+/* One record only: a second one that got stuck would bind a caller who was never told to wait. */
+static ssize_t write_record(struct layer *layer, const struct iovec *parts, int count, bool more)
+{
+    struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
+    char scratch[RECORD_SIZE];
+    struct slice record = gather(parts, count, scratch);
+    size_t total = 0;
+    size_t written;
+
+    for (int index = 0; index < count; index++)
+        total += parts[index].iov_len;
+    ERR_clear_error();
+    tls->more = more || total > record.length;
+    int result = SSL_write_ex(tls->ssl, record.data, record.length, &written);
+    tls->more = false;
+    return result == 1 ? (ssize_t)written : wait_or_fail(tls, result);
+}
+
+static int send_close_notify(struct layer *layer)
+{
+    struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
+
+    if (tls->finished) /* a second SSL_shutdown() would read, and drop what it finds */
+        return 0;
+    ERR_clear_error();
+    int result = SSL_shutdown(tls->ssl);
+    tls->finished = result >= 0;
+    return tls->finished ? 0 : wait_or_fail(tls, result);
+}
+
+static void close_layer(struct layer *layer)
+{
+    struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
+
+    SSL_free(tls->ssl);
+    buffer_free(&tls->early);
+    free(tls->host);
+    free(layer->error);
+    free(tls);
+}
+
+SSL_CTX *tls_context_create(const SSL_METHOD *method, struct failure *failure)
+{
+    SSL_CTX *context = SSL_CTX_new(method);
+
+    if (context == NULL) {
+        fail(failure, "cannot set up TLS: %s", tls_take_error());
+        return NULL;
+    }
+    if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION)
+        SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
+    SSL_CTX_clear_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF);
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
+                                  SSL_MODE_RELEASE_BUFFERS);
+    SSL_CTX_set_read_ahead(context, 1);
+    return context;
+}
+
+SSL *tls_layer_add(struct stream *stream, SSL_CTX *context, struct slice host, uint16_t port,
+                   struct slice early)
+{
+    static const struct layer_methods methods = {read_records, write_record, send_close_notify,
+                                                 close_layer, holds_input};
+    struct tls_layer *tls = allocate(sizeof *tls);
+
+    pthread_once(&transport_once, create_transport);
+    *tls = (struct tls_layer){.layer.methods = &methods,
+                              .stream = stream,
+                              .ssl = SSL_new(context),
+                              .host = copy_string(host_name_from(host).text),
+                              .port = port};
+    buffer_append(&tls->early, early);
+
+    BIO *bio = BIO_new(transport);
+    ENSURE(tls->ssl != NULL && bio != NULL); /* only memory can be lacking */
+    BIO_set_data(bio, tls);
+    BIO_set_init(bio, 1);
+    SSL_set_bio(tls->ssl, bio, bio);
+    SSL_set_app_data(tls->ssl, tls);
+    stream_set_layer(stream, &tls->layer);
+    return tls->ssl;
+}
+
+const char *tls_layer_host(const SSL *ssl)
+{
+    return ((const struct tls_layer *)SSL_get_app_data(ssl))->host;
+}
+
+uint16_t tls_layer_port(const SSL *ssl)
+{
+    return ((const struct tls_layer *)SSL_get_app_data(ssl))->port;
+}
+
+void tls_layer_blame(SSL *ssl, const char *cause)
+{
+    struct tls_layer *tls = SSL_get_app_data(ssl);
+
+    if (tls->layer.error == NULL)
+        tls->layer.error = copy_string(cause);
+}
+
+int tls_handshake(struct stream *stream)
+{
+    struct tls_layer *tls = CONTAINER_OF(stream_layer(stream), struct tls_layer, layer);
+
+    if (tls->layer.error != NULL)
+        return STREAM_FAILED;
+    ERR_clear_error();
+    int result = SSL_do_handshake(tls->ssl);
+    if (result != 1)
+        return wait_or_fail(tls, result);
+    if (!SSL_is_server(tls->ssl) && SSL_session_reused(tls->ssl))
+        counter_add(COUNTER_TLS_RESUMED, 1);
+    return 0;
+}
