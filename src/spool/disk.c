@@ -37,9 +37,10 @@ static ssize_t read_without_waiting(int descriptor, char *bytes, size_t length, 
     ssize_t count = preadv2(descriptor, &(struct iovec){bytes, length}, 1, offset, RWF_NOWAIT);
     struct statfs system;
 
-    if (count >= 0 || (errno != EOPNOTSUPP && errno != ENOSYS))
+    if (count > 0 || (count < 0 && errno != EOPNOTSUPP && errno != ENOSYS))
         return count;
-    if (fstatfs(descriptor, &system) == 0 && system.f_type == TMPFS_MAGIC)
+    /* Linux 5.9 and 5.10 can report an end of file that is not there, so none is believed. */
+    if (count < 0 && fstatfs(descriptor, &system) == 0 && system.f_type == TMPFS_MAGIC)
         return pread(descriptor, bytes, length, offset);
     errno = EAGAIN;
     return -1;

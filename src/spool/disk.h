@@ -7,7 +7,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#define DISK_PARTS_LIMIT 3
+#define DISK_PARTS_LIMIT 4
 
 /* Opens or makes a private file. Reading it will not change its time of access. */
 int disk_open(int folder, const char *name, int flags);

@@ -13,7 +13,7 @@ struct spool_file;
 
 /*
  * The file is made in the background. With no label yet it does not outlive the daemon. Returns
- * NULL if the spool is out of order.
+ * NULL if the spool is out of order or far behind. Every handle is closed before the spool is.
  */
 struct spool_file *spool_file_create(struct spool *spool);
 void spool_file_close(struct spool_file *file);
@@ -24,7 +24,8 @@ void spool_file_label(struct spool_file *file, struct slice label, spool_done *d
 
 /*
  * Stores a block. Only the body's last may be short. The bytes must stay as they are until `done`,
- * which is always called. A block that is already present is left as it is.
+ * which is always called. A block that is already present is left as it is; one that was lent can
+ * only be stored again with the same bytes. A write may be repeated after SPOOL_FULL.
  */
 void spool_file_write(struct spool_file *file, int64_t block, struct slice bytes, spool_done *done,
                       void *owner);

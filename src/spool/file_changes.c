@@ -47,28 +47,11 @@ static enum spool_status end_change(struct spool_file *file, struct catalog_entr
 
     if (worked)
         result = health_wrote(spool);
-    else if (errno != EBADF) /* the file was not made, or was opened on a read-only disk */
+    else if (errno != EBADF) /* the file is not made yet, or was opened on a read-only disk */
         health_fail(spool, "write", offset);
     if (fstat(file->descriptor, &status) == 0)
         budget_charge(spool, &entry->charged, budget_file_charge(disk_usage(&status)));
     return result;
-}
-
-static enum spool_status make_file(struct spool *spool, const struct change *change)
-{
-    struct spool_file *file = change->file;
-    struct catalog_entry *entry;
-
-    /* A name can make the folder grow. */
-    file->creation = begin_change(file, budget_worst_case(spool, FORMAT_PAGE), &entry);
-    if (file->creation != SPOOL_DONE)
-        return file->creation;
-    file->descriptor =
-        disk_open(spool->folder.large, large_name(file->place).text, O_RDWR | O_CREAT | O_EXCL);
-    if (file->descriptor < 0)
-        file->creation = health_fail(spool, "make a file", 0);
-    folder_measure(spool);
-    return file->creation;
 }
 
 static bool takes_new_files(const struct spool *spool)
@@ -86,22 +69,33 @@ struct spool_file *spool_file_create(struct spool *spool)
     pthread_mutex_lock(&spool->lock);
     if (takes_new_files(spool)) {
         file = handle_new(spool, random_next(&spool->catalog.sequence) | PLACE_LARGE);
-        file->references = 2;
+        file->references = 1;
         struct catalog_entry *entry = catalog_add(&spool->catalog, file->place);
         entry->file = file;
         entry->unlabelled = true;
-        writer_add(spool, &(struct change){.run = make_file, .file = file});
     }
-    writer_unlock(spool);
+    pthread_mutex_unlock(&spool->lock);
     return file;
 }
 
+/* The first write makes the file. */
 static enum spool_status begin_write(struct spool_file *file, int64_t length,
                                      struct catalog_entry **entry)
 {
-    if (file->creation != SPOOL_DONE)
-        return file->creation;
-    return begin_change(file, budget_worst_case(file->spool, length + FORMAT_PAGE), entry);
+    struct spool *spool = file->spool;
+    bool is_new = file->descriptor < 0;
+    /* A checksum may take a page as well, and a new name may add two to the folder. */
+    int64_t growth = budget_worst_case(spool, length + (is_new ? 3 : 1) * FORMAT_PAGE);
+    enum spool_status status = begin_change(file, growth, entry);
+
+    if (status != SPOOL_DONE || !is_new)
+        return status;
+    file->descriptor =
+        disk_open(spool->folder.large, large_name(file->place).text, O_RDWR | O_CREAT | O_EXCL);
+    if (file->descriptor < 0)
+        return health_fail(spool, "make a file", 0);
+    folder_measure(spool);
+    return SPOOL_DONE;
 }
 
 static bool put_label(struct spool_file *file, struct slice label)

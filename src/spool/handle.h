@@ -35,8 +35,7 @@ struct spool_file {
     struct spool *spool;
     spool_place place;
     uint64_t seed;
-    int descriptor;             /* set before there is a label or a block, or else -1 for good */
-    enum spool_status creation; /* how making the file went; the writer's own */
+    int descriptor; /* -1 until the writer makes the file, before any label or block is known */
 
     /* Guarded by the spool's lock. Each queued change holds a reference. */
     size_t references;

@@ -5,6 +5,8 @@
 #include <errno.h>
 #include <unistd.h>
 
+static const char zeros[UNIT_SIZE];
+
 static size_t pack_number(int64_t address)
 {
     return (size_t)(address / PACK_SIZE);
@@ -197,7 +199,11 @@ enum spool_status packs_write(struct spool *spool, const struct change *change)
     buffer_clear(&spool->scratch);
     header_write(&spool->scratch, MARK_PACKED, extent.generation, change->label, change->body,
                  format_seed(spool->secret, (uint64_t)extent.address));
-    struct slice parts[] = {buffer_slice(&spool->scratch), change->label, change->body};
+    /* Without padding, a body's last bytes could put the mark back on an erased header. */
+    size_t padding =
+        (size_t)extent.length - HEADER_SIZE - change->label.length - change->body.length;
+    struct slice parts[] = {
+        buffer_slice(&spool->scratch), change->label, change->body, {zeros, padding}};
     pack->length = MAX(pack->length, offset + extent.length);
     if (!disk_write(pack->descriptor, parts, COUNT_OF(parts), offset))
         return health_fail(spool, "write", offset);
@@ -206,14 +212,13 @@ enum spool_status packs_write(struct spool *spool, const struct change *change)
 
 static bool erase_mark(const struct pack *pack, int64_t offset)
 {
-    static const char erased[MARK_SIZE];
     char mark[MARK_SIZE] = {0};
 
     /* The record may never have been written, and writing into a hole would take a page. */
     if (disk_read(pack->descriptor, mark, MARK_SIZE, offset, true) >= 0 &&
-        memcmp(mark, erased, MARK_SIZE) == 0)
+        memcmp(mark, zeros, MARK_SIZE) == 0)
         return true;
-    return disk_write(pack->descriptor, &(struct slice){erased, MARK_SIZE}, 1, offset);
+    return disk_write(pack->descriptor, &(struct slice){zeros, MARK_SIZE}, 1, offset);
 }
 
 static void mark_untrimmed(struct spool *spool, int64_t address)

@@ -72,7 +72,7 @@ void spool_delete(struct spool *spool, spool_place place);
 
 /* Calls `done` when all earlier deletions would outlast a power cut. */
 void spool_sync(struct spool *spool, spool_done *done, void *owner);
-/* Waits until all that was asked so far is done and its callbacks have returned. */
+/* Waits for all changes, callbacks and jobs asked for so far. Not for use in a callback. */
 void spool_drain(struct spool *spool);
 
 struct spool_record {
@@ -81,7 +81,10 @@ struct spool_record {
     struct spool_file *file; /* of a large record, whose `body` is empty; the caller closes it */
 };
 
-/* Reads and checks a record. Unless `may_wait`, only if that needs nothing from the disk. */
+/*
+ * Reads and checks a record. Unless `may_wait`, only if that needs nothing from the disk, which for
+ * a large record means that it is open or lately was. It is SPOOL_GONE until its label is written.
+ */
 enum spool_status spool_read(struct spool *spool, spool_place place, bool may_wait,
                              struct spool_record *record);
 

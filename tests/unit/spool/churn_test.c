@@ -25,6 +25,7 @@ TEST(the_spool_holds_just_what_a_model_does_across_restarts)
 {
     struct churn churn;
 
+    int64_t damaged = counter_read(COUNTER_SPOOL_DAMAGED);
     churn_start(&churn, 6 * MIB, true);
     for (int round = 0; round < 12; round++) {
         for (int step = 0; step < 200; step++) {
@@ -38,7 +39,7 @@ TEST(the_spool_holds_just_what_a_model_does_across_restarts)
             require(rig_found(&churn.rig, &churn.items[index]));
         assert_all_sound(&churn);
     }
-    ck_assert_int_eq(counter_read(COUNTER_SPOOL_DAMAGED), 0);
+    ck_assert_int_eq(counter_read(COUNTER_SPOOL_DAMAGED), damaged);
     churn_finish(&churn);
 }
 

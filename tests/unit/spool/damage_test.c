@@ -1,3 +1,4 @@
+#include "base/bytes.h"
 #include "spool/format.h"
 #include "unit/spool/rig.h"
 
@@ -148,5 +149,25 @@ TEST(a_copy_of_a_record_inside_a_body_is_not_taken_for_a_record)
     spool_delete(rig.spool, original.place);
     rig_restart(&rig, NULL, 0);
     ck_assert_uint_eq(rig.found_count, 0);
+    rig_finish(&rig);
+}
+
+TEST(a_body_that_ends_in_a_mark_does_not_revive_a_deleted_record)
+{
+    struct buffer mark = {0};
+    struct rig rig;
+
+    rig_start(&rig, MIB);
+    spool_place first = spool_pack(rig.spool, SLICE("one unit"), SLICE(""), NULL, NULL);
+    struct item second = stored_item(&rig, 1, PACKED_BODY);
+    spool_delete(rig.spool, first);
+    spool_delete(rig.spool, second.place);
+
+    bytes_put(&mark, MARK_PACKED, MARK_SIZE);
+    spool_delete(rig.spool, spool_pack(rig.spool, pattern(1, 0, UNIT_SIZE - HEADER_SIZE),
+                                       buffer_slice(&mark), NULL, NULL));
+    rig_restart(&rig, NULL, 0);
+    ck_assert_uint_eq(rig.found_count, 0);
+    buffer_free(&mark);
     rig_finish(&rig);
 }

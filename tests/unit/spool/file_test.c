@@ -260,3 +260,17 @@ TEST(pages_that_have_left_memory_are_not_lent)
     spool_file_close(file);
     rig_finish(&rig);
 }
+
+TEST(a_write_that_found_the_spool_full_can_be_repeated)
+{
+    struct rig rig;
+
+    rig_start(&rig, 0);
+    struct spool_file *file = spool_file_create(rig.spool);
+    ck_assert_int_eq(write_block(&rig, file, 0, SLICE("body")), SPOOL_FULL);
+    spool_resize(rig.spool, MIB, 0);
+    ck_assert_int_eq(write_block(&rig, file, 0, SLICE("body")), SPOOL_DONE);
+    ck_assert(holds(file, 0, SLICE("body")));
+    spool_file_close(file);
+    rig_finish(&rig);
+}
