@@ -10,3 +10,5 @@ larder_SOURCES = \
 	src/daemon/start.c \
 	src/daemon/state_dir.c src/daemon/state_dir.h \
 	src/daemon/systemd.c src/daemon/systemd.h
+
+dist_man_MANS += man/larder.8
