@@ -24,3 +24,10 @@ src/admin/status_html.c: src/admin/status.html
 		echo '};' && \
 		echo 'const size_t status_html_length = sizeof status_html;'; \
 	} >$@.part && mv $@.part $@
+
+check_PROGRAMS += tests/unit/admin_test
+TESTS += tests/unit/admin_test
+tests_unit_admin_test_LDADD = $(UNIT_LDADD)
+tests_unit_admin_test_SOURCES = \
+	tests/unit/admin/history_test.c \
+	tests/unit/admin/page_guard_test.c

@@ -47,14 +47,17 @@ static bool name_url(struct subject *subject)
     return true;
 }
 
-/* A glob whose stars all lie in the path is spelled like a URL. Any other is taken as it is. */
+/*
+ * A glob whose stars all lie in the path is spelled like a URL. Any other is taken as it is, and so
+ * is the key of a mirrored file, which "list" shows.
+ */
 static bool name_url_or_glob(struct subject *subject)
 {
     struct slice text = subject->command->argument, rest = text;
     struct slice fixed = slice_cut(&rest, '*');
 
     subject->is_glob = fixed.length < text.length;
-    if (!subject->is_glob)
+    if (!subject->is_glob && !slice_starts_with(text, SLICE("mirror+")))
         return name_url(subject);
     if (!slice_matches(fixed, SLICE("*://*/*")) || !name_url(subject))
         buffer_append(&subject->key, text);
@@ -81,16 +84,7 @@ static int64_t freshness_left(const struct subject *subject, const struct cache_
 
     int64_t left =
         http_lifetime(item->freshness, &ruling.overrides) - http_age(item->freshness, now);
-    enum http_reuse reuse =
-        http_judge_reuse(item->freshness,
-                         &(struct http_directives){.max_age = HTTP_UNSET,
-                                                   .shared_max_age = HTTP_UNSET,
-                                                   .max_stale = HTTP_UNSET,
-                                                   .min_fresh = HTTP_UNSET,
-                                                   .stale_while_revalidate = HTTP_UNSET,
-                                                   .stale_if_error = HTTP_UNSET},
-                         &ruling.overrides, now);
-    return reuse == HTTP_REUSE_FRESH ? left : MIN(left, 0);
+    return ruling.overrides.always_revalidate ? MIN(left, 0) : left;
 }
 
 static struct quantity format_time(int64_t time)

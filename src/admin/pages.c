@@ -87,7 +87,7 @@ static void write_proxy_script(const struct visit *visit)
                   "    if (host == \"localhost\" || host == \"::1\" || host == \"[::1]\" ||\n"
                   "        /^127\\.\\d+\\.\\d+\\.\\d+$/.test(host))\n"
                   "        return \"DIRECT\";\n"
-                  "    return \"PROXY %.*s; DIRECT\";\n"
+                  "    return \"PROXY %.*s\";\n"
                   "}\n",
                   SLICE_PRINT(proxy));
 }

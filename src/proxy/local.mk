@@ -27,3 +27,11 @@ libproxy_a_SOURCES += \
 	src/proxy/log_writer.c src/proxy/log_writer.h \
 	src/proxy/report.c src/proxy/report.h \
 	src/proxy/top_hosts.c src/proxy/top_hosts.h
+
+check_PROGRAMS += tests/unit/report_test
+TESTS += tests/unit/report_test
+tests_unit_report_test_LDADD = $(UNIT_LDADD)
+tests_unit_report_test_SOURCES = \
+	tests/unit/proxy/log_format_test.c \
+	tests/unit/proxy/log_writer_test.c \
+	tests/unit/proxy/report_test.c

@@ -128,8 +128,8 @@ static bool has_bad_port(struct slice authority)
 
     if (slice_starts_with(authority, SLICE("[")))
         return false;
-    return slice_cut(&authority, ':').length > 0 && authority.length > 0 &&
-           !(slice_to_number(authority, &port) && port <= UINT16_MAX);
+    slice_cut(&authority, ':');
+    return authority.length > 0 && !(slice_to_number(authority, &port) && port <= UINT16_MAX);
 }
 
 /* How much of the text from the authority on is userinfo, with its @. */

@@ -1,9 +1,7 @@
 #include "proxy/log_writer.h"
 
-#include "base/clock.h"
 #include "base/counters.h"
-
-#include <pthread.h>
+#include "base/lock.h"
 
 /* Lines gather for this long, or until one queue holds this much, and then go in one write. */
 #define GATHERING_TIME (50 * MILLISECOND)
@@ -52,13 +50,6 @@ struct log_writer {
     struct buffer batch;
     int last_error;
 };
-
-static struct timespec deadline_after(clockid_t clock, int64_t duration)
-{
-    int64_t time = clock_read(clock) + duration;
-
-    return (struct timespec){time / SECOND, time % SECOND * 1000};
-}
 
 static void demand_writing(struct log_writer *writer, enum demand demand)
 {
@@ -180,9 +171,9 @@ static bool await_demand(struct log_writer *writer, bool *replacing)
     while (writer->demand == DEMAND_NONE)
         pthread_cond_wait(&writer->demanded, &writer->lock);
 
-    struct timespec deadline = deadline_after(CLOCK_MONOTONIC, GATHERING_TIME);
-    while (writer->demand == DEMAND_SOON && pthread_cond_clockwait(&writer->demanded, &writer->lock,
-                                                                   CLOCK_MONOTONIC, &deadline) == 0)
+    int64_t deadline = clock_steady() + GATHERING_TIME;
+    while (writer->demand == DEMAND_SOON &&
+           condition_wait_until(&writer->demanded, &writer->lock, deadline))
         continue;
     writer->demand = DEMAND_NONE;
     *replacing = writer->replacing;
@@ -256,7 +247,7 @@ struct log_writer *log_writer_start(int file, struct failure *failure)
 
 void log_writer_stop(struct log_writer *writer)
 {
-    struct timespec deadline = deadline_after(CLOCK_REALTIME, WRITER_PATIENCE);
+    struct timespec deadline = {.tv_sec = (clock_wall() + WRITER_PATIENCE) / SECOND + 1};
 
     pthread_mutex_lock(&writer->lock);
     writer->stopping = true;
@@ -270,7 +261,7 @@ void log_writer_stop(struct log_writer *writer)
 
 void log_writer_replace_file(struct log_writer *writer, int file)
 {
-    struct timespec deadline = deadline_after(CLOCK_MONOTONIC, WRITER_PATIENCE);
+    int64_t deadline = clock_steady() + WRITER_PATIENCE;
 
     pthread_mutex_lock(&writer->lock);
     log_file_close(writer->next_file);
@@ -278,8 +269,7 @@ void log_writer_replace_file(struct log_writer *writer, int file)
     writer->replacing = true;
     writer->demand = DEMAND_NOW;
     pthread_cond_signal(&writer->demanded);
-    while (writer->replacing && pthread_cond_clockwait(&writer->replaced, &writer->lock,
-                                                       CLOCK_MONOTONIC, &deadline) == 0)
+    while (writer->replacing && condition_wait_until(&writer->replaced, &writer->lock, deadline))
         continue;
     pthread_mutex_unlock(&writer->lock);
 }
@@ -289,7 +279,7 @@ struct log_queue *log_writer_add_queue(struct log_writer *writer)
     struct log_queue *queue = allocate(sizeof *queue);
 
     queue->writer = writer;
-    pthread_mutex_init(&queue->lock, NULL);
+    lock_init_brief(&queue->lock);
     while (!atomic_compare_exchange_weak(&writer->queues, &queue->next, queue))
         continue;
     return queue;
