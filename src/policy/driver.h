@@ -58,8 +58,6 @@ struct replacement {
 
 extern const struct policy_methods waiting_room_policy;
 
-struct policy *policy_allocate(const struct policy_methods *methods);
-
 static inline struct partition *partition_for(const struct replacement *replacement,
                                               uint16_t media_type)
 {

@@ -175,7 +175,7 @@ static void evicting(struct policy *policy, const struct policy_entry *entry)
     if (!cache->promotes_from_history && !cache->tunes_itself)
         return;
     history_add(&cache->history, entry->key, promoted ? ONCE_PROMOTED : NEVER_PROMOTED,
-                policy->count);
+                (uint64_t)policy->count);
     cache->promoted_victims += (promoted - cache->promoted_victims) / (double)policy->count;
 }
 

@@ -1,5 +1,7 @@
 #include "policy/heap.h"
 
+/* Four children halve the depth, and their entries are fetched from memory side by side. */
+#define ARITY 4
 #define SMALLEST_CAPACITY 64
 
 static uint32_t *position_of(const struct heap *heap, struct policy_entry *entry)
@@ -13,11 +15,23 @@ static void place(struct heap *heap, size_t position, struct policy_entry *entry
     *position_of(heap, entry) = (uint32_t)position;
 }
 
+/* The child that comes first. There must be one. */
+static size_t first_child(const struct heap *heap, size_t position)
+{
+    size_t first = ARITY * position + 1, end = MIN(first + ARITY, heap->count);
+
+    for (size_t child = first; child < end; child++)
+        __builtin_prefetch(&heap->entries[child]->rank);
+    for (size_t child = first + 1; child < end; child++)
+        first = heap->before(heap, heap->entries[child], heap->entries[first]) ? child : first;
+    return first;
+}
+
 /* Both take a vacant position, and return the one that they leave vacant for the entry. */
 static size_t rise(struct heap *heap, size_t position, const struct policy_entry *entry)
 {
     while (position > 0) {
-        size_t parent = (position - 1) / 2;
+        size_t parent = (position - 1) / ARITY;
 
         if (!heap->before(heap, entry, heap->entries[parent]))
             break;
@@ -29,9 +43,9 @@ static size_t rise(struct heap *heap, size_t position, const struct policy_entry
 
 static size_t sink(struct heap *heap, size_t position, const struct policy_entry *entry)
 {
-    for (size_t child = 2 * position + 1; child < heap->count; child = 2 * position + 1) {
-        if (child + 1 < heap->count)
-            child += heap->before(heap, heap->entries[child + 1], heap->entries[child]);
+    while (ARITY * position + 1 < heap->count) {
+        size_t child = first_child(heap, position);
+
         if (!heap->before(heap, heap->entries[child], entry))
             break;
         place(heap, position, heap->entries[child]);
@@ -98,8 +112,8 @@ static int64_t estimate_bytes_before(const struct heap *heap, const struct polic
 /* The position that follows a subtree in a depth-first walk, or 0 when the walk is over. */
 static size_t after_subtree(size_t position)
 {
-    while (position > 0 && position % 2 == 0)
-        position = (position - 1) / 2;
+    while (position > 0 && position % ARITY == 0)
+        position = (position - 1) / ARITY;
     return position == 0 ? 0 : position + 1;
 }
 
@@ -113,7 +127,7 @@ int64_t heap_bytes_before(const struct heap *heap, const struct policy_entry *pr
             position = after_subtree(position);
         } else if (++counted <= HEAP_WALK_LIMIT) {
             bytes += (int64_t)heap->entries[position]->size;
-            position = 2 * position + 1;
+            position = ARITY * position + 1;
         } else {
             int64_t estimate = estimate_bytes_before(heap, probe);
 

@@ -1,4 +1,4 @@
-/* A binary heap of entries. Each entry knows its position, so any can be moved or removed. */
+/* A heap of entries. Each entry knows its position, so any can be moved or removed. */
 #pragma once
 
 #include "policy/replacement.h"

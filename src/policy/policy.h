@@ -75,6 +75,8 @@ struct policy_methods {
 /* NULL if the SPEC is not valid. */
 struct policy *policy_create(const char *spec, const struct replacement_settings *settings,
                              struct failure *failure);
+/* For a policy that has no SPEC. The caller starts it. */
+struct policy *policy_allocate(const struct policy_methods *methods);
 void policy_destroy(struct policy *policy);
 
 static inline struct policy_entry *entry_of_link(struct link *link)

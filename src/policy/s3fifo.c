@@ -133,7 +133,7 @@ static struct policy_entry *victim(struct policy *policy, int64_t incoming)
 static void evicting(struct policy *policy, const struct policy_entry *entry)
 {
     if (!(entry->group & IN_MAIN))
-        history_add(&cache_of(policy)->ghosts, entry->key, IN_MAIN, policy->count);
+        history_add(&cache_of(policy)->ghosts, entry->key, IN_MAIN, (uint64_t)policy->count);
 }
 
 static struct policy_entry *last(struct policy *policy)

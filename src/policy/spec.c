@@ -1,7 +1,7 @@
 /* Reads a SPEC, NAME or NAME:option,option=value, and starts the policy that it names. */
 #include "base/spelling.h"
 #include "base/units.h"
-#include "policy/driver.h"
+#include "policy/policy.h"
 
 #define QUOTE_LIMIT 80
 #define QUOTED(slice) SLICE_PRINT(slice_first(slice, QUOTE_LIMIT))

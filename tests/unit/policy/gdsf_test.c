@@ -143,7 +143,7 @@ TEST(weighing_the_victims_of_a_huge_newcomer_takes_bounded_work)
     int64_t half = heap_bytes_before(&heap, &(struct policy_entry){.rank = COUNT / 2.0}, GIB);
 
     ck_assert_int_lt(llabs(half - 5 * COUNT), COUNT / 2);
-    ck_assert_uint_lt(comparisons, 4 * HEAP_WALK_LIMIT);
+    ck_assert_uint_lt(comparisons, 6 * HEAP_WALK_LIMIT);
     heap_free(&heap);
     free(entries);
 }
