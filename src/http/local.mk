@@ -15,3 +15,21 @@ libhttp_a_SOURCES = \
 	src/http/url.c src/http/url.h \
 	src/http/validation.c src/http/validation.h \
 	src/http/vary.c
+
+check_PROGRAMS += tests/unit/http_test
+TESTS += tests/unit/http_test
+tests_unit_http_test_LDADD = $(UNIT_LDADD)
+tests_unit_http_test_SOURCES = \
+	tests/unit/http/body_test.c \
+	tests/unit/http/date_test.c \
+	tests/unit/http/freshness_test.c \
+	tests/unit/http/lines_test.c \
+	tests/unit/http/proxy_protocol_test.c \
+	tests/unit/http/range_test.c \
+	tests/unit/http/request_test.c \
+	tests/unit/http/response_test.c \
+	tests/unit/http/storage_test.c \
+	tests/unit/http/url_test.c \
+	tests/unit/http/validation_test.c \
+	tests/unit/http/vary_test.c \
+	tests/unit/http/heads.c tests/unit/http/heads.h
