@@ -89,8 +89,8 @@ struct http_field {
 
 /* Its slices point into the text that was parsed. Parsing sets all of it: it needs no clearing. */
 struct http_head {
-    enum http_verb method; /* requests */
-    struct slice method_name, target;
+    struct slice method_name, target; /* requests */
+    enum http_verb method;
     int status; /* responses */
     struct slice reason;
     int minor_version; /* 0 or 1 */
