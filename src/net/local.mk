@@ -20,3 +20,19 @@ libnet_a_SOURCES += \
 	src/net/tls.h \
 	src/net/tls_layer.c src/net/tls_layer.h \
 	src/net/trust.c
+
+# It covers proxy/dial and proxy/tunnel too, which need the same sockets and servers.
+check_PROGRAMS += tests/unit/net_test
+TESTS += tests/unit/net_test
+tests_unit_net_test_LDADD = $(UNIT_LDADD)
+tests_unit_net_test_SOURCES = \
+	tests/unit/net/authority_test.c \
+	tests/unit/net/certificates.c tests/unit/net/certificates.h \
+	tests/unit/net/dial_test.c \
+	tests/unit/net/loop_test.c \
+	tests/unit/net/name_server.c tests/unit/net/name_server.h \
+	tests/unit/net/resolver_test.c \
+	tests/unit/net/rig.c tests/unit/net/rig.h \
+	tests/unit/net/stream_test.c \
+	tests/unit/net/tls_test.c \
+	tests/unit/net/tunnel_test.c
