@@ -21,6 +21,10 @@ check_PROGRAMS += tests/unit/base_test
 TESTS += tests/unit/base_test
 tests_unit_base_test_LDADD = $(UNIT_LDADD)
 tests_unit_base_test_SOURCES = \
+	tests/unit/base/address_test.c \
 	tests/unit/base/buffer_test.c \
+	tests/unit/base/domain_set_test.c \
 	tests/unit/base/text_test.c \
-	tests/unit/base/slice_test.c
+	tests/unit/base/slice_test.c \
+	tests/unit/base/spelling_test.c \
+	tests/unit/base/units_test.c

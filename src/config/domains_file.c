@@ -1,7 +1,7 @@
 #include "config/domains_file.h"
 
 #include "base/address.h"
-#include "config/text_file.h"
+#include "base/text.h"
 
 #define FILE_SIZE_LIMIT (256 * MIB)
 
@@ -32,7 +32,7 @@ static bool add_line(struct slice line, struct domain_set *set, struct failure *
 bool domains_file_read(const char *path, struct domain_set *set, struct failure *failure)
 {
     struct buffer text = {0};
-    bool good = text_file_read(path, FILE_SIZE_LIMIT, &text, failure);
+    bool good = text_read_file(path, FILE_SIZE_LIMIT, &text, failure);
     struct slice rest = buffer_slice(&text);
 
     for (size_t line = 1; good && rest.length > 0; line++)

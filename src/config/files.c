@@ -1,7 +1,7 @@
 #include "config/files.h"
 
+#include "base/text.h"
 #include "config/syntax.h"
-#include "config/text_file.h"
 #include "config/types.h"
 
 #include <errno.h>
@@ -21,7 +21,7 @@ static bool parse_file(struct files *files, const char *path, struct failure *fa
     struct buffer text = {0};
     unsigned line;
 
-    if (!text_file_read(path, FILE_SIZE_LIMIT, &text, failure)) {
+    if (!text_read_file(path, FILE_SIZE_LIMIT, &text, failure)) {
         buffer_free(&text);
         return false;
     }

@@ -10,7 +10,6 @@ libsettings_a_SOURCES = \
 	src/config/string_types.c \
 	src/config/syntax.c src/config/syntax.h \
 	src/config/table.c src/config/table.h \
-	src/config/text_file.c src/config/text_file.h \
 	src/config/types.c src/config/types.h
 
 # larder.conf(5): the template's prose around a reference that is written from the table.
@@ -51,3 +50,13 @@ uninstall-configuration:
 		target="$(DESTDIR)$(sysconfdir)/larder/$${file#etc/}"; \
 		if cmp -s "$(srcdir)/$$file" "$$target"; then rm -f "$$target"; fi; \
 	done
+
+check_PROGRAMS += tests/unit/config_test
+TESTS += tests/unit/config_test
+tests_unit_config_test_LDADD = $(UNIT_LDADD)
+tests_unit_config_test_SOURCES = \
+	tests/unit/config/encodings_test.c \
+	tests/unit/config/example_test.c \
+	tests/unit/config/fixture.c tests/unit/config/fixture.h \
+	tests/unit/config/mistakes_test.c \
+	tests/unit/config/settings_test.c

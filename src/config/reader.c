@@ -57,8 +57,9 @@ const struct setting *find_setting(const struct table *table, const char *group,
         fail(failure, "unknown setting; did you mean %s?", meant.text);
     else
         for (size_t index = 0; index < count; index++)
-            fail(failure, "%s %s",
-                 index > 0 ? failure->message : "unknown setting; here go:", names[index]);
+            fail(failure, "%s%s %s",
+                 index > 0 ? failure->message : "unknown setting; expected one of",
+                 index > 0 ? "," : "", names[index]);
     return NULL;
 }
 

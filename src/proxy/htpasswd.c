@@ -1,7 +1,7 @@
 #include "proxy/htpasswd.h"
 
 #include "base/hash.h"
-#include "config/text_file.h"
+#include "base/text.h"
 
 #include <crypt.h>
 #include <openssl/evp.h>
@@ -188,7 +188,7 @@ struct htpasswd *htpasswd_read(const char *path, struct failure *failure)
     struct htpasswd *file = allocate(sizeof *file);
     struct buffer text = {0};
 
-    if (text_file_read(path, FILE_SIZE_LIMIT, &text, failure) &&
+    if (text_read_file(path, FILE_SIZE_LIMIT, &text, failure) &&
         add_accounts(file, buffer_slice(&text), path, failure)) {
         /* The salts make this secret, and unlike a random number it outlasts a restart. */
         file->decoy_seed = hash_bytes(buffer_slice(&text), 0);

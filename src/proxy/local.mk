@@ -12,6 +12,15 @@ libproxy_a_SOURCES += \
 	src/proxy/passwords.c src/proxy/passwords.h \
 	src/proxy/rules.c src/proxy/rules.h
 
+check_PROGRAMS += tests/unit/rules_test
+TESTS += tests/unit/rules_test
+tests_unit_rules_test_LDADD = $(UNIT_LDADD)
+tests_unit_rules_test_SOURCES = \
+	tests/unit/config/fixture.c tests/unit/config/fixture.h \
+	tests/unit/proxy/access_test.c \
+	tests/unit/proxy/passwords_test.c \
+	tests/unit/proxy/rules_test.c
+
 # Reaching origins and parents
 libproxy_a_SOURCES += \
 	src/proxy/dial.c src/proxy/dial.h \
