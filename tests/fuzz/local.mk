@@ -8,6 +8,7 @@ FUZZ_TARGET_FILES += tests/fuzz/proxy_header_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/range_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/request_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/response_fuzz.c
+FUZZ_TARGET_FILES += tests/fuzz/spool_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/url_fuzz.c
 
 # Libraries that a target needs beyond LDADD.
