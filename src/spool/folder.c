@@ -46,7 +46,8 @@ bool folder_open(struct spool *spool, const char *state_dir, struct failure *fai
     struct folder *folder = &spool->folder;
     struct versions versions = {.secret = random_secret()};
 
-    folder->descriptor = folder->large = folder->saved_index = -1;
+    folder->descriptor = folder->large = -1;
+    folder->saved_index = -1;
     folder->outer_path = format_string("%s/spool", state_dir);
     list_path(folder->outer_path, note_version, &versions);
     if (versions.newest > FORMAT_VERSION)
