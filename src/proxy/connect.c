@@ -1,0 +1,137 @@
+/* CONNECT and Upgrade: connections that stop being HTTP, or go on as HTTP inside TLS. */
+#include "proxy/exchange.h"
+
+#define ESTABLISHED SLICE("HTTP/1.1 200 Connection established\r\n\r\n")
+
+static enum step_result await_tunnel(struct client *client)
+{
+    (void)client;
+    return STEP_WAIT;
+}
+
+static void tunnel_ended(void *owner, bool clean)
+{
+    struct client *client = owner;
+
+    client->exchange->report.aborted = !clean;
+    exchange_end(client);
+    client_close(client);
+}
+
+/* Sends `output` first, and what the client has sent after its request. */
+static enum step_result start_tunnel(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+
+    exchange->tunnel =
+        tunnel_start(&(struct tunnel_order){.loop = client->worker->loop,
+                                            .pipes = client->worker->pipes,
+                                            .client = client->stream,
+                                            .origin = exchange->origin,
+                                            .to_client = buffer_slice(&exchange->output),
+                                            .to_origin = buffer_slice(&client->input),
+                                            .idle_limit = exchange->request->settings->timeouts.tunnel_idle,
+                                            .ended = tunnel_ended,
+                                            .owner = client});
+    buffer_free(&client->input);
+    buffer_free(&exchange->output);
+    return client_go(client, await_tunnel);
+}
+
+static void dialled(void *owner, const struct uplink *uplink, const struct problem *problem)
+{
+    struct exchange *exchange = owner;
+
+    exchange->dial = NULL;
+    if (uplink == NULL) {
+        exchange_resume(exchange, reply_with_problem(exchange->client, problem));
+        return;
+    }
+    exchange->origin = uplink->stream;
+    exchange->report.peer = uplink->peer;
+    exchange->report.through_parent = uplink->through_parent;
+    exchange->report.status = 200;
+    buffer_append(&exchange->output, ESTABLISHED);
+    exchange->head_length = (int64_t)ESTABLISHED.length;
+    start_tunnel(exchange->client);
+}
+
+enum step_result open_upgraded_tunnel(struct client *client, const struct answer *answer)
+{
+    struct exchange *exchange = client->exchange;
+    struct buffer *output = &exchange->output;
+
+    buffer_append(output, buffer_slice(&exchange->interim));
+    http_write_status_line(output, 101, answer->head->reason);
+    http_write_fields(output, answer->head, 0);
+    request_write_via(exchange->request, output, answer->head->minor_version);
+    http_write_upgrade(output, answer->head);
+    buffer_append(output, SLICE("\r\n"));
+    exchange->head_length = (int64_t)buffer_length(output);
+    buffer_append(output, answer->early);
+    exchange->origin = answer->stream;
+    exchange->report.result = RESULT_TUNNEL;
+    exchange->report.status = 101;
+    return start_tunnel(client);
+}
+
+static enum step_result shake_hands(struct client *client)
+{
+    int result = tls_handshake(client->stream);
+
+    if (result == STREAM_AGAIN)
+        return client_wait(client, worker_settings(client->worker)->timeouts.request, client_give_up);
+    return result == 0 ? client_go(client, client_read_request) : STEP_END;
+}
+
+static enum step_result begin_inspection(struct client *client)
+{
+    const struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    struct slice authority = request->url.authority;
+    struct inspection *inspection = allocate(sizeof *inspection + authority.length);
+    struct http_fault fault;
+
+    memcpy(inspection->user, exchange->password.user, sizeof inspection->user);
+    memcpy(inspection->authority, authority.data, authority.length);
+    authority.data = inspection->authority;
+    ENSURE(http_parse_authority(authority, 0, &inspection->target, &fault));
+    inspection->target.secure = true;
+
+    tls_begin_as_server(client->stream, request->setup->authority, request->url.host,
+                        buffer_slice(&client->input));
+    buffer_free(&client->input);
+    exchange_end(client);
+    client->inspection = inspection;
+    return client_go(client, shake_hands);
+}
+
+enum step_result open_tunnel(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    struct problem problem;
+
+    if (domain_set_contains(request->settings->https.inspect, request->url.host)) {
+        buffer_append(&exchange->output, ESTABLISHED);
+        exchange->head_length = (int64_t)ESTABLISHED.length;
+        exchange->report.result = RESULT_LOCAL;
+        exchange->report.status = 200;
+        exchange->then = begin_inspection;
+        return client_go(client, send_reply);
+    }
+
+    exchange->report.result = RESULT_TUNNEL;
+    if (client->worker->proxy->offline) {
+        problem_set(&problem, PROBLEM_UNREACHABLE, 504, "Larder is offline, and opens no tunnels.");
+        return reply_with_problem(client, &problem);
+    }
+    request_write_via_chain(request, &exchange->via);
+    exchange->dial = dial_start(client->worker->dialer,
+                                &(struct dial_order){.setup = request->setup,
+                                                     .client = request->client,
+                                                     .destination = request_destination(request),
+                                                     .via = buffer_slice(&exchange->via)},
+                                dialled, exchange);
+    return client_go(client, exchange_await);
+}

@@ -1,0 +1,389 @@
+/* Where the response comes from: the cache, another request's fetch, or a fetch of its own. */
+#include "proxy/exchange.h"
+
+/* Waiting for a fetch can end in a stale response, whose revalidation is worth one more wait. */
+#define ROUND_LIMIT 3
+
+static client_step look_up;
+
+static struct exchange *exchange_of(struct fetch_owner *owner)
+{
+    return CONTAINER_OF(owner, struct exchange, fetching);
+}
+
+static bool may_contact_origin(const struct request *request)
+{
+    return !request->worker->proxy->offline && !request->directives.only_if_cached;
+}
+
+static enum step_result refuse_to_fetch(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    bool offline = client->worker->proxy->offline;
+    struct problem problem;
+
+    exchange->cache_status = (struct cache_status){.detail = offline ? "offline" : "only-if-cached"};
+    exchange->report.result = RESULT_MISS;
+    problem_set(&problem, PROBLEM_UNREACHABLE, 504, "The cache cannot answer this request, and %s.",
+                offline ? "Larder is offline" : "the request says only-if-cached");
+    return reply_with_problem(client, &problem);
+}
+
+enum step_result consult_origin_instead(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+
+    exchange_drop_source(exchange);
+    lookup_end(&exchange->lookup);
+    buffer_clear(&exchange->output);
+    exchange->spurns_stored = true;
+    exchange->may_start_over = false;
+    exchange->rounds = ROUND_LIMIT;
+    exchange->report.time_saved = 0;
+    return consult_cache(client);
+}
+
+static void note_origin(struct exchange *exchange, const struct answer *answer)
+{
+    exchange->report.peer = answer->peer;
+    exchange->report.through_parent = answer->through_parent;
+    exchange->cache_status.forward_status = answer->head != NULL ? answer->head->status : 0;
+}
+
+static void gap_answered(struct fetch_owner *owner, const struct answer *answer)
+{
+    struct exchange *exchange = exchange_of(owner);
+    struct client *client = exchange->client;
+
+    note_origin(exchange, answer);
+    if (answer->kind == ANSWER_JOINED)
+        exchange_resume(exchange, reply_from_source(client, answer));
+    else if (answer->kind == ANSWER_PROBLEM)
+        exchange_resume(exchange, reply_with_problem(client, answer->problem));
+    else
+        exchange_resume(exchange, client_go(client, consult_origin_instead));
+}
+
+static bool has_gap(const struct exchange *exchange)
+{
+    for (size_t index = 0; index < exchange->ranges.count; index++)
+        if (object_has_gap(exchange->source.object, exchange->ranges.spans[index]))
+            return true;
+    return false;
+}
+
+/* The first gap is fetched before the head goes out, so that a changed object breaks nothing. */
+static enum step_result fill_gap(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    struct fetch_order order = {FETCH_GAP, exchange->request, exchange->source,
+                                exchange->ranges.spans[0], .owner = &exchange->fetching};
+
+    if (!exchange->source.object->joinable || exchange->ranges.count > 1 ||
+        !may_contact_origin(exchange->request))
+        return client_go(client, consult_origin_instead);
+    exchange->fetching.answered = gap_answered;
+    if (!fetch_start(&order))
+        return reply_from_source(client, NULL);
+    exchange->report.result = RESULT_MISS;
+    exchange->report.time_saved = 0;
+    exchange->cache_status = (struct cache_status){.forwarded = "partial"};
+    return client_go(client, exchange_await);
+}
+
+static enum result refine_hit(const struct exchange *exchange)
+{
+    const struct object *object = exchange->source.object;
+
+    if (exchange->status == 304)
+        return http_has(&exchange->request->head, HTTP_IF_NONE_MATCH) ? RESULT_INM_HIT
+                                                                      : RESULT_IMS_HIT;
+    if (object->whole != NULL)
+        return object->in_memory_tier && !exchange->lookup.loaded ? RESULT_MEMORY_HIT : RESULT_HIT;
+    if (exchange->ranges.count == 1 && object_is_arriving(exchange->source.object, exchange->ranges.spans[0]))
+        return RESULT_COLLAPSED_HIT;
+    return RESULT_HIT;
+}
+
+static int64_t time_saved(const struct exchange *exchange)
+{
+    const struct object *object = exchange->source.object;
+    struct http_span span = exchange->ranges.spans[0];
+
+    if (exchange->report.result == RESULT_COLLAPSED_HIT)
+        return 0;
+    if (exchange->status == 206 && exchange->ranges.count == 1)
+        return (int64_t)((double)object->fetch_time * (double)(span.end - span.start) /
+                         (double)object->length);
+    return exchange->ranges.count > 0 ? object->fetch_time : 0;
+}
+
+/* Serves a response that was in the cache, or that another request has fetched. */
+static enum step_result serve(struct client *client, struct stored stored, enum result result,
+                              const struct answer *answer)
+{
+    struct exchange *exchange = client->exchange;
+
+    exchange->source = stored_hold(stored);
+    exchange->may_start_over = true;
+    reply_plan(exchange, NULL);
+    exchange->report.result = result == RESULT_HIT ? refine_hit(exchange) : result;
+    if (result == RESULT_HIT && exchange->report.result == RESULT_COLLAPSED_HIT)
+        exchange->cache_status = (struct cache_status){.forwarded = "uri-miss", .collapsed = true};
+    exchange->report.time_saved = time_saved(exchange);
+    worker_note_hit(client->worker, stored.object, exchange->lookup.loaded);
+    lookup_end(&exchange->lookup);
+    return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, answer);
+}
+
+static enum step_result serve_despite_failure(struct client *client)
+{
+    client->exchange->cache_status.detail = "stale-if-error";
+    return serve(client, client->exchange->lookup.found, RESULT_REFRESH_FAILED_STALE, NULL);
+}
+
+static enum step_result take_problem(struct client *client, const struct problem *problem)
+{
+    struct exchange *exchange = client->exchange;
+    const struct response *stale = exchange->lookup.found.response;
+
+    if (stale == NULL || problem->kind == PROBLEM_DENIED)
+        return reply_with_problem(client, problem);
+    if (problem->kind == PROBLEM_UNREACHABLE &&
+        http_may_replace_error(&stale->freshness, &exchange->request->directives, 0, clock_wall()))
+        return serve_despite_failure(client);
+
+    /* RFC 9111 section 5.2.2.2 asks for 504 when validation is a must and cannot be done. */
+    struct problem unvalidated = *problem;
+    if (problem->kind == PROBLEM_UNREACHABLE)
+        unvalidated.status = 504;
+    exchange->report.result = RESULT_REFRESH_FAILED_ERROR;
+    return reply_with_problem(client, &unvalidated);
+}
+
+static enum step_result take_answer(struct client *client, const struct answer *answer)
+{
+    struct exchange *exchange = client->exchange;
+
+    switch (answer->kind) {
+    case ANSWER_PROBLEM:
+        return take_problem(client, answer->problem);
+    case ANSWER_ERROR:
+        return serve_despite_failure(client);
+    case ANSWER_CONFIRMED:
+        return serve(client, answer->stored, RESULT_REFRESH_UNMODIFIED, answer);
+    case ANSWER_UPGRADED:
+        return open_upgraded_tunnel(client, answer);
+    case ANSWER_NEW:
+        lookup_end(&exchange->lookup);
+        exchange->cache_status.stored = answer->is_being_stored;
+        exchange->source = stored_hold(answer->stored);
+        reply_plan(exchange, answer);
+        return reply_from_source(client, answer);
+    default:
+        if (answer->head->status >= 500 && exchange->lookup.found.object != NULL)
+            exchange->report.result = RESULT_REFRESH_FAILED_ERROR;
+        lookup_end(&exchange->lookup);
+        return reply_by_relay(client, answer);
+    }
+}
+
+static void answered(struct fetch_owner *owner, const struct answer *answer)
+{
+    struct exchange *exchange = exchange_of(owner);
+
+    note_origin(exchange, answer);
+    exchange_resume(exchange, take_answer(exchange->client, answer));
+}
+
+static enum step_result forward(struct client *client, enum fetch_purpose purpose,
+                                struct claim *claim)
+{
+    struct exchange *exchange = client->exchange;
+    struct request *request = exchange->request;
+
+    if (request->has_body) {
+        exchange->upload = (struct upload){.stream = client->stream, .input = &client->input};
+        http_body_start(&exchange->upload.body, &request->head);
+        exchange->fetching.upload = &exchange->upload;
+    }
+    exchange->fetching.answered = answered;
+    fetch_start(&(struct fetch_order){purpose, request, exchange->lookup.found, .claim = claim,
+                                      .owner = &exchange->fetching});
+    return client_go(client, exchange_await);
+}
+
+/* The rules hold for hits too: a client may not have from the cache what it could not fetch. */
+static bool may_use(const struct request *request, const struct response *response)
+{
+    struct destination destination = request_destination(request);
+    struct problem problem;
+
+    return guard_allows(&request->setup->guard, &request->client, &destination,
+                        &response->parts.source, &problem);
+}
+
+static enum http_reuse judge_reuse(const struct request *request, const struct response *response,
+                                   bool *forbidden)
+{
+    struct ruling ruling = request_ruling(request, response->content_type);
+
+    *forbidden = ruling.overrides.never_store || !may_use(request, response);
+    return http_judge_reuse(&response->freshness, &request->directives, &ruling.overrides,
+                            clock_wall());
+}
+
+static enum step_result stop_waiting(struct client *client)
+{
+    client->exchange->rounds = ROUND_LIMIT;
+    return consult_cache(client);
+}
+
+static enum step_result await_other_fetch(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    struct lookup *lookup = &exchange->lookup;
+    enum lookup_status status = claim_collect(lookup);
+    bool forbidden;
+
+    if (status == LOOKUP_PENDING)
+        return client_wait(client, exchange->request->settings->timeouts.collapse, stop_waiting);
+    if (status == LOOKUP_MISSING)
+        return stop_waiting(client);
+
+    enum http_reuse reuse = judge_reuse(exchange->request, lookup->found.response, &forbidden);
+    if (forbidden || (reuse != HTTP_REUSE_FRESH && !lookup->shared_is_confirmed))
+        return consult_cache(client);
+    exchange->cache_status.collapsed = true;
+    return serve(client, lookup->found, RESULT_COLLAPSED_HIT, NULL);
+}
+
+/* Others wait only for a request whose response is likely to be of use to them. */
+static bool may_lead(const struct exchange *exchange)
+{
+    const struct request *request = exchange->request;
+    const struct response *stale = exchange->lookup.found.response;
+    bool is_conditional = http_has(&request->head, HTTP_IF_NONE_MATCH) ||
+                          http_has(&request->head, HTTP_IF_MODIFIED_SINCE);
+
+    return request->head.method == HTTP_METHOD_GET && !request->directives.no_store &&
+           !request->ruling.overrides.never_store &&
+           (!is_conditional || (stale != NULL && stale->freshness.has_validator));
+}
+
+static enum step_result go_to_origin(struct client *client, const char *reason, enum result result)
+{
+    struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    struct claim_wish wish = {may_lead(exchange),
+                              exchange->rounds++ < ROUND_LIMIT && !request->directives.no_cache};
+    struct claim *claim;
+
+    if (!may_contact_origin(request))
+        return refuse_to_fetch(client);
+    exchange->cache_status = (struct cache_status){.forwarded = reason};
+    exchange->report.result = result;
+    switch (claim_take(&exchange->lookup, wish, &claim)) {
+    case CLAIM_WAITING:
+        return client_go(client, await_other_fetch);
+    case CLAIM_OUTDATED:
+        return consult_cache(client);
+    default:
+        return forward(client, FETCH_STORE, claim);
+    }
+}
+
+static enum step_result miss(struct client *client)
+{
+    struct lookup *lookup = &client->exchange->lookup;
+
+    stored_release(&lookup->found);
+    return go_to_origin(client, lookup->other_variants ? "vary-miss" : "uri-miss", RESULT_MISS);
+}
+
+/* The fetch outlives this request, and no other begins while it has the claim. */
+static void revalidate_in_background(struct exchange *exchange)
+{
+    struct claim_wish wish = {.may_lead = true, .only_one = true};
+    struct claim *claim;
+
+    if (claim_take(&exchange->lookup, wish, &claim) == CLAIM_TAKEN)
+        fetch_start(&(struct fetch_order){FETCH_STORE, exchange->request, exchange->lookup.found,
+                                          .claim = claim});
+}
+
+static enum step_result weigh(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    struct stored found = exchange->lookup.found;
+    bool forbidden;
+    enum http_reuse reuse = judge_reuse(request, found.response, &forbidden);
+
+    if (forbidden) {
+        exchange->rounds = ROUND_LIMIT;
+        return miss(client);
+    }
+    exchange->cache_status = (struct cache_status){0};
+    if (reuse == HTTP_REUSE_FRESH)
+        return serve(client, found, RESULT_HIT, NULL);
+    if (client->worker->proxy->offline) {
+        exchange->cache_status.detail = "offline";
+        return serve(client, found, RESULT_OFFLINE_HIT, NULL);
+    }
+    if (reuse == HTTP_REUSE_AND_VALIDATE) {
+        exchange->cache_status.detail = "stale-while-revalidate";
+        if (may_contact_origin(request))
+            revalidate_in_background(exchange);
+    }
+    if (reuse == HTTP_REUSE_STALE || reuse == HTTP_REUSE_AND_VALIDATE)
+        return serve(client, found, RESULT_STALE_HIT, NULL);
+    if (reuse == HTTP_VALIDATE_STALE)
+        return go_to_origin(client, "stale", RESULT_REFRESH_MODIFIED);
+    return go_to_origin(client, "request", RESULT_CLIENT_REFRESH_MISS);
+}
+
+static enum step_result look_up(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    enum lookup_status status =
+        exchange->spurns_stored ? LOOKUP_MISSING : lookup_run(&exchange->lookup);
+
+    /* A disk that takes this long is no better than none. */
+    if (status == LOOKUP_PENDING)
+        return client_wait(client, exchange->request->settings->timeouts.collapse,
+                           consult_origin_instead);
+    return status == LOOKUP_FOUND ? weigh(client) : miss(client);
+}
+
+/* Returns Cache-Status's reason for leaving the cache out, or NULL. */
+static const char *reason_to_bypass(const struct request *request)
+{
+    const struct http_head *head = &request->head;
+
+    if (head->method != HTTP_METHOD_GET && head->method != HTTP_METHOD_HEAD)
+        return "method";
+    /* RFC 9111 section 4.3.2 leaves these preconditions to the origin. */
+    if (request->has_body || request->wants_upgrade || http_has(head, HTTP_IF_MATCH) ||
+        http_has(head, HTTP_IF_UNMODIFIED_SINCE))
+        return "bypass";
+    return NULL;
+}
+
+enum step_result consult_cache(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    const char *reason = reason_to_bypass(request);
+
+    if (reason == NULL) {
+        lookup_begin(&exchange->lookup, client->worker->cache, request->key, &request->head,
+                     &client->task);
+        return client_go(client, look_up);
+    }
+    if (!may_contact_origin(request))
+        return refuse_to_fetch(client);
+    exchange->cache_status.forwarded = reason;
+    exchange->report.result = RESULT_MISS;
+    return forward(client, FETCH_RELAY, NULL);
+}

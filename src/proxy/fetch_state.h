@@ -1,0 +1,80 @@
+/* The inside of a fetch, shared by its steps: fetch.c, ask.c, judge.c and receive.c. */
+#pragma once
+
+#include "proxy/fetch.h"
+#include "proxy/step.h"
+
+typedef enum step_result fetch_step(struct fetch *fetch);
+
+/* What starts afresh when the request is sent again, or sent on after a redirect. */
+struct attempt {
+    struct dial_order order;
+    struct dial *dial;
+    struct uplink uplink;
+    int64_t request_time; /* by clock_wall() */
+    bool conditional;     /* it carries the base's validators in place of the client's */
+    bool widened;         /* its Range was rounded out to whole blocks */
+    bool began_upload, uploaded; /* into `output` */
+    bool sent, send_failed;
+    bool heard; /* some of a response has come */
+    bool reusable;
+    int interim_count;
+    size_t scanned;
+    struct http_body body;
+};
+
+struct fetch {
+    struct link link;
+    struct worker *worker;
+    struct task task;
+    struct timer timer;
+    int64_t limit; /* of the wait that the timer is running for; 0 after progress */
+    fetch_step *step;
+
+    enum fetch_purpose purpose;
+    struct request *request;
+    struct fetch_owner *owner;
+    bool in_background, answered;
+    struct stored base;
+    struct claim *claim;
+    struct fill *fill;
+    uint64_t epoch;
+    int64_t began, paused_since; /* by clock_steady(); a pause moves `began` forward */
+
+    struct http_url url; /* the request's, or where redirects have led */
+    int redirects;
+    bool is_foreign;         /* a redirect has left the request's origin */
+    bool by_private_redirect; /* a redirect may have depended on the client's credentials */
+    struct address source;
+    bool unconditional, exact_range, fresh_connection; /* lessons of earlier attempts */
+    struct attempt attempt;
+
+    struct buffer input, output, via, location;
+};
+
+/* fetch.c */
+fetch_step fetch_connect;
+enum step_result fetch_go(struct fetch *fetch, fetch_step *step);
+enum step_result fetch_wait(struct fetch *fetch, int64_t limit);
+void fetch_answer(struct fetch *fetch, struct answer answer);
+void fetch_settle_claim(struct fetch *fetch, struct stored shared, bool is_confirmed);
+enum step_result fetch_fail(struct fetch *fetch, const struct problem *problem);
+enum step_result fetch_finish(struct fetch *fetch, enum fill_ending ending);
+/* Pools the connection if the rest of the response has already come, and closes it otherwise. */
+void fetch_hang_up(struct fetch *fetch);
+enum step_result fetch_again(struct fetch *fetch);
+
+/* ask.c */
+void fetch_write_request(struct fetch *fetch);
+/* Sends what it can of the request. STEP_WAIT also once there is nothing more to send. */
+enum step_result fetch_send(struct fetch *fetch);
+
+/* receive.c */
+fetch_step fetch_receive_head, fetch_receive_body;
+
+/* redirect.c. Returns false if this is not a redirect to follow, and else the next step's result. */
+bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
+                           enum step_result *result);
+
+/* judge.c: decides what a final response is good for, and tells the owner and the waiters. */
+enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head);

@@ -1,0 +1,68 @@
+/* Following a redirect, where a rule asks for it, so that the body is stored under the first URL. */
+#include "proxy/fetch_state.h"
+
+#define REDIRECT_LIMIT 5
+
+static bool is_to_be_followed(const struct fetch *fetch, const struct http_head *head)
+{
+    int status = head->status;
+    bool is_redirect = (status >= 301 && status <= 303) || status == 307 || status == 308;
+
+    return is_redirect && fetch->purpose != FETCH_RELAY && http_has(head, HTTP_LOCATION) &&
+           fetch->request->ruling.follow_redirects;
+}
+
+/* A signed URL is open to all, but the redirect to it may have been for one user only. */
+static bool may_be_personal(const struct request *request, const struct http_head *head)
+{
+    struct http_directives directives;
+
+    if (!http_has(&request->head, HTTP_AUTHORIZATION) && !http_has(&request->head, HTTP_COOKIE))
+        return false;
+    http_read_response_directives(head, &directives);
+    return !directives.is_public || directives.is_private || directives.no_store;
+}
+
+static bool may_go_to(const struct fetch *fetch, const struct http_url *url, struct problem *problem)
+{
+    const struct request *request = fetch->request;
+
+    if (fetch->redirects >= REDIRECT_LIMIT)
+        return problem_set(problem, PROBLEM_BAD_RESPONSE, 502,
+                           "The URL leads through more than %d redirects.", REDIRECT_LIMIT);
+    return guard_allows_name(&request->setup->guard, &request->client,
+                             &(struct destination){.host = url->host, .port = url->port}, problem);
+}
+
+bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
+                           enum step_result *result)
+{
+    struct buffer location = {0};
+    struct http_url url;
+    struct http_fault fault;
+    struct problem problem;
+
+    if (!is_to_be_followed(fetch, head))
+        return false;
+    http_write_resolved(&location, &fetch->url, http_value(head, HTTP_LOCATION));
+
+    /* What came in the clear must not be stored as https, so that redirect is the client's affair. */
+    if (!http_parse_url(buffer_slice(&location), &url, &fault) || (fetch->url.secure && !url.secure)) {
+        buffer_free(&location);
+        return false;
+    }
+    if (!may_go_to(fetch, &url, &problem)) {
+        buffer_free(&location);
+        *result = fetch_fail(fetch, &problem);
+        return true;
+    }
+
+    fetch->by_private_redirect |= !fetch->is_foreign && may_be_personal(fetch->request, head);
+    fetch->is_foreign |= !http_same_origin(&url, &fetch->request->url);
+    fetch->redirects++;
+    *result = fetch_again(fetch);
+    buffer_free(&fetch->location);
+    fetch->location = location;
+    fetch->url = url;
+    return true;
+}

@@ -1,0 +1,213 @@
+/* Sending a reply: its head, then the body as the reader finds it, and what to do if it does not. */
+#include "proxy/exchange.h"
+
+/* A piece this small is copied behind what waits to be sent, so that both go in one plain write. */
+#define COPY_LIMIT (4 * KIB)
+#define OUTPUT_LIMIT (16 * KIB)
+
+static const struct timeout_settings *timeouts(const struct client *client)
+{
+    return &client->exchange->request->settings->timeouts;
+}
+
+static enum step_result after_write(struct client *client, ssize_t count)
+{
+    if (count == STREAM_FAILED)
+        return STEP_END;
+    if (count == STREAM_AGAIN)
+        return client_wait(client, timeouts(client)->stall, client_give_up);
+    client->exchange->report.bytes += count;
+    client->on_timeout = NULL;
+    return STEP_AGAIN;
+}
+
+/* Writes the buffer, and behind it bytes that the reader has in hand. */
+static enum step_result write_out(struct client *client, struct buffer *buffer, struct slice bytes,
+                                  bool more)
+{
+    struct slice pending = buffer_slice(buffer);
+    struct iovec parts[] = {{(void *)pending.data, pending.length},
+                            {(void *)bytes.data, bytes.length}};
+    ssize_t count = stream_write(client->stream, &parts[pending.length == 0],
+                                 (pending.length > 0) + (bytes.length > 0), more);
+
+    if (count > 0)
+        buffer_consume(buffer, MIN((size_t)count, pending.length));
+    if (count > (ssize_t)pending.length)
+        reader_advance(&client->exchange->reader, (size_t)count - pending.length);
+    return after_write(client, count);
+}
+
+static enum step_result write_output(struct client *client, struct slice bytes, bool more)
+{
+    client->exchange->may_start_over = false;
+    return write_out(client, &client->exchange->output, bytes, more);
+}
+
+enum step_result send_interim(struct client *client)
+{
+    enum step_result result = STEP_AGAIN;
+
+    while (result == STEP_AGAIN && buffer_length(&client->exchange->interim) > 0)
+        result = write_out(client, &client->exchange->interim, SLICE(""), false);
+    return result;
+}
+
+static enum step_result conclude(struct client *client)
+{
+    const struct exchange *exchange = client->exchange;
+    const struct request *request = exchange->request;
+    bool keep_alive = exchange->keep_alive;
+    /* Such a client sends nothing more, so closing at once cannot turn into a reset. */
+    bool said_last_word = request->url_text.length > 0 && !request->head.keep_alive &&
+                          !request->has_body && buffer_length(&client->input) == 0 &&
+                          !stream_is_secure(client->stream);
+
+    if (exchange->then != NULL)
+        return exchange->then(client);
+    if (exchange->framing == HTTP_UNTIL_CLOSE)
+        stream_set_abortive(client->stream, false);
+    exchange_end(client);
+    if (keep_alive)
+        return client_go(client, client_read_request);
+    return said_last_word ? STEP_END : client_go(client, client_linger);
+}
+
+static enum step_result send_the_rest(struct client *client)
+{
+    if (buffer_length(&client->exchange->output) == 0)
+        return conclude(client);
+    return write_output(client, SLICE(""), false);
+}
+
+/* The client gets what there is, and then a close that its framing shows to be too early. */
+static enum step_result break_off(struct client *client)
+{
+    if (client->exchange->may_start_over)
+        return consult_origin_instead(client);
+    if (buffer_length(&client->exchange->output) == 0)
+        return STEP_END;
+    client->step = break_off;
+    return write_output(client, SLICE(""), false);
+}
+
+static enum step_result send_bytes(struct client *client, struct slice bytes)
+{
+    struct exchange *exchange = client->exchange;
+    bool chunked = exchange->framing == HTTP_CHUNKED;
+
+    if (buffer_length(&exchange->output) >= OUTPUT_LIMIT)
+        return write_output(client, SLICE(""), false);
+    if (!chunked && bytes.length > COPY_LIMIT)
+        return write_output(client, bytes, false);
+
+    if (chunked)
+        http_write_chunk(&exchange->output, bytes);
+    else
+        buffer_append(&exchange->output, bytes);
+    reader_advance(&exchange->reader, bytes.length);
+    return STEP_AGAIN;
+}
+
+static enum step_result send_loan(struct client *client, struct spool_loan loan)
+{
+    if (buffer_length(&client->exchange->output) > 0) {
+        enum step_result result = write_output(client, SLICE(""), true);
+        if (result != STEP_AGAIN || buffer_length(&client->exchange->output) > 0)
+            return result;
+    }
+
+    ssize_t count = stream_send_file(client->stream, loan.descriptor, loan.offset, loan.length);
+    if (count > 0)
+        reader_advance(&client->exchange->reader, (size_t)count);
+    return after_write(client, count);
+}
+
+static enum step_result end_of_span(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+
+    if (reply_with_next_part(exchange))
+        return STEP_AGAIN;
+    /* A copy that was fetched again may have turned out to be of another length. */
+    if (exchange->framing == HTTP_BY_LENGTH && exchange->reader.object != NULL &&
+        exchange->report.bytes + (int64_t)buffer_length(&exchange->output) !=
+            exchange->head_length + exchange->body_length)
+        return break_off(client);
+    if (exchange->framing == HTTP_CHUNKED)
+        buffer_append(&exchange->output, HTTP_LAST_CHUNK);
+    return client_go(client, send_the_rest);
+}
+
+static enum step_result wait_for_bytes(struct client *client)
+{
+    const struct exchange *exchange = client->exchange;
+
+    if (buffer_length(&exchange->output) > 0 && !exchange->may_start_over)
+        return write_output(client, SLICE(""), false);
+    stream_watch(client->stream);
+    if (stream_peer_reset(client->stream))
+        return STEP_END;
+    /* A fetch gives up sooner than this, so it is the limit for the disk. */
+    return client_wait(client, timeouts(client)->response + timeouts(client)->stall, break_off);
+}
+
+static void repair_answered(struct fetch_owner *owner, const struct answer *answer)
+{
+    struct exchange *exchange = CONTAINER_OF(owner, struct exchange, fetching);
+    struct object *copy = answer->stored.object;
+    bool repaired = answer->kind == ANSWER_JOINED;
+
+    if (repaired && copy != NULL) {
+        reader_replay(&exchange->reader, copy);
+        object_release(exchange->source.object);
+        exchange->source.object = object_hold(copy);
+    }
+    exchange_resume(exchange, client_go(exchange->client, repaired ? send_reply : break_off));
+}
+
+/* The next byte was never stored, could not be read, or has left the window of a shared fetch. */
+static enum step_result repair(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    const struct reader *reader = &exchange->reader;
+    bool is_joinable = exchange->source.object->joinable;
+    bool may_replay = reader_can_replay(reader) && exchange->part == 0;
+    struct fetch_order order = {is_joinable ? FETCH_GAP : FETCH_REPLAY, exchange->request,
+                                exchange->source, {reader->position, reader->end},
+                                .owner = &exchange->fetching};
+
+    if (exchange->may_start_over || !(is_joinable || may_replay) || client->worker->proxy->offline ||
+        exchange->request->head.method != HTTP_METHOD_GET ||
+        exchange->repaired_at == reader->position + 1)
+        return break_off(client);
+    exchange->fetching.answered = repair_answered;
+    if (!fetch_start(&order))
+        return STEP_AGAIN;
+    exchange->repaired_at = reader->position + 1;
+    return client_go(client, exchange_await);
+}
+
+enum step_result send_reply(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+    enum step_result result = send_interim(client);
+    struct piece piece;
+
+    if (result != STEP_AGAIN)
+        return result;
+    switch (reader_next(&exchange->reader, &piece)) {
+    case READ_BYTES:
+        return send_bytes(client, piece.bytes);
+    case READ_LOAN:
+        return send_loan(client, piece.loan);
+    case READ_END:
+        return end_of_span(client);
+    case READ_WAIT:
+        return wait_for_bytes(client);
+    case READ_MISSING:
+        return repair(client);
+    default:
+        return break_off(client);
+    }
+}
