@@ -48,7 +48,8 @@ static bool is_outdated(struct cache *cache, const struct lookup *lookup)
 enum claim_status claim_take(struct lookup *lookup, struct claim_wish wish, struct claim **claim)
 {
     struct cache *cache = lookup->handle->cache;
-    enum solitude solitude = notes_solitude(&cache->notes, lookup->key_hash);
+    enum solitude solitude =
+        wish.only_one ? SOLITUDE_NONE : notes_solitude(&cache->notes, lookup->key_hash);
     enum claim_status status = CLAIM_ALONE;
 
     *claim = NULL;
@@ -61,7 +62,7 @@ enum claim_status claim_take(struct lookup *lookup, struct claim_wish wish, stru
         list_append(&other->waiters, &lookup->waiting);
         lookup->has_waited = true;
         status = CLAIM_WAITING;
-    } else if (other == NULL && wish.may_wait && is_outdated(cache, lookup)) {
+    } else if (other == NULL && (wish.may_wait || wish.only_one) && is_outdated(cache, lookup)) {
         status = CLAIM_OUTDATED;
     } else if (other == NULL && wish.may_lead) {
         *claim = add_claim(cache, lookup->query.id);

@@ -17,6 +17,7 @@ enum claim_status {
 
 struct claim_wish {
     bool may_lead, may_wait;
+    bool only_one; /* the claim is what keeps a second fetch from starting */
 };
 
 /* For a look-up that has run to its end. */

@@ -50,6 +50,20 @@ bool object_has_gap(struct object *object, struct http_span wanted)
     return found;
 }
 
+bool object_is_arriving(struct object *object, struct http_span wanted)
+{
+    bool is_arriving = false;
+
+    pthread_mutex_lock(&object->lock);
+    LIST_EACH (link, &object->fills) {
+        const struct fill *fill = CONTAINER_OF(link, struct fill, link);
+        is_arriving |=
+            fill->wake != NULL && MAX(fill->position, wanted.start) < MIN(fill->end, wanted.end);
+    }
+    pthread_mutex_unlock(&object->lock);
+    return is_arriving;
+}
+
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
                            struct http_span wanted, struct task *wake)
 {
@@ -100,7 +114,7 @@ enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head)
     return fill->outcome;
 }
 
-void fill_join(struct fill *fill, struct http_span span)
+void fill_join(struct fill *fill, struct http_span span, bool may_store)
 {
     struct object *object = fill->object;
 
@@ -109,7 +123,8 @@ void fill_join(struct fill *fill, struct http_span span)
     fill->end = span.end;
     supply_wake_readers(object, HTTP_TO_THE_END);
     pthread_mutex_unlock(&object->lock);
-    if (object_sound_file(object) != NULL && store_could_grow(object, span.end - span.start))
+    if (may_store && object_sound_file(object) != NULL &&
+        store_could_grow(object, span.end - span.start))
         set_keeping(fill, KEEP_BLOCKS);
 }
 
@@ -228,7 +243,7 @@ static enum fill_state begin_block(struct fill *fill, enum fill_state demand)
 enum fill_state fill_room(struct fill *fill, struct room *room)
 {
     if (fill->position == fill->end)
-        return FILL_FULL;
+        return FILL_UNWANTED;
     if (fill->keeping == KEEP_WHOLE && fill->position >= SPOOL_PACKED_BODY_LIMIT)
         spill(fill);
 
@@ -240,8 +255,9 @@ enum fill_state fill_room(struct fill *fill, struct room *room)
     pthread_mutex_unlock(&fill->object->lock);
 
     if (fill->tail != NULL)
-        *room = (struct room){fill->tail->data + fill->tail->length,
-                              fill->tail->capacity - fill->tail->length};
+        *room = (struct room){
+            fill->tail->data + fill->tail->length, fill->tail->capacity - fill->tail->length,
+            .is_last = fill->tail->offset + (int64_t)fill->tail->capacity == fill->end};
     return state;
 }
 
@@ -269,6 +285,11 @@ static void publish(struct fill *fill, size_t count, bool finished)
 void fill_commit(struct fill *fill, size_t count)
 {
     publish(fill, count, fill->tail->length + count == fill->tail->capacity);
+}
+
+bool fill_is_short(const struct fill *fill)
+{
+    return fill->end != HTTP_TO_THE_END && fill->position < fill->end;
 }
 
 /* Nothing else touches the blocks of a fill that keeps them whole, so this needs no lock. */

@@ -19,10 +19,13 @@ enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head)
 
 /* Adds to an object that the cache already has. The response may cover another span than planned.
  */
-void fill_join(struct fill *fill, struct http_span span);
+void fill_join(struct fill *fill, struct http_span span, bool may_store);
 
 /* Whether some of the span is neither there nor coming. */
 bool object_has_gap(struct object *object, struct http_span wanted);
+
+/* Whether a fill has yet to bring some of the span. */
+bool object_is_arriving(struct object *object, struct http_span wanted);
 
 /* Opens a fill for the first gap, before it is fetched, so that others wait for it. May be NULL. */
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
@@ -38,17 +41,19 @@ enum fill_state {
     FILL_FINISHING, /* ready, but only because little remains: nobody is reading */
     FILL_PAUSED,
     FILL_UNWANTED,
-    FILL_FULL, /* it has all of its span */
 };
 
 struct room {
     char *data;
     size_t size;
+    bool is_last; /* it reaches to the end of the span */
 };
 
 /* Sets `room` if the fill is ready or finishing. */
 enum fill_state fill_room(struct fill *fill, struct room *room);
 void fill_commit(struct fill *fill, size_t count);
+/* Whether its span has a known end that it has not reached. */
+bool fill_is_short(const struct fill *fill);
 
 enum fill_ending {
     FILL_COMPLETE,

@@ -239,10 +239,8 @@ void reader_advance(struct reader *reader, size_t count)
     reader->position += (int64_t)count;
 }
 
-bool reader_replay(struct reader *reader, struct object *copy)
+void reader_replay(struct reader *reader, struct object *copy)
 {
-    if (reader->digest == NULL)
-        return false;
     detach(reader);
     reader->replay_until = reader->position;
     reader->replay_digest = digest_value(reader->digest);
@@ -251,5 +249,4 @@ bool reader_replay(struct reader *reader, struct object *copy)
     reader->object = copy;
     reader->position = reader->start;
     attach(reader);
-    return true;
 }

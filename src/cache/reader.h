@@ -52,6 +52,16 @@ void reader_advance(struct reader *reader, size_t count);
 
 /*
  * Goes on in another copy of the body. The reader first passes over what it has already given out,
- * and fails unless that is the same. False if it has no way to tell.
+ * and fails unless that is the same.
  */
-bool reader_replay(struct reader *reader, struct object *copy);
+void reader_replay(struct reader *reader, struct object *copy);
+
+static inline bool reader_can_replay(const struct reader *reader)
+{
+    return reader->digest != NULL && reader->replay_until == 0 && reader->position > reader->start;
+}
+
+static inline bool reader_waits_for_disk(const struct reader *reader)
+{
+    return reader->read != NULL;
+}

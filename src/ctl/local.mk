@@ -1,4 +1,4 @@
-EXTRA_PROGRAMS += larderctl
+bin_PROGRAMS += larderctl
 larderctl_SOURCES = \
 	src/ctl/call.c src/ctl/call.h \
 	src/ctl/main.c \

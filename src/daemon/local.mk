@@ -1,4 +1,4 @@
-EXTRA_PROGRAMS += larder
+sbin_PROGRAMS += larder
 larder_SOURCES = \
 	src/daemon/account.c src/daemon/account.h \
 	src/daemon/check.c src/daemon/check.h \

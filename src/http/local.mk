@@ -3,6 +3,7 @@ libhttp_a_SOURCES = \
 	src/http/body.c src/http/body.h \
 	src/http/date.c src/http/date.h \
 	src/http/directives.c \
+	src/http/forward.c src/http/forward.h \
 	src/http/framing.c src/http/framing.h \
 	src/http/freshness.c src/http/freshness.h \
 	src/http/lines.c src/http/lines.h \

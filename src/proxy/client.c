@@ -152,7 +152,8 @@ static enum step_result check_quota(struct client *client)
     int64_t limit = worker_settings(client->worker)->access.connections_per_client;
     struct problem problem;
 
-    client->has_quota = limit > 0 && quota_take(client->worker->proxy->quota, &client->address, limit);
+    client->has_quota =
+        limit > 0 && quota_take(client->worker->proxy->quota, &client->address, limit);
     if (limit == 0 || client->has_quota)
         return client_go(client, client_read_request);
     exchange_begin(client);

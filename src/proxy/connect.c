@@ -23,16 +23,16 @@ static enum step_result start_tunnel(struct client *client)
 {
     struct exchange *exchange = client->exchange;
 
-    exchange->tunnel =
-        tunnel_start(&(struct tunnel_order){.loop = client->worker->loop,
-                                            .pipes = client->worker->pipes,
-                                            .client = client->stream,
-                                            .origin = exchange->origin,
-                                            .to_client = buffer_slice(&exchange->output),
-                                            .to_origin = buffer_slice(&client->input),
-                                            .idle_limit = exchange->request->settings->timeouts.tunnel_idle,
-                                            .ended = tunnel_ended,
-                                            .owner = client});
+    exchange->tunnel = tunnel_start(
+        &(struct tunnel_order){.loop = client->worker->loop,
+                               .pipes = client->worker->pipes,
+                               .client = client->stream,
+                               .origin = exchange->origin,
+                               .to_client = buffer_slice(&exchange->output),
+                               .to_origin = buffer_slice(&client->input),
+                               .idle_limit = exchange->request->settings->timeouts.tunnel_idle,
+                               .ended = tunnel_ended,
+                               .owner = client});
     buffer_free(&client->input);
     buffer_free(&exchange->output);
     return client_go(client, await_tunnel);
@@ -80,7 +80,8 @@ static enum step_result shake_hands(struct client *client)
     int result = tls_handshake(client->stream);
 
     if (result == STREAM_AGAIN)
-        return client_wait(client, worker_settings(client->worker)->timeouts.request, client_give_up);
+        return client_wait(client, worker_settings(client->worker)->timeouts.request,
+                           client_give_up);
     return result == 0 ? client_go(client, client_read_request) : STEP_END;
 }
 

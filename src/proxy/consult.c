@@ -22,7 +22,8 @@ static enum step_result refuse_to_fetch(struct client *client)
     bool offline = client->worker->proxy->offline;
     struct problem problem;
 
-    exchange->cache_status = (struct cache_status){.detail = offline ? "offline" : "only-if-cached"};
+    exchange->cache_status =
+        (struct cache_status){.detail = offline ? "offline" : "only-if-cached"};
     exchange->report.result = RESULT_MISS;
     problem_set(&problem, PROBLEM_UNREACHABLE, 504, "The cache cannot answer this request, and %s.",
                 offline ? "Larder is offline" : "the request says only-if-cached");
@@ -100,7 +101,8 @@ static enum result refine_hit(const struct exchange *exchange)
                                                                       : RESULT_IMS_HIT;
     if (object->whole != NULL)
         return object->in_memory_tier && !exchange->lookup.loaded ? RESULT_MEMORY_HIT : RESULT_HIT;
-    if (exchange->ranges.count == 1 && object_is_arriving(exchange->source.object, exchange->ranges.spans[0]))
+    if (exchange->ranges.count == 1 &&
+        object_is_arriving(exchange->source.object, exchange->ranges.spans[0]))
         return RESULT_COLLAPSED_HIT;
     return RESULT_HIT;
 }
@@ -275,8 +277,9 @@ static enum step_result go_to_origin(struct client *client, const char *reason, 
 {
     struct exchange *exchange = client->exchange;
     const struct request *request = exchange->request;
-    struct claim_wish wish = {may_lead(exchange),
-                              exchange->rounds++ < ROUND_LIMIT && !request->directives.no_cache};
+    struct claim_wish wish = {.may_lead = may_lead(exchange),
+                              .may_wait = exchange->rounds++ < ROUND_LIMIT &&
+                                          !request->directives.no_cache};
     struct claim *claim;
 
     if (!may_contact_origin(request))

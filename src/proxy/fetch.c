@@ -6,7 +6,6 @@
 #define SPARE_INPUT_LIMIT (64 * KIB)
 #define SPARE_BUFFER_LIMIT (4 * KIB)
 
-
 enum step_result fetch_go(struct fetch *fetch, fetch_step *step)
 {
     fetch->step = step;
@@ -24,6 +23,7 @@ enum step_result fetch_wait(struct fetch *fetch, int64_t limit)
 
 void fetch_answer(struct fetch *fetch, struct answer answer)
 {
+    answer.saw_conditions = !fetch->attempt.conditional;
     answer.is_foreign = fetch->is_foreign;
     answer.peer = fetch->attempt.uplink.peer;
     answer.through_parent = fetch->attempt.uplink.through_parent;
@@ -164,8 +164,9 @@ static void time_out(struct timer *timer)
         problem_set(&problem, PROBLEM_BAD_REQUEST, 408, "The request's body timed out after %s.",
                     format_duration(fetch->limit).text);
     else
-        problem_set(&problem, PROBLEM_UNREACHABLE, 504, "The response from %.*s timed out after %s.",
-                    SLICE_PRINT(fetch->url.host), format_duration(fetch->limit).text);
+        problem_set(&problem, PROBLEM_UNREACHABLE, 504,
+                    "The response from %.*s timed out after %s.", SLICE_PRINT(fetch->url.host),
+                    format_duration(fetch->limit).text);
     fetch_fail(fetch, &problem);
     destroy(fetch);
 }
@@ -219,7 +220,8 @@ enum step_result fetch_connect(struct fetch *fetch)
                                          .secure = fetch->url.secure,
                                          .fresh = fetch->fresh_connection || !repeatable,
                                          .via = buffer_slice(&fetch->via)};
-    if (!attempt->order.fresh && dial_reuse(fetch->worker->dialer, &attempt->order, &attempt->uplink))
+    if (!attempt->order.fresh &&
+        dial_reuse(fetch->worker->dialer, &attempt->order, &attempt->uplink))
         return begin_request(fetch);
     attempt->dial = dial_start(fetch->worker->dialer, &attempt->order, dialled, fetch);
     return fetch_go(fetch, await_dial);

@@ -34,6 +34,7 @@ struct answer {
     const struct http_head *head; /* the origin's; NULL with a problem */
     struct stored stored;
     bool is_being_stored;
+    bool saw_conditions; /* the origin judged the client's own If-None-Match and the like */
     bool is_foreign; /* it comes from another host by a redirect, so its cookies are not for us */
     struct stream *stream;
     struct slice early;

@@ -11,9 +11,9 @@ struct attempt {
     struct dial_order order;
     struct dial *dial;
     struct uplink uplink;
-    int64_t request_time; /* by clock_wall() */
-    bool conditional;     /* it carries the base's validators in place of the client's */
-    bool widened;         /* its Range was rounded out to whole blocks */
+    int64_t request_time;        /* by clock_wall() */
+    bool conditional;            /* it carries the base's validators in place of the client's */
+    bool widened;                /* its Range was rounded out to whole blocks */
     bool began_upload, uploaded; /* into `output` */
     bool sent, send_failed;
     bool heard; /* some of a response has come */
@@ -21,6 +21,7 @@ struct attempt {
     int interim_count;
     size_t scanned;
     struct http_body body;
+    size_t withheld; /* the last bytes, which are in the fill's room until the framing ends too */
 };
 
 struct fetch {
@@ -43,7 +44,7 @@ struct fetch {
 
     struct http_url url; /* the request's, or where redirects have led */
     int redirects;
-    bool is_foreign;         /* a redirect has left the request's origin */
+    bool is_foreign;          /* a redirect has left the request's origin */
     bool by_private_redirect; /* a redirect may have depended on the client's credentials */
     struct address source;
     bool unconditional, exact_range, fresh_connection; /* lessons of earlier attempts */
@@ -72,7 +73,8 @@ enum step_result fetch_send(struct fetch *fetch);
 /* receive.c */
 fetch_step fetch_receive_head, fetch_receive_body;
 
-/* redirect.c. Returns false if this is not a redirect to follow, and else the next step's result. */
+/* redirect.c. Returns false if this is not a redirect to follow, and else the next step's result.
+ */
 bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
                            enum step_result *result);
 

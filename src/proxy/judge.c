@@ -1,4 +1,5 @@
-/* What a final response is good for: a new object, part of an old one, its validation, or a relay. */
+/* What a final response is good for: a new object, part of an old one, its validation, or a relay.
+ */
 #include "proxy/fetch_state.h"
 
 #include "cache/store.h"
@@ -63,7 +64,8 @@ static struct assessment assess(const struct fetch *fetch, const struct http_hea
                                 const struct http_head *head, struct http_arrival arrival)
 {
     const struct request *request = fetch->request;
-    struct assessment result = {.ruling = request_ruling(request, http_value(head, HTTP_CONTENT_TYPE))};
+    struct assessment result = {.ruling =
+                                    request_ruling(request, http_value(head, HTTP_CONTENT_TYPE))};
 
     http_read_freshness(head, arrival, &result.freshness);
     result.storage = http_judge_storage(request_head, &request->directives, head, &result.freshness,
@@ -128,7 +130,8 @@ static struct stored refresh(struct fetch *fetch, const struct http_head *update
     arrival.set_cookie |= fetch->base.response->parts.arrival.set_cookie;
     as_get.method = HTTP_METHOD_GET;
     struct assessment assessment = assess(fetch, &as_get, &head, arrival);
-    struct stored stored = {object_hold(fetch->base.object), make_response(fetch, &head, &assessment)};
+    struct stored stored = {object_hold(fetch->base.object),
+                            make_response(fetch, &head, &assessment)};
     *shareable = assessment.storage == HTTP_STORABLE;
     if (*shareable)
         store_refresh(stored.object, stored.response);
@@ -172,15 +175,14 @@ static struct http_span all_of(int64_t length)
 static enum step_result receive(struct fetch *fetch, const struct http_head *head)
 {
     if (body_length(head) == 0)
-        return fetch_finish(fetch, FILL_COMPLETE);
+        return fetch_finish(fetch, fill_is_short(fetch->fill) ? FILL_FAILED : FILL_COMPLETE);
     return fetch_go(fetch, fetch_receive_body);
 }
 
 /* Gives the body to the owner alone. */
 static enum step_result relay(struct fetch *fetch, const struct http_head *head,
-                              enum answer_kind kind)
+                              enum answer_kind kind, int64_t length)
 {
-    int64_t length = body_length(head);
     struct object *object = object_create(cache_of(fetch), NULL, length);
 
     fetch->fill = fill_open(fetch->worker->cache, object, all_of(length), &fetch->task);
@@ -256,7 +258,7 @@ static enum step_result replay(struct fetch *fetch, const struct http_head *head
     if (length == HTTP_LENGTH_UNKNOWN)
         copy.content_length = length;
     if (head->status != 304 && http_confirms(&copy, &stored, length))
-        return relay(fetch, head, ANSWER_JOINED);
+        return relay(fetch, head, ANSWER_JOINED, length);
     fetch_answer(fetch, (struct answer){ANSWER_UNUSABLE, .head = head});
     return fetch_finish(fetch, FILL_STOPPED);
 }
@@ -285,11 +287,14 @@ static enum step_result ask_for_exact_range(struct fetch *fetch)
 static void note_unstored(struct fetch *fetch, const struct http_head *head, enum outcome outcome)
 {
     const struct request *request = fetch->request;
+    bool is_about_the_range =
+        outcome == OUTCOME_PARTIAL || head->status == 416 ||
+        (head->status == 206 && outcome == (enum outcome)HTTP_UNSTORABLE_STATUS);
 
     if (request->head.method != HTTP_METHOD_GET || head->status == 304)
         return;
     cache_note_outcome(cache_of(fetch), request->key, outcome, head->status);
-    if (fetch->claim != NULL && outcome != OUTCOME_PARTIAL)
+    if (fetch->claim != NULL && !is_about_the_range)
         cache_note_sharing(cache_of(fetch), request->key, false);
 }
 
@@ -337,7 +342,7 @@ static enum step_result make_object(struct fetch *fetch, const struct http_head 
     fetch_answer(fetch, (struct answer){ANSWER_NEW, .head = head, .stored = stored,
                                         .is_being_stored = is_being_stored});
     /* A body that is not kept is shared only if a reader who falls behind can always catch up. */
-    if (is_being_stored || (storable && (stored.object->joinable || fill_fits_in_memory(fetch->fill))))
+    if (is_being_stored || (storable && stored.object->joinable))
         fetch_settle_claim(fetch, stored, false);
     else
         fetch_settle_claim(fetch, (struct stored){0}, false);
@@ -347,7 +352,8 @@ static enum step_result make_object(struct fetch *fetch, const struct http_head 
 
 static enum step_result take_new(struct fetch *fetch, const struct http_head *head)
 {
-    struct assessment assessment = assess(fetch, &fetch->request->head, head, arrival_of(fetch, head));
+    struct assessment assessment =
+        assess(fetch, &fetch->request->head, head, arrival_of(fetch, head));
     enum outcome outcome = (enum outcome)assessment.storage;
     bool must_cut = head->status == 206 && fetch->attempt.widened;
     struct http_span span;
@@ -360,8 +366,8 @@ static enum step_result take_new(struct fetch *fetch, const struct http_head *he
             return ask_for_exact_range(fetch);
         if (is_usable && is_part_of_base(fetch, head, length) && fetch->base.object->file != NULL)
             return extend_base(fetch, head, span);
-        if (outcome == OUTCOME_STORED &&
-            (!is_usable || (span.end - span.start < length && http_strong_validator(head).length == 0)))
+        if (outcome == OUTCOME_STORED && (!is_usable || (span.end - span.start < length &&
+                                                         http_strong_validator(head).length == 0)))
             outcome = OUTCOME_PARTIAL;
     } else if (fetch->base.object != NULL && supersedes(head->status) &&
                is_about_the_resource(assessment.storage)) {
@@ -370,20 +376,22 @@ static enum step_result take_new(struct fetch *fetch, const struct http_head *he
     if (outcome != OUTCOME_STORED)
         note_unstored(fetch, head, outcome);
     if (outcome != OUTCOME_STORED && !must_cut)
-        return relay(fetch, head, ANSWER_RELAYED);
+        return relay(fetch, head, ANSWER_RELAYED, body_length(head));
 
     buffer_clear(&fetch->worker->scratch);
     http_write_stored_head(&fetch->worker->scratch, head, assessment.freshness.arrival.time);
     struct response *response = make_response(fetch, head, &assessment);
     if (response == NULL)
-        return must_cut ? ask_for_exact_range(fetch) : relay(fetch, head, ANSWER_RELAYED);
+        return must_cut ? ask_for_exact_range(fetch)
+                        : relay(fetch, head, ANSWER_RELAYED, body_length(head));
     return make_object(fetch, head, response, outcome == OUTCOME_STORED);
 }
 
 /* An origin may have signed or checked the very Range that the client sent. */
 static bool objects_to_widening(const struct fetch *fetch, int status)
 {
-    return fetch->attempt.widened && (status == 400 || status == 401 || status == 403 || status == 416);
+    return fetch->attempt.widened &&
+           (status == 400 || status == 401 || status == 403 || status == 416);
 }
 
 enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head)
@@ -401,7 +409,8 @@ enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head)
         invalidate(fetch, head);
 
     if (base != NULL && head->status >= 500 &&
-        http_may_replace_error(&base->freshness, &request->directives, head->status, clock_wall())) {
+        http_may_replace_error(&base->freshness, &request->directives, head->status,
+                               clock_wall())) {
         fetch_answer(fetch, (struct answer){ANSWER_ERROR, .head = head});
         return fetch_finish(fetch, FILL_STOPPED);
     }

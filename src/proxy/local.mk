@@ -2,8 +2,29 @@ noinst_LIBRARIES += libproxy.a
 
 # Clients, fetches and the workers that run them
 libproxy_a_SOURCES = \
+	src/proxy/admit.c \
+	src/proxy/ask.c \
+	src/proxy/client.c src/proxy/client.h \
+	src/proxy/connect.c \
+	src/proxy/consult.c \
+	src/proxy/exchange.c src/proxy/exchange.h \
+	src/proxy/fetch.c src/proxy/fetch.h \
+	src/proxy/fetch_state.h \
+	src/proxy/judge.c \
+	src/proxy/local.c \
 	src/proxy/problem.c src/proxy/problem.h \
-	src/proxy/setup.c src/proxy/setup.h
+	src/proxy/proxy.c src/proxy/proxy.h \
+	src/proxy/quota.c src/proxy/quota.h \
+	src/proxy/receive.c \
+	src/proxy/redirect.c \
+	src/proxy/reply.c \
+	src/proxy/request.c src/proxy/request.h \
+	src/proxy/send.c \
+	src/proxy/setup.c src/proxy/setup.h \
+	src/proxy/site.h \
+	src/proxy/step.h \
+	src/proxy/upload.c src/proxy/upload.h \
+	src/proxy/worker.c src/proxy/worker.h
 
 # Who may do what, and what cache.rules say
 libproxy_a_SOURCES += \

@@ -1,7 +1,5 @@
 #include "proxy/problem.h"
 
-#include "http/message.h"
-
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -18,6 +16,12 @@ bool problem_set(struct problem *problem, enum problem_kind kind, int status, co
     vsnprintf(problem->cause, sizeof problem->cause, format, arguments);
     va_end(arguments);
     return false;
+}
+
+bool problem_of_request(struct problem *problem, const struct http_fault *fault)
+{
+    return problem_set(problem, PROBLEM_BAD_REQUEST, fault->status, "The request is refused: %s.",
+                       fault->cause);
 }
 
 void problem_write_page(struct buffer *page, const struct problem *problem, struct slice url)

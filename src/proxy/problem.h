@@ -1,7 +1,7 @@
 /* Why a request cannot be answered, in words for the person who sent it. */
 #pragma once
 
-#include "base/buffer.h"
+#include "http/message.h"
 
 enum problem_kind {
     PROBLEM_BAD_REQUEST,
@@ -20,6 +20,9 @@ struct problem {
 PRINTF_LIKE(4)
 bool problem_set(struct problem *problem, enum problem_kind kind, int status, const char *format,
                  ...);
+
+/* The same, for a request that is refused as it stands. */
+bool problem_of_request(struct problem *problem, const struct http_fault *fault);
 
 /* Writes the small HTML page that shows the problem. `url` may be empty. */
 void problem_write_page(struct buffer *page, const struct problem *problem, struct slice url);

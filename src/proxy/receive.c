@@ -143,7 +143,8 @@ static enum http_progress decode_input(struct fetch *fetch, struct room room, si
     enum http_progress progress;
 
     do {
-        progress = http_body_decode(&fetch->attempt.body, &input, room.size - *count, &data, &fault);
+        progress =
+            http_body_decode(&fetch->attempt.body, &input, room.size - *count, &data, &fault);
         if (data.length > 0)
             memcpy(room.data + *count, data.data, data.length);
         *count += data.length;
@@ -170,43 +171,53 @@ static ssize_t read_in_place(struct fetch *fetch, struct room room, enum http_pr
     return count;
 }
 
-static enum step_result end_body(struct fetch *fetch)
+/* Returns what stream_read() would: above 0 if it got anywhere, even with no `gained` bytes. */
+static ssize_t take_body(struct fetch *fetch, struct room room, size_t *gained,
+                         enum http_progress *progress)
 {
-    if (fill_is_short(fetch->fill))
-        return refuse(fetch, "its body is shorter than its Content-Range says");
-    return fetch_finish(fetch, FILL_COMPLETE);
+    if (buffer_length(&fetch->input) > 0) {
+        *progress = decode_input(fetch, room, gained);
+        return 1;
+    }
+    if (room.size == 0 || http_body_plain_bytes(&fetch->attempt.body) == 0)
+        return read_input(fetch);
+
+    ssize_t count = read_in_place(fetch, room, progress);
+    *gained = (size_t)MAX(count, 0);
+    return count;
 }
 
 static enum step_result receive_into(struct fetch *fetch, struct room room, bool has_readers)
 {
-    const struct http_body *body = &fetch->attempt.body;
+    struct attempt *attempt = &fetch->attempt;
+    struct room unused = {room.data + attempt->withheld, room.size - attempt->withheld,
+                          room.is_last};
     enum http_progress progress = HTTP_INCOMPLETE;
-    ssize_t count = 0;
     size_t gained = 0;
 
-    if (buffer_length(&fetch->input) > 0) {
-        if (room.size == 0 && http_body_plain_bytes(body) > 0) {
-            fill_distrust(fetch->fill);
-            return refuse(fetch, "its body is longer than its Content-Range says");
-        }
-        progress = decode_input(fetch, room, &gained);
-        count = 1;
-    } else if (room.size > 0 && http_body_plain_bytes(body) > 0) {
-        count = read_in_place(fetch, room, &progress);
-        gained = (size_t)MAX(count, 0);
-    } else {
-        count = read_input(fetch);
-    }
+    if (unused.size == 0 && buffer_length(&fetch->input) > 0 &&
+        http_body_plain_bytes(&attempt->body) > 0)
+        return refuse(fetch, "its body is longer than it should be");
 
-    if (gained > 0) {
-        fill_commit(fetch->fill, gained);
-        counter_add(COUNTER_ORIGIN_BYTES, (int64_t)gained);
-    }
-    /* With nobody reading, progress no longer holds off the timeout, so a trickle comes to an end. */
+    ssize_t count = take_body(fetch, unused, &gained, &progress);
+    bool has_ended =
+        progress == HTTP_COMPLETE || (count == 0 && attempt->body.framing == HTTP_UNTIL_CLOSE);
+    counter_add(COUNTER_ORIGIN_BYTES, (int64_t)gained);
+    /* With nobody reading, progress no longer holds off the timeout, so a trickle comes to an end.
+     */
     if (gained > 0 && has_readers)
         fetch->limit = 0;
-    if (progress == HTTP_COMPLETE || (count == 0 && body->framing == HTTP_UNTIL_CLOSE))
-        return end_body(fetch);
+
+    /* The last byte makes a client's response whole, so the origin's must be whole first. */
+    gained += attempt->withheld;
+    attempt->withheld = room.is_last && gained == room.size && !has_ended ? gained : 0;
+    if (gained > attempt->withheld)
+        fill_commit(fetch->fill, gained);
+
+    if (has_ended && fill_is_short(fetch->fill))
+        return refuse(fetch, "its body is shorter than it should be");
+    if (has_ended)
+        return fetch_finish(fetch, FILL_COMPLETE);
     if (progress == HTTP_INVALID)
         return refuse(fetch, "its chunks are malformed");
     if (count == 0 || count == STREAM_FAILED)

@@ -1,4 +1,5 @@
-/* Following a redirect, where a rule asks for it, so that the body is stored under the first URL. */
+/* Following a redirect, where a rule asks for it, so that the body is stored under the first URL.
+ */
 #include "proxy/fetch_state.h"
 
 #define REDIRECT_LIMIT 5
@@ -23,7 +24,8 @@ static bool may_be_personal(const struct request *request, const struct http_hea
     return !directives.is_public || directives.is_private || directives.no_store;
 }
 
-static bool may_go_to(const struct fetch *fetch, const struct http_url *url, struct problem *problem)
+static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
+                      struct problem *problem)
 {
     const struct request *request = fetch->request;
 
@@ -46,8 +48,10 @@ bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
         return false;
     http_write_resolved(&location, &fetch->url, http_value(head, HTTP_LOCATION));
 
-    /* What came in the clear must not be stored as https, so that redirect is the client's affair. */
-    if (!http_parse_url(buffer_slice(&location), &url, &fault) || (fetch->url.secure && !url.secure)) {
+    /* What came in the clear must not be stored as https, so that redirect is the client's affair.
+     */
+    if (!http_parse_url(buffer_slice(&location), &url, &fault) ||
+        (fetch->url.secure && !url.secure)) {
         buffer_free(&location);
         return false;
     }

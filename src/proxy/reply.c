@@ -93,8 +93,8 @@ static enum step_result finish_head(struct exchange *exchange, int64_t length)
         http_has(request, HTTP_PROXY_CONNECTION))
         buffer_append(output, SLICE("Proxy-Connection: keep-alive\r\n"));
     buffer_append(output, CRLF);
-    exchange->head_length =
-        exchange->report.bytes + (int64_t)(buffer_length(&exchange->interim) + buffer_length(output));
+    exchange->head_length = exchange->report.bytes +
+                            (int64_t)(buffer_length(&exchange->interim) + buffer_length(output));
     return client_go(exchange->client, send_reply);
 }
 
@@ -217,7 +217,8 @@ static int plan_ranges(struct exchange *exchange, const struct http_head *stored
 
     if (stored->status != 200 || length == HTTP_LENGTH_UNKNOWN || origin_chose_whole ||
         !(origin_chose_part || http_if_range_holds(request, stored)) ||
-        !http_parse_range(request, &exchange->ranges) || !http_fit_ranges(&exchange->ranges, length))
+        !http_parse_range(request, &exchange->ranges) ||
+        !http_fit_ranges(&exchange->ranges, length))
         return 0;
     return exchange->ranges.count > 0 ? 206 : 416;
 }
@@ -232,7 +233,8 @@ static int plan_conditions(struct exchange *exchange, const struct answer *answe
     if ((request->present & conditions) == 0 || request->method == HTTP_METHOD_POST)
         return 0;
     response_parse(exchange->source.response, &stored);
-    if (!(answer != NULL && answer->saw_conditions) && http_is_not_modified(request, &stored, clock_wall()))
+    if (!(answer != NULL && answer->saw_conditions) &&
+        http_is_not_modified(request, &stored, clock_wall()))
         return 304;
     return plan_ranges(exchange, &stored, answer);
 }
@@ -296,7 +298,8 @@ static int64_t multipart_length(const struct exchange *exchange)
     return length;
 }
 
-/* Writes the head of a 304, 206 or 416 as far as it comes from the stored one. Returns the length. */
+/* Writes the head of a 304, 206 or 416 as far as it comes from the stored one. Returns the length.
+ */
 static int64_t write_derived_head(struct exchange *exchange)
 {
     struct buffer *output = &exchange->output;
@@ -327,7 +330,8 @@ static int64_t write_derived_head(struct exchange *exchange)
     return multipart_length(exchange);
 }
 
-/* Returns the time to live in seconds. Age is left out of what is first-hand (RFC 9111 section 5.1). */
+/* Returns the time to live in seconds. Age is left out of what is first-hand (RFC 9111
+ * section 5.1). */
 static int64_t write_age(struct exchange *exchange, const struct answer *answer)
 {
     const struct response *response = exchange->source.response;

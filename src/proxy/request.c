@@ -71,8 +71,8 @@ static bool read_inspected_target(struct request *request, const struct http_url
 {
     const struct http_head *head = &request->head;
     struct http_url *url = &request->url;
-    struct slice host = http_has(head, HTTP_HOST) ? http_value(head, HTTP_HOST)
-                                                  : inspected->authority;
+    struct slice host =
+        http_has(head, HTTP_HOST) ? http_value(head, HTTP_HOST) : inspected->authority;
 
     if (head->method == HTTP_METHOD_CONNECT)
         return refuse(fault, 400, "it is a CONNECT inside a connection that CONNECT opened");
@@ -174,4 +174,10 @@ void request_write_via(const struct request *request, struct buffer *output, int
     buffer_append(output, minor_version == 0 ? SLICE("Via: 1.0 ") : SLICE("Via: 1.1 "));
     buffer_append(output, slice_from(request->worker->proxy->pseudonym));
     buffer_append(output, SLICE("\r\n"));
+}
+
+void request_write_via_chain(const struct request *request, struct buffer *output)
+{
+    http_write_lines_of(output, &request->head, HTTP_VIA);
+    request_write_via(request, output, request->head.minor_version);
 }

@@ -1,6 +1,7 @@
 /* A client's request, parsed. A fetch shares it, and may keep it after the client has gone. */
 #pragma once
 
+#include "http/forward.h"
 #include "proxy/rules.h"
 #include "proxy/worker.h"
 
@@ -45,3 +46,5 @@ struct ruling request_ruling(const struct request *request, struct slice content
 
 /* Writes a Via line for a message that arrived in this version of HTTP. */
 void request_write_via(const struct request *request, struct buffer *output, int minor_version);
+/* Writes the request's own Via lines, and then this proxy's. */
+void request_write_via_chain(const struct request *request, struct buffer *output);

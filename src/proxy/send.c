@@ -1,4 +1,5 @@
-/* Sending a reply: its head, then the body as the reader finds it, and what to do if it does not. */
+/* Sending a reply: its head, then the body as the reader finds it, and what to do if it does not.
+ */
 #include "proxy/exchange.h"
 
 /* A piece this small is copied behind what waits to be sent, so that both go in one plain write. */
@@ -129,11 +130,6 @@ static enum step_result end_of_span(struct client *client)
 
     if (reply_with_next_part(exchange))
         return STEP_AGAIN;
-    /* A copy that was fetched again may have turned out to be of another length. */
-    if (exchange->framing == HTTP_BY_LENGTH && exchange->reader.object != NULL &&
-        exchange->report.bytes + (int64_t)buffer_length(&exchange->output) !=
-            exchange->head_length + exchange->body_length)
-        return break_off(client);
     if (exchange->framing == HTTP_CHUNKED)
         buffer_append(&exchange->output, HTTP_LAST_CHUNK);
     return client_go(client, send_the_rest);
@@ -143,7 +139,8 @@ static enum step_result wait_for_bytes(struct client *client)
 {
     const struct exchange *exchange = client->exchange;
 
-    if (buffer_length(&exchange->output) > 0 && !exchange->may_start_over)
+    if (buffer_length(&exchange->output) > 0 &&
+        !(exchange->may_start_over && reader_waits_for_disk(&exchange->reader)))
         return write_output(client, SLICE(""), false);
     stream_watch(client->stream);
     if (stream_peer_reset(client->stream))
@@ -173,12 +170,14 @@ static enum step_result repair(struct client *client)
     const struct reader *reader = &exchange->reader;
     bool is_joinable = exchange->source.object->joinable;
     bool may_replay = reader_can_replay(reader) && exchange->part == 0;
-    struct fetch_order order = {is_joinable ? FETCH_GAP : FETCH_REPLAY, exchange->request,
-                                exchange->source, {reader->position, reader->end},
+    struct fetch_order order = {is_joinable ? FETCH_GAP : FETCH_REPLAY,
+                                exchange->request,
+                                exchange->source,
+                                {reader->position, reader->end},
                                 .owner = &exchange->fetching};
 
-    if (exchange->may_start_over || !(is_joinable || may_replay) || client->worker->proxy->offline ||
-        exchange->request->head.method != HTTP_METHOD_GET ||
+    if (exchange->may_start_over || !(is_joinable || may_replay) ||
+        client->worker->proxy->offline || exchange->request->head.method != HTTP_METHOD_GET ||
         exchange->repaired_at == reader->position + 1)
         return break_off(client);
     exchange->fetching.answered = repair_answered;

@@ -1,10 +1,13 @@
 #include "proxy/upload.h"
 
+#include "http/forward.h"
+
 #define READ_SIZE (64 * KIB)
 
 static enum upload_status read_more(struct upload *upload, struct problem *problem)
 {
-    ssize_t count = stream_read(upload->stream, buffer_reserve(upload->input, READ_SIZE), READ_SIZE);
+    ssize_t count =
+        stream_read(upload->stream, buffer_reserve(upload->input, READ_SIZE), READ_SIZE);
 
     if (count == STREAM_AGAIN) {
         buffer_free(upload->input);

@@ -1,6 +1,7 @@
 /* One thread of the proxy, and what its clients and fetches share. */
 #pragma once
 
+#include "base/clock.h"
 #include "cache/handle.h"
 #include "net/listener.h"
 #include "proxy/dial.h"
