@@ -54,7 +54,7 @@ static void destroy(struct cache *cache)
         replacement_destroy(cache->disk);
     if (cache->memory != NULL)
         replacement_destroy(cache->memory);
-    catalog_destroy(&cache->catalog);
+    directory_destroy(&cache->directory);
     residents_destroy(&cache->residents);
     pthread_mutex_destroy(&cache->lock);
     free(cache);

@@ -34,7 +34,7 @@ void index_save(struct cache *cache, struct buffer *output)
 static bool is_superseded(struct cache *cache, uint64_t id)
 {
     struct stored resident = residents_find(&cache->residents, (struct id_query){.id = id});
-    struct entry *twin = catalog_find(&cache->catalog, (struct id_query){.id = id});
+    struct entry *twin = directory_find(&cache->directory, (struct id_query){.id = id});
     bool superseded = resident.object != NULL || twin != NULL;
 
     /* A power cut can leave two versions, and nothing here tells which is the newer. */
@@ -52,7 +52,7 @@ static void restore(struct cache *cache, spool_place place, const struct policy_
         return;
     }
 
-    struct entry *entry = catalog_add(&cache->catalog, described->key);
+    struct entry *entry = directory_add(&cache->directory, described->key);
     entry->policy = *described;
     entry->place = place;
     entry->held = true;

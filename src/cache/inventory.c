@@ -31,7 +31,7 @@ static struct stored look_at(struct walk *walk, uint64_t id)
     /* A revalidation can move the record between finding and reading it. */
     for (;;) {
         ledger_lock(cache);
-        const struct entry *entry = catalog_find(&cache->catalog, query);
+        const struct entry *entry = directory_find(&cache->directory, query);
         spool_place place = entry != NULL ? entry->place : tried.place;
         struct stored stored = residents_find(&cache->residents, query);
         ledger_unlock(cache);
@@ -69,7 +69,7 @@ static void walk_all(struct walk *walk)
         const struct entry *entry;
         count = 0;
         ledger_lock(cache);
-        while (count < WALK_BATCH && (entry = catalog_next(&cache->catalog, &cursor)) != NULL)
+        while (count < WALK_BATCH && (entry = directory_next(&cache->directory, &cursor)) != NULL)
             ids[count++] = entry->policy.key;
         ledger_unlock(cache);
     } while (walk_ids(walk, ids, count) && count == WALK_BATCH);
@@ -109,9 +109,9 @@ void cache_visit_key(struct cache *cache, struct slice key, cache_visitor *visit
     cache_await_index(cache, INDEX_WAIT_LIMIT);
     spool_drain(cache->spool);
     ledger_lock(cache);
-    for (const struct entry *entry = catalog_find(&cache->catalog, query);
+    for (const struct entry *entry = directory_find(&cache->directory, query);
          entry != NULL && count < VARIANT_LIMIT;
-         entry = catalog_next_variant(&cache->catalog, entry))
+         entry = directory_next_variant(&cache->directory, entry))
         ids[count++] = entry->policy.key;
     ledger_unlock(cache);
     walk_ids(&walk, ids, count);
@@ -177,7 +177,7 @@ int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
     cache->all_invalidated = ++cache->epoch;
     ledger_unlock(cache);
 
-    /* Responses that are still arriving are not in the catalog yet. */
+    /* Responses that are still arriving are not in the directory yet. */
     residents_select(&cache->residents, has_matching_key, &pattern, &residents);
     for (struct stored stored; residents_next_selected(&residents, &stored);) {
         purge_if_matching(&walk, stored);

@@ -15,7 +15,7 @@ void ledger_unlock(struct cache *cache)
 {
     struct replacement_usage disk = replacement_usage(cache->disk);
 
-    counter_set(COUNTER_OBJECTS, (int64_t)cache->catalog.count);
+    counter_set(COUNTER_OBJECTS, (int64_t)cache->directory.count);
     counter_set(COUNTER_CACHE_BYTES, disk.used + disk.reserved);
     counter_set(COUNTER_MEMORY_BYTES, replacement_usage(cache->memory).used);
     pthread_mutex_unlock(&cache->lock);
@@ -60,7 +60,7 @@ void ledger_drop_entry(struct cache *cache, struct entry *entry)
         replacement_remove(cache->disk, &entry->policy);
     if (entry->place != SPOOL_NOWHERE)
         spool_delete(cache->spool, entry->place);
-    catalog_remove(&cache->catalog, entry);
+    directory_remove(&cache->directory, entry);
 }
 
 void ledger_evict_from_disk(void *cache, struct policy_entry *policy_entry)
@@ -88,12 +88,13 @@ static bool is_replaced(uint64_t old_id, uint64_t new_id)
 /* Drops the variants of a group: all of them, or only those that `id` replaces. */
 static int64_t drop_variants(struct cache *cache, uint64_t id, bool all)
 {
-    struct entry *entry = catalog_find(&cache->catalog, (struct id_query){id, .any_variant = true});
+    struct entry *entry =
+        directory_find(&cache->directory, (struct id_query){id, .any_variant = true});
     struct buffer arriving = {0};
     int64_t dropped = 0;
 
     while (entry != NULL) {
-        struct entry *older = catalog_next_variant(&cache->catalog, entry);
+        struct entry *older = directory_next_variant(&cache->directory, entry);
         if (all || is_replaced(entry->policy.key, id)) {
             ledger_drop_entry(cache, entry);
             dropped++;
@@ -117,10 +118,11 @@ void ledger_make_way(struct cache *cache, uint64_t id)
 
 void ledger_limit_variants(struct cache *cache, uint64_t id)
 {
-    struct entry *entry = catalog_find(&cache->catalog, (struct id_query){id, .any_variant = true});
+    struct entry *entry =
+        directory_find(&cache->directory, (struct id_query){id, .any_variant = true});
 
     for (int count = 1; entry != NULL; count++) {
-        struct entry *older = catalog_next_variant(&cache->catalog, entry);
+        struct entry *older = directory_next_variant(&cache->directory, entry);
         if (count >= VARIANT_LIMIT)
             ledger_drop_entry(cache, entry);
         entry = older;
@@ -177,7 +179,7 @@ void ledger_remember(struct cache *cache, struct object *object)
 static void apply_hit(struct cache *cache, struct queued_hit hit, int64_t now)
 {
     struct id_query query = {.id = hit.id};
-    struct entry *entry = catalog_find(&cache->catalog, query);
+    struct entry *entry = directory_find(&cache->directory, query);
     bool held = entry != NULL && entry->held;
 
     if (held)
@@ -211,6 +213,6 @@ void ledger_follow_spool(struct cache *cache)
     if (restarts == cache->spool_restarts)
         return;
     cache->spool_restarts = restarts;
-    for (struct entry *entry; (entry = catalog_next(&cache->catalog, &cursor)) != NULL;)
+    for (struct entry *entry; (entry = directory_next(&cache->directory, &cursor)) != NULL;)
         ledger_drop_entry(cache, entry);
 }

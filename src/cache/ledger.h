@@ -1,5 +1,5 @@
 /*
- * The steps that keep the catalog, the residents, both policies and the spool in agreement. All
+ * The steps that keep the directory, the residents, both policies and the spool in agreement. All
  * but ledger_lock() need the cache's lock. If an entry and a resident have one id, they are one
  * response, and the object points to the entry.
  */

@@ -41,7 +41,7 @@ static enum load_status install(struct cache *cache, struct whereabouts whereabo
                                 struct object *object)
 {
     struct id_query query = {.id = whereabouts.id};
-    struct entry *entry = catalog_find(&cache->catalog, query);
+    struct entry *entry = directory_find(&cache->directory, query);
     struct stored rival = residents_find(&cache->residents, query);
     bool is_current = rival.object == NULL && entry != NULL && entry->place == whereabouts.place;
 

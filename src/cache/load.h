@@ -1,4 +1,4 @@
-/* Brings a catalogued response from the spool back to life as a resident. */
+/* Brings a response from the spool back to life as a resident. */
 #pragma once
 
 #include "cache/state.h"
@@ -6,7 +6,7 @@
 enum load_status {
     LOAD_DONE,
     LOAD_WOULD_BLOCK,
-    LOAD_AGAIN, /* the catalog has changed, or has dropped a damaged record */
+    LOAD_AGAIN, /* the directory has changed, or has dropped a damaged record */
     LOAD_FAILED,
 };
 

@@ -2,7 +2,7 @@ noinst_LIBRARIES += libcache.a
 libcache_a_SOURCES = \
 	src/cache/block.h \
 	src/cache/cache.c src/cache/cache.h \
-	src/cache/catalog.c src/cache/catalog.h \
+	src/cache/directory.c src/cache/directory.h \
 	src/cache/claim.c src/cache/claim.h \
 	src/cache/fill.c src/cache/fill.h \
 	src/cache/handle.c src/cache/handle.h \

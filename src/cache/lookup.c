@@ -18,12 +18,12 @@ struct lookup_read {
     struct stored stored;
 };
 
-void lookup_begin(struct lookup *lookup, struct cache_handle *handle, struct slice key,
-                  const struct http_head *request, struct task *wake)
+void lookup_open(struct lookup *lookup, struct cache_handle *handle, struct slice key,
+                 const struct http_head *request, struct task *wake)
 {
     uint64_t key_hash = cache_hash_key(handle->cache, key);
 
-    lookup_end(lookup);
+    lookup_close(lookup);
     lookup->handle = handle;
     lookup->key = key;
     lookup->request = request;
@@ -38,7 +38,7 @@ static void free_read(struct lookup_read *read)
     free(read);
 }
 
-void lookup_end(struct lookup *lookup)
+void lookup_close(struct lookup *lookup)
 {
     if (lookup->handle == NULL)
         return;
@@ -123,7 +123,7 @@ static enum load_status find_candidate(struct lookup *lookup, struct stored *sto
 
     /* Under this lock nothing moves between the two tables. */
     pthread_mutex_lock(&cache->lock);
-    const struct entry *entry = catalog_find(&cache->catalog, lookup->query);
+    const struct entry *entry = directory_find(&cache->directory, lookup->query);
     if (entry != NULL) {
         whereabouts = (struct whereabouts){entry->policy.key, entry->place};
         *stored = residents_find(&cache->residents, lookup->query);

@@ -5,7 +5,7 @@
 #include "cache/id.h"
 #include "cache/reader.h"
 
-/* All zero is ended. */
+/* All zero is closed. */
 struct lookup {
     struct cache_handle *handle;
     struct slice key;
@@ -36,12 +36,12 @@ enum lookup_status {
 };
 
 /* Key and request must outlive the look-up. */
-void lookup_begin(struct lookup *lookup, struct cache_handle *handle, struct slice key,
-                  const struct http_head *request, struct task *wake);
+void lookup_open(struct lookup *lookup, struct cache_handle *handle, struct slice key,
+                 const struct http_head *request, struct task *wake);
 enum lookup_status lookup_run(struct lookup *lookup);
 
 /* Gives up any wait and releases what was found. */
-void lookup_end(struct lookup *lookup);
+void lookup_close(struct lookup *lookup);
 
 /* Whether the response is for this key and variant. It learns from one of another variant. */
 bool lookup_matches(struct lookup *lookup, const struct response *response);

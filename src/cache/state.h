@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "cache/cache.h"
-#include "cache/catalog.h"
+#include "cache/directory.h"
 #include "cache/notes.h"
 #include "cache/residents.h"
 
@@ -34,7 +34,7 @@ struct cache {
 
     /* All below is under `lock`. It is taken before the lock of any shard or object. */
     pthread_mutex_t lock;
-    struct catalog catalog;
+    struct directory directory;
     struct replacement *disk, *memory;
     int64_t capacity, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */

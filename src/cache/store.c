@@ -91,7 +91,7 @@ static void add_entry(struct cache *cache, struct object *object, int64_t size, 
 {
     ledger_limit_variants(cache, object->id);
 
-    struct entry *entry = catalog_add(&cache->catalog, object->id);
+    struct entry *entry = directory_add(&cache->directory, object->id);
     entry->policy.size = size;
     entry->policy.media_type = media_type_code(object->response->content_type);
     entry->policy.cost = seconds(cost);

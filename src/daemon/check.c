@@ -70,7 +70,7 @@ static bool check_log(const char *path, const char *state_dir, struct failure *f
     return found;
 }
 
-bool check_settings(const struct settings *settings, struct failure *failure)
+bool check_configuration(const struct settings *settings, struct failure *failure)
 {
     struct account account;
 

@@ -4,4 +4,4 @@
 #include "config/settings.h"
 
 /* Tries all that a start builds from the settings, as far as that changes nothing. */
-bool check_settings(const struct settings *settings, struct failure *failure);
+bool check_configuration(const struct settings *settings, struct failure *failure);

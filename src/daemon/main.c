@@ -70,7 +70,7 @@ static bool examine(const struct invocation *invocation, const struct settings *
 {
     struct buffer text = {0};
 
-    if (invocation->check && !check_settings(settings, failure))
+    if (invocation->check && !check_configuration(settings, failure))
         return false;
     if (invocation->print_config)
         settings_print(settings, &text);

@@ -35,7 +35,7 @@ enum step_result consult_origin_instead(struct client *client)
     struct exchange *exchange = client->exchange;
 
     exchange_drop_source(exchange);
-    lookup_end(&exchange->lookup);
+    lookup_close(&exchange->lookup);
     buffer_clear(&exchange->output);
     exchange->spurns_stored = true;
     exchange->may_start_over = false;
@@ -134,7 +134,7 @@ static enum step_result serve(struct client *client, struct stored stored, enum 
         exchange->cache_status = (struct cache_status){.forwarded = "uri-miss", .collapsed = true};
     exchange->report.time_saved = time_saved(exchange);
     worker_note_hit(client->worker, stored.object, exchange->lookup.loaded);
-    lookup_end(&exchange->lookup);
+    lookup_close(&exchange->lookup);
     return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, answer);
 }
 
@@ -177,7 +177,7 @@ static enum step_result take_answer(struct client *client, const struct answer *
     case ANSWER_UPGRADED:
         return open_upgraded_tunnel(client, answer);
     case ANSWER_NEW:
-        lookup_end(&exchange->lookup);
+        lookup_close(&exchange->lookup);
         exchange->cache_status.stored = answer->is_being_stored;
         exchange->source = stored_hold(answer->stored);
         reply_plan(exchange, answer);
@@ -185,7 +185,7 @@ static enum step_result take_answer(struct client *client, const struct answer *
     default:
         if (answer->head->status >= 500 && exchange->lookup.found.object != NULL)
             exchange->report.result = RESULT_REFRESH_FAILED_ERROR;
-        lookup_end(&exchange->lookup);
+        lookup_close(&exchange->lookup);
         return reply_by_relay(client, answer);
     }
 }
@@ -380,8 +380,8 @@ enum step_result consult_cache(struct client *client)
     const char *reason = reason_to_bypass(request);
 
     if (reason == NULL) {
-        lookup_begin(&exchange->lookup, client->worker->cache, request->key, &request->head,
-                     &client->task);
+        lookup_open(&exchange->lookup, client->worker->cache, request->key, &request->head,
+                    &client->task);
         return client_go(client, look_up);
     }
     if (!may_contact_origin(request))

@@ -78,7 +78,7 @@ void exchange_end(struct client *client)
     submit_report(exchange);
     cancel_jobs(exchange);
     exchange_drop_source(exchange);
-    lookup_end(&exchange->lookup);
+    lookup_close(&exchange->lookup);
     request_release(exchange->request);
     buffer_recycle(&exchange->interim, 0);
     buffer_recycle(&exchange->via, 0);

@@ -17,7 +17,7 @@ struct entry {
 };
 
 /* All zero is empty. */
-struct catalog {
+struct directory {
     struct entry **slabs;
     uint32_t slot_count, first_free;
     uint32_t *buckets;
@@ -25,16 +25,16 @@ struct catalog {
     size_t count;
 };
 
-void catalog_destroy(struct catalog *catalog);
+void directory_destroy(struct directory *directory);
 
 /* The entry keeps its address until it is removed. No entry may have this id yet. */
-struct entry *catalog_add(struct catalog *catalog, uint64_t id);
-void catalog_remove(struct catalog *catalog, struct entry *entry);
+struct entry *directory_add(struct directory *directory, uint64_t id);
+void directory_remove(struct directory *directory, struct entry *entry);
 
 /* Of several variants, finds the newest. */
-struct entry *catalog_find(const struct catalog *catalog, struct id_query query);
+struct entry *directory_find(const struct directory *directory, struct id_query query);
 /* The next older variant, or NULL. */
-struct entry *catalog_next_variant(const struct catalog *catalog, const struct entry *entry);
+struct entry *directory_next_variant(const struct directory *directory, const struct entry *entry);
 
-/* Walks all entries from a cursor that starts at 0, and stays good while the catalog changes. */
-struct entry *catalog_next(const struct catalog *catalog, uint32_t *cursor);
+/* Walks all entries from a cursor that starts at 0, and stays good while the directory changes. */
+struct entry *directory_next(const struct directory *directory, uint32_t *cursor);
