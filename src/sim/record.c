@@ -1,0 +1,151 @@
+#include "sim/record.h"
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "policy/replacement.h"
+#include "sim/extensions.h"
+#include "sim/values.h"
+
+/* Logs round down to milliseconds, and a policy takes a cost of 0 as not known. */
+#define LEAST_LATENCY 0.0005
+
+const struct skip_description skip_descriptions[SKIP_COUNT] = {
+    [SKIP_METHOD] = {"method", "with a method other than GET"},
+    [SKIP_STATUS] = {"status", "with a status other than 200"},
+    [SKIP_ABORTED] = {"aborted", "cut short"},
+    [SKIP_NO_SIZE] = {"no_size", "with no size for a new URL"},
+    [SKIP_MESSAGE] = {"message", "with a comment or a message"},
+    [SKIP_TOO_LONG] = {"too_long", "too long"},
+    [SKIP_UNREADABLE] = {"unreadable", "not understood"},
+};
+
+static bool is_given(struct slice text)
+{
+    return text.length > 1 || (text.length == 1 && text.data[0] != '-');
+}
+
+static bool contains(struct slice text, const char *word)
+{
+    return text.length > 0 && memmem(text.data, text.length, word, strlen(word)) != NULL;
+}
+
+static bool refuse(struct failure *failure, const char *what, struct slice text, const char *wanted)
+{
+    return fail(failure, "the %s \"%.*s\" is not %s", what, SLICE_PRINT(slice_first(text, 60)),
+                wanted);
+}
+
+static bool read_size(const struct fields *fields, struct record *record, struct failure *failure)
+{
+    bool of_body = fields->text[FIELD_BODY_SIZE].length > 0;
+    struct slice text = fields->text[of_body ? FIELD_BODY_SIZE : FIELD_SIZE];
+
+    record->size_has_headers = !of_body && contains(fields->text[FIELD_RESULT], "TCP_");
+    if (is_given(text) && !read_whole_number(text, &record->size))
+        return refuse(failure, "size", text, "a whole number of bytes, such as 1234");
+    return record->size <= RECORD_SIZE_LIMIT || refuse(failure, "size", text, "within 16 TiB");
+}
+
+static bool read_time(struct slice text, struct record *record, struct failure *failure)
+{
+    record->timed = is_given(text);
+    return !record->timed || read_timestamp(text, &record->time) ||
+           refuse(failure, "time", text, "seconds since 1970 or like 2015-05-17T10:05:03Z");
+}
+
+static bool read_latency(const struct fields *fields, struct record *record,
+                         struct failure *failure)
+{
+    static const double unit_of[FIELD_COUNT] = {
+        [FIELD_MILLISECONDS] = 1e-3, [FIELD_SECONDS] = 1, [FIELD_MICROSECONDS] = 1e-6};
+
+    for (enum field field = FIELD_MILLISECONDS; field <= FIELD_MICROSECONDS; field++) {
+        double count;
+
+        if (!is_given(fields->text[field]))
+            continue;
+        if (!read_decimal(fields->text[field], &count))
+            return refuse(failure, "duration", fields->text[field], "a number");
+
+        double seconds = MIN(count * unit_of[field], (double)DAY / SECOND);
+
+        record->latency = (float)(seconds > 1e-6 ? seconds : LEAST_LATENCY);
+    }
+    return true;
+}
+
+/* A hit, even one that was revalidated first, does not show how long a fetch takes. */
+static void weigh_result(struct slice result, struct record *record)
+{
+    if (contains(result, "HIT") || slice_equals_caseless(result, SLICE("hit")) ||
+        contains(result, "_UNMODIFIED") || contains(result, "_FAIL_OLD")) {
+        record->testimony = TESTIMONY_UNCHANGED;
+        record->latency = 0;
+    } else if (contains(result, "REFRESH_MODIFIED")) {
+        record->testimony = TESTIMONY_CHANGED;
+    }
+}
+
+static struct slice host_of(struct slice url)
+{
+    struct slice scheme = slice_cut(&url, '/');
+
+    if (!slice_ends_with(scheme, SLICE(":")) || !slice_starts_with(url, SLICE("/")))
+        return SLICE("");
+    url = slice_skip(url, 1);
+    return slice_cut(&url, '/');
+}
+
+static void identify(const struct fields *fields, struct record *record)
+{
+    struct slice url = fields->text[FIELD_URL], type = fields->text[FIELD_TYPE];
+    struct slice site = fields->text[FIELD_SITE];
+    struct slice host = site.length > 0 ? site : host_of(url);
+
+    record->url = hash_bytes(url, site.length > 0 ? hash_bytes(site, 0) : 0);
+    record->site = host.length > 0 ? hash_bytes(host, 0) : record->url;
+    record->query_hidden = slice_ends_with(url, SLICE("?"));
+    if (!is_given(type))
+        type = media_type_by_extension(url);
+    if (type.length > 0)
+        record->media_type = media_type_code(type);
+}
+
+static enum skip judge(const struct fields *fields, struct failure *failure)
+{
+    struct slice method = fields->text[FIELD_METHOD], status_text = fields->text[FIELD_STATUS];
+    struct slice result = fields->text[FIELD_RESULT];
+    int64_t status = status_text.length > 0 ? 0 : 200;
+
+    if (is_given(status_text) && !read_whole_number(status_text, &status)) {
+        refuse(failure, "status", status_text, "a number");
+        return SKIP_UNREADABLE;
+    }
+    if (method.length > 0 && !slice_equals_caseless(method, SLICE("GET")))
+        return SKIP_METHOD;
+    if (status != 200)
+        return SKIP_STATUS;
+    return contains(result, "_ABORTED") || contains(result, "_TIMEDOUT") ? SKIP_ABORTED : SKIP_NONE;
+}
+
+enum skip record_from_fields(const struct fields *fields, struct record *record,
+                             struct failure *failure)
+{
+    *record = (struct record){0};
+    if (!read_size(fields, record, failure) ||
+        !read_time(fields->text[FIELD_TIME], record, failure) ||
+        !read_latency(fields, record, failure))
+        return SKIP_UNREADABLE;
+
+    enum skip skip = judge(fields, failure);
+
+    if (skip != SKIP_NONE)
+        return skip;
+    if (fields->text[FIELD_URL].length == 0) {
+        fail(failure, "the URL is missing");
+        return SKIP_UNREADABLE;
+    }
+    weigh_result(fields->text[FIELD_RESULT], record);
+    identify(fields, record);
+    return SKIP_NONE;
+}

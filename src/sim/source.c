@@ -1,0 +1,194 @@
+#include "sim/source.h"
+
+#include "sim/columns.h"
+#include "sim/lines.h"
+#include "sim/logs.h"
+
+/* After so many lines with none understood, a file is given up without reading the rest. */
+#define PATIENCE 1000
+
+const char *const format_names[FORMAT_COUNT] = {
+    [FORMAT_SQUID] = "Squid log", [FORMAT_COMMON] = "common log",    [FORMAT_JSON] = "JSON lines",
+    [FORMAT_COLUMNS] = "table",   [FORMAT_IDS] = "sequence id size",
+};
+
+/* How well a complaint explains why a file cannot be read. */
+enum insight {
+    INSIGHT_NONE,
+    INSIGHT_UNKNOWN_FORMAT,
+    INSIGHT_BEFORE_DATA, /* it may be a mere title */
+    INSIGHT_WITHIN_DATA,
+};
+
+struct source {
+    struct lines *lines;
+    struct reading *reading;
+    struct columns columns;
+    enum format format;
+    bool in_data; /* a header or a line has been understood */
+    int64_t understood, unreadable, unreadable_in_data;
+    struct failure complaint;
+    enum insight insight;
+};
+
+struct source *source_open(const char *path, struct reading *reading, struct failure *failure)
+{
+    struct lines *lines = lines_open(path, failure);
+
+    if (lines == NULL)
+        return NULL;
+
+    struct source *source = allocate(sizeof *source);
+
+    source->lines = lines;
+    source->reading = reading;
+    return source;
+}
+
+void source_close(struct source *source)
+{
+    lines_close(source->lines);
+    columns_free(&source->columns);
+    free(source);
+}
+
+static bool split(struct source *source, enum format format, struct slice line,
+                  struct fields *fields, struct failure *cause)
+{
+    switch (format) {
+    case FORMAT_SQUID:
+        return split_squid(line, fields, cause);
+    case FORMAT_COMMON:
+        return split_common(line, fields, cause);
+    case FORMAT_JSON:
+        return split_json(&source->columns, line, fields, cause);
+    case FORMAT_COLUMNS:
+        return split_row(&source->columns, line, fields, cause);
+    default:
+        return split_ids(line, fields, cause);
+    }
+}
+
+/* Tries the last line's format first, then the others: a log's format can change on a reload. */
+static enum skip interpret(struct source *source, struct slice line, struct record *record,
+                           struct failure *first_cause)
+{
+    for (unsigned step = 0; step < FORMAT_COUNT; step++) {
+        enum format format = (source->format + step) % FORMAT_COUNT;
+        struct failure later_cause;
+        struct failure *cause = first_cause->message[0] == '\0' ? first_cause : &later_cause;
+        struct fields fields = {0};
+
+        if (!split(source, format, line, &fields, cause))
+            continue;
+
+        enum skip skip = record_from_fields(&fields, record, cause);
+
+        if (skip != SKIP_UNREADABLE) {
+            source->format = format;
+            source->reading->formats |= 1U << format;
+            source->in_data = true;
+            source->understood++;
+            return skip;
+        }
+    }
+    return SKIP_UNREADABLE;
+}
+
+static void complain(struct source *source, struct slice line, struct failure *cause)
+{
+    enum insight insight = source->in_data             ? INSIGHT_WITHIN_DATA
+                           : cause->message[0] != '\0' ? INSIGHT_BEFORE_DATA
+                                                       : INSIGHT_UNKNOWN_FORMAT;
+
+    source->unreadable++;
+    source->unreadable_in_data += source->in_data;
+    if (insight <= source->insight)
+        return;
+    if (memchr(line.data, '\0', line.length) != NULL)
+        fail(cause, "it holds binary data, not text");
+    else if (cause->message[0] == '\0')
+        fail(cause,
+             "\"%.*s\" is not a line of a Squid, common or JSON log, nor \"sequence id size\", nor "
+             "a header that names a url and a size column",
+             SLICE_PRINT(slice_first(line, 60)));
+    source->insight = insight;
+    fail(&source->complaint, "%s, line %jd: %s", lines_name(source->lines),
+         (intmax_t)lines_number(source->lines), cause->message);
+}
+
+/* Blank, or the empty row of a spreadsheet. */
+static bool is_empty(struct slice line)
+{
+    for (size_t index = 0; index < line.length; index++) {
+        if (strchr(" \t,;|\"\x1a", line.data[index]) == NULL || line.data[index] == '\0')
+            return false;
+    }
+    return true;
+}
+
+static bool is_message(struct slice line)
+{
+    return slice_starts_with(line, SLICE("#")) || slice_starts_with(line, SLICE("larder: "));
+}
+
+/* Whether the line gave a record. */
+static bool read_line(struct source *source, struct slice line, struct record *record)
+{
+    struct failure cause;
+
+    /* Files that were joined into one each bring their own byte-order mark. */
+    if (slice_starts_with(line, SLICE("\xef\xbb\xbf")))
+        line = slice_skip(line, 3);
+    if (is_empty(line))
+        return false;
+    cause.message[0] = '\0';
+
+    enum skip skip = is_message(line) ? SKIP_MESSAGE : interpret(source, line, record, &cause);
+
+    if (skip == SKIP_UNREADABLE) {
+        struct failure header_cause = {""};
+
+        if (columns_read_header(&source->columns, line, &header_cause)) {
+            source->format = FORMAT_COLUMNS;
+            source->in_data = true;
+            return false;
+        }
+        complain(source, line, cause.message[0] != '\0' ? &cause : &header_cause);
+    }
+    source->reading->skipped[skip] += skip != SKIP_NONE;
+    return skip == SKIP_NONE;
+}
+
+static enum source_outcome conclude(struct source *source, struct failure *failure)
+{
+    if (source->unreadable == 0)
+        return SOURCE_ENDED;
+    if (source->understood == 0 || source->unreadable_in_data > source->understood) {
+        *failure = source->complaint;
+        return SOURCE_FAILED;
+    }
+    if (source->reading->first_unreadable.message[0] == '\0')
+        source->reading->first_unreadable = source->complaint;
+    return SOURCE_ENDED;
+}
+
+enum source_outcome source_next(struct source *source, struct record *record,
+                                struct failure *failure)
+{
+    struct slice line;
+
+    while (source->understood > 0 || source->unreadable < PATIENCE) {
+        enum line_outcome outcome = lines_next(source->lines, &line, failure);
+
+        if (outcome == LINE_FAILED)
+            return SOURCE_FAILED;
+        if (outcome == LINE_NO_MORE)
+            break;
+        if (outcome == LINE_TOO_LONG)
+            source->reading->skipped[SKIP_TOO_LONG]++;
+        else if (read_line(source, line, record))
+            return SOURCE_RECORD;
+    }
+    return conclude(source, failure);
+}

@@ -1,0 +1,35 @@
+/* One file of a trace, as records. It detects the format, and accounts for every other line. */
+#pragma once
+
+#include "sim/record.h"
+
+/* What reading came across, summed over all files. Starts as all zero. */
+struct reading {
+    int64_t skipped[SKIP_COUNT];
+    struct failure first_unreadable; /* its file, line and cause */
+    unsigned formats;                /* a bit for each of format_names */
+};
+
+enum format {
+    FORMAT_SQUID,
+    FORMAT_COMMON,
+    FORMAT_JSON,
+    FORMAT_COLUMNS,
+    FORMAT_IDS,
+    FORMAT_COUNT,
+};
+
+extern const char *const format_names[FORMAT_COUNT];
+
+enum source_outcome {
+    SOURCE_RECORD,
+    SOURCE_ENDED,
+    SOURCE_FAILED, /* it cannot be read, or most of its lines make no sense */
+};
+
+struct source;
+
+struct source *source_open(const char *path, struct reading *reading, struct failure *failure);
+void source_close(struct source *source);
+enum source_outcome source_next(struct source *source, struct record *record,
+                                struct failure *failure);
