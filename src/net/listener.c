@@ -52,6 +52,7 @@ static int open_bound(struct endpoint *endpoint, bool shared)
     if (bound < 0)
         return -1;
     if (!switch_on(bound, SOL_SOCKET, SO_REUSEADDR) ||
+        !switch_on(bound, IPPROTO_TCP, TCP_NODELAY) ||
         (shared && !switch_on(bound, SOL_SOCKET, SO_REUSEPORT)) ||
         (name.ss_family == AF_INET6 && !switch_on(bound, IPPROTO_IPV6, IPV6_V6ONLY)) ||
         bind(bound, (struct sockaddr *)&name, length) != 0 ||
@@ -185,7 +186,7 @@ struct listener *listener_start(struct loop *loop, int socket, listener_accepted
                                   .ceiling = find_ceiling(),
                                   .accepted = accepted,
                                   .owner = owner};
-    /* Set here, since the socket may come from systemd. Accepted sockets inherit TCP_NODELAY. */
+    /* The socket may come from systemd. Accepted sockets inherit TCP_NODELAY. */
     fcntl(socket, F_SETFL, O_NONBLOCK);
     switch_on(socket, IPPROTO_TCP, TCP_NODELAY);
     /* With the request already there, a connection for one request never has to join epoll. */

@@ -45,6 +45,7 @@ tests_unit_rules_test_SOURCES = \
 # Reaching origins and parents
 libproxy_a_SOURCES += \
 	src/proxy/dial.c src/proxy/dial.h \
+	src/proxy/dialer.c src/proxy/dialer.h \
 	src/proxy/parents.c src/proxy/parents.h \
 	src/proxy/pipes.c src/proxy/pipes.h \
 	src/proxy/tunnel.c src/proxy/tunnel.h

@@ -131,20 +131,18 @@ TEST(a_crowd_waits_in_the_backlog_and_leaves_descriptors_in_reserve)
     int reclaims = 0;
 
     ck_assert(listen_on(&endpoint, &socket, 1, &failure));
-    struct listener *listener = listener_start(rig_loop(), socket, note_arrival, &arrivals);
     for (int count = 0; count < CROWD; count++)
         rig_send(rig_connect(&endpoint), "GET");
     loop_set_reclaimer(rig_loop(), rig_count_call, &reclaims);
-
-    int spare = dup(socket); /* the same socket, for a listener that starts under the limit */
-    listener_stop(listener);
     rig_limit_descriptors(CROWD);
-    listener = listener_start(rig_loop(), spare, note_arrival, &arrivals);
+
+    struct listener *listener = listener_start(rig_loop(), socket, note_arrival, &arrivals);
     WAIT_FOR(counter_read(COUNTER_ACCEPT_PAUSES) >= 2);
     ck_assert(arrivals.count > 0 && arrivals.count < CROWD - 10 && reclaims > 0);
 
     for (int closed = 0; closed < CROWD; closed++) {
-        WAIT_FOR(arrivals.count > closed);
+        if (closed == arrivals.count) /* there is room for more only now */
+            WAIT_FOR(arrivals.count > closed);
         close(arrivals.sockets[closed]);
     }
     listener_stop(listener);
