@@ -29,7 +29,7 @@ static const struct command {
 struct invocation {
     struct settings_source source;
     struct call call;
-    bool json, help, version;
+    bool stats, json, help, version;
 };
 
 static void print_usage(void)
@@ -110,7 +110,8 @@ static bool read_command(int count, char **words, struct invocation *invocation,
         if (++command == commands + COUNT_OF(commands))
             return fail(failure, "there is no command \"%s\"", words[0]);
     }
-    if (invocation->json && strcmp(command->name, "stats") != 0)
+    invocation->stats = strcmp(command->name, "stats") == 0;
+    if (invocation->json && !invocation->stats)
         return fail(failure, "--json is only for stats");
     call->command = command->name;
     call->argument = count > 1 ? words[1] : strcmp(command->name, "list") == 0 ? "*" : "";
@@ -158,9 +159,8 @@ static enum verdict ask_daemon(struct invocation *invocation, struct failure *fa
         return VERDICT_FAILED;
     invocation->call.state_dir = settings->state_dir;
 
-    enum verdict verdict = strcmp(invocation->call.command, "stats") == 0
-                               ? show_stats(invocation, failure)
-                               : call_daemon(&invocation->call, stdout, failure);
+    enum verdict verdict = invocation->stats ? show_stats(invocation, failure)
+                                             : call_daemon(&invocation->call, stdout, failure);
     settings_free(settings);
     return verdict;
 }

@@ -41,6 +41,22 @@ def test_chromium_shows_the_figures(larder, origin, names):
     assert re.search(r'<i class="hit" style="height: [1-9]', page)
 
 
+def test_the_page_updates_itself_and_hosts_stay_text(larder, origin):
+    """The origin stands in front of the daemon, so that each refresh finds other figures."""
+    def relay(request):
+        response = larder.get(request.path)
+        refreshes = len(origin.requests_for("/stats.json"))
+        host = {"host": f"<b>{refreshes}</b>", "requests": 1, "hits": 1, "bytes": 1}
+        hosts = f'"top_hosts":[{json.dumps(host)}]'.encode()
+        body = re.sub(rb'"top_hosts":\[.*?]', hosts, response.body)
+        kept = ("Content-Type", "Cache-Control", "Content-Security-Policy")
+        request.respond(response.status, {name: response.headers[name] for name in kept}, body)
+
+    origin.fallback = relay
+    page = chromium(larder, "--virtual-time-budget=5000", "--dump-dom", origin.url()).stdout
+    assert text_of(page, "hosts").startswith("<b>3</b> ")
+
+
 def test_the_page_can_load_nothing_and_sets_no_markup(larder):
     response = larder.get("/")
     policy = response.headers["Content-Security-Policy"]

@@ -64,7 +64,10 @@ TEST(a_host_is_summed_over_workers_and_spellings)
     submit(1, (struct report){.result = RESULT_DENIED, .host = SLICE("denied.test")});
     ck_assert_uint_eq(reports_top_hosts(reports, hosts, 3), 2);
     ck_assert_str_eq(hosts[0].name, "b.test");
-    ck_assert_mem_eq(&hosts[0].traffic, (&(struct traffic){2, 1, 3, 2}), sizeof(struct traffic));
+    ck_assert_int_eq(hosts[0].traffic.requests, 2);
+    ck_assert_int_eq(hosts[0].traffic.hits, 1);
+    ck_assert_int_eq(hosts[0].traffic.bytes, 3);
+    ck_assert_int_eq(hosts[0].traffic.hit_bytes, 2);
     ck_assert_str_eq(hosts[1].name, "a??");
     stop();
 }
