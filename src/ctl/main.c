@@ -151,9 +151,24 @@ static enum verdict show_stats(const struct invocation *invocation, struct failu
     return verdict;
 }
 
+/* Only state_dir matters here, so a file that is broken or unreadable need not be in the way. */
+static struct settings *load_settings(struct settings_source source, struct failure *failure)
+{
+    for (size_t index = 0; index < source.pair_count; index++) {
+        if (slice_starts_with(slice_from(source.pairs[index]), SLICE("state_dir=")))
+            source.file = "/dev/null";
+    }
+
+    struct settings *settings = settings_load(&source, failure);
+    if (settings == NULL)
+        fail(failure, "%s (the daemon was not asked; --set state_dir=FOLDER needs no file)",
+             failure->message);
+    return settings;
+}
+
 static enum verdict ask_daemon(struct invocation *invocation, struct failure *failure)
 {
-    struct settings *settings = settings_load(&invocation->source, failure);
+    struct settings *settings = load_settings(invocation->source, failure);
 
     if (settings == NULL)
         return VERDICT_FAILED;

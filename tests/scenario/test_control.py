@@ -76,7 +76,7 @@ def test_purge_removes_every_variant_for_good(larder, origin):
 
 
 def test_purge_by_glob(larder, origin):
-    *_, kept = store(larder, origin, "/pool/a", "/pool/b?c", "/dists/d")
+    *_, kept = store(larder, origin, "/pool/a", "/pool/b/c", "/dists/d")
     assert larder.ctl("purge", origin.url("/pool/*")).stdout == "purged 2 objects\n"
     assert larder.ctl("purge", origin.url("/pool/*")).stdout == "purged 0 objects\n"
     assert listed(larder) == [kept]

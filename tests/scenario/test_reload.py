@@ -98,10 +98,17 @@ def test_set_on_the_command_line_still_wins(start_larder):
 def test_larderctl_prints_the_outcome(larder):
     larder.configure({"workers": 1})
     assert larder.ctl("reload").stdout.endswith("need a restart: workers\n")
+    larder.configure({"access": {"password_file": "missing-passwords"}})
+    result = larder.ctl("reload", check=False)
+    assert result.returncode == 1
+    assert "reload failed" in result.stderr and "missing-passwords" in result.stderr
+
+
+def test_a_broken_file_does_not_cut_larderctl_off(larder):
     larder.configure({"cache": {"size": "lots"}})
     result = larder.ctl("reload", check=False)
-    assert result.returncode == 1 and "lots" in result.stderr
-    larder.wait_for_message("error: reload failed")
+    assert result.returncode == 1 and "lots" in result.stderr and "--set" in result.stderr
+    assert "Hit ratio" in larder.ctl("--set", f"state_dir={larder.state_dir}", "stats").stdout
 
 
 def test_no_request_fails_during_reloads_from_both_sides(larder, origin):
