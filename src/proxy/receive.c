@@ -4,7 +4,7 @@
 #include "base/counters.h"
 
 #define READ_SIZE (32 * KIB)
-#define INTERIM_LIMIT 16
+#define INTERIM_LIMIT 1000
 
 static enum step_result wait_for_origin(struct fetch *fetch, int64_t limit)
 {
@@ -79,8 +79,9 @@ static enum step_result take_head(struct fetch *fetch, const struct http_head *h
     if (head->status == 101)
         return upgrade(fetch, head);
     if (head->status < 200) {
-        /* More are dropped, and buy no time. */
-        if (++attempt->interim_count <= INTERIM_LIMIT && fetch->owner != NULL)
+        if (++attempt->interim_count > INTERIM_LIMIT)
+            return refuse(fetch, "it is nothing but interim responses");
+        if (fetch->owner != NULL)
             fetch->owner->interim(fetch->owner, head);
         return STEP_AGAIN;
     }

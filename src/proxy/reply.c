@@ -167,7 +167,8 @@ void reply_with_interim(struct fetch_owner *owner, const struct http_head *head)
     struct exchange *exchange = CONTAINER_OF(owner, struct exchange, fetching);
     bool has_begun = exchange->client->step != exchange_await || exchange->head_length > 0;
 
-    if (exchange->request->head.minor_version == 0 || has_begun)
+    if (exchange->request->head.minor_version == 0 || has_begun ||
+        buffer_length(&exchange->interim) > HTTP_HEAD_LIMIT)
         return;
     http_write_status_line(&exchange->interim, head->status, head->reason);
     http_write_fields(&exchange->interim, head, 0);
