@@ -1,0 +1,65 @@
+#include "http/forward.h"
+
+#include "http/body.h"
+#include "http/syntax.h"
+
+void http_write_framing(struct buffer *output, enum http_framing framing, int64_t length)
+{
+    if (framing == HTTP_CHUNKED) {
+        buffer_append(output, SLICE("Transfer-Encoding: chunked\r\n"));
+    } else if (framing == HTTP_BY_LENGTH) {
+        buffer_append(output, SLICE("Content-Length: "));
+        buffer_append_number(output, length);
+        buffer_append(output, SLICE("\r\n"));
+    }
+}
+
+void http_write_chunk(struct buffer *output, struct slice data)
+{
+    if (data.length == 0)
+        return;
+    http_write_chunk_size(output, data.length);
+    buffer_append(output, data);
+    buffer_append(output, SLICE("\r\n"));
+}
+
+void http_write_lines_of(struct buffer *output, const struct http_head *head, enum http_field_id id)
+{
+    for (size_t index = 0; http_has(head, id) && index < head->field_count; index++)
+        if (head->fields[index].id == id)
+            http_write_field(output, head->fields[index].name, head->fields[index].value);
+}
+
+void http_write_upgrade(struct buffer *output, const struct http_head *head)
+{
+    http_write_lines_of(output, head, HTTP_UPGRADE);
+    buffer_append(output, SLICE("Connection: Upgrade\r\n"));
+}
+
+void http_write_part_fields(struct buffer *output, const struct http_head *whole, bool is_multipart)
+{
+    for (size_t index = 0; index < whole->field_count; index++) {
+        const struct http_field *field = &whole->fields[index];
+        bool is_untrue_of_a_part = field->id == HTTP_CONTENT_RANGE ||
+                                   (field->id == HTTP_CONTENT_TYPE && is_multipart) ||
+                                   http_is_one_of(field->name, "Content-MD5,Content-Digest");
+        if (!is_untrue_of_a_part)
+            http_write_field(output, field->name, field->value);
+    }
+}
+
+bool http_max_forwards(const struct http_head *request, int64_t *hops)
+{
+    return (request->method == HTTP_METHOD_OPTIONS || request->method == HTTP_METHOD_TRACE) &&
+           slice_to_number(http_value(request, HTTP_MAX_FORWARDS), hops);
+}
+
+void http_make_secure(struct http_url *url)
+{
+    url->secure = true;
+    if (url->port != 80)
+        return;
+    url->port = 443;
+    if (slice_ends_with(url->authority, SLICE(":80")))
+        url->authority.length -= strlen(":80");
+}

@@ -1,0 +1,29 @@
+/* The parts of a message that a proxy writes anew for each hop. */
+#pragma once
+
+#include "http/url.h"
+
+#define HTTP_LAST_CHUNK SLICE("0\r\n\r\n")
+
+/* Writes Content-Length or Transfer-Encoding, or nothing, as the framing needs. */
+void http_write_framing(struct buffer *output, enum http_framing framing, int64_t length);
+
+/* Writes one whole chunk; nothing for no data, which would end the body. */
+void http_write_chunk(struct buffer *output, struct slice data);
+
+/* Writes every line of one field, also if it is hop-by-hop. */
+void http_write_lines_of(struct buffer *output, const struct http_head *head,
+                         enum http_field_id id);
+
+/* Passes on an offer to switch protocols, or its acceptance (RFC 9110 section 7.8). */
+void http_write_upgrade(struct buffer *output, const struct http_head *head);
+
+/* Writes the fields of a 206 that come from the whole response (RFC 9110 section 15.3.7). */
+void http_write_part_fields(struct buffer *output, const struct http_head *whole,
+                            bool is_multipart);
+
+/* False unless the request is an OPTIONS or TRACE with Max-Forwards (RFC 9110 section 7.6.2). */
+bool http_max_forwards(const struct http_head *request, int64_t *hops);
+
+/* Makes an http URL https. Port 80 becomes 443, and any other stays. */
+void http_make_secure(struct http_url *url);
