@@ -15,7 +15,7 @@ struct attempt {
 
 struct connector {
     struct connector_order order;
-    struct lookup lookup;
+    struct name_lookup lookup;
     size_t addresses_judged;
     struct attempt attempts[ANSWER_LIMIT];
     size_t attempt_count, under_way;
@@ -48,7 +48,7 @@ void connector_cancel(struct connector *connector)
 {
     for (size_t index = 0; index < connector->attempt_count; index++)
         stream_close(connector->attempts[index].stream);
-    lookup_end(&connector->lookup);
+    name_lookup_end(&connector->lookup);
     timer_destroy(&connector->head_start);
     timer_destroy(&connector->deadline);
     free(connector);
@@ -116,7 +116,7 @@ static bool begin_attempt(struct connector *connector, struct attempt *attempt)
 /* Begins one more attempt, or gives up if there is nothing left to wait for. */
 static void advance(struct connector *connector)
 {
-    const struct answer *answer = &connector->lookup.answer;
+    const struct name_answer *answer = &connector->lookup.answer;
 
     timer_pause(&connector->head_start);
     for (struct attempt *attempt; (attempt = choose_attempt(connector)) != NULL;) {
@@ -169,7 +169,7 @@ static void on_answer(struct task *task)
 {
     struct connector *connector = CONTAINER_OF(task, struct connector, lookup.task);
     const struct connector_order *order = &connector->order;
-    const struct answer *answer = &connector->lookup.answer;
+    const struct name_answer *answer = &connector->lookup.answer;
 
     while (connector->addresses_judged < answer->count) {
         struct address address = real_target(answer->addresses[connector->addresses_judged++]);
@@ -205,6 +205,6 @@ struct connector *connector_start(const struct connector_order *order)
     timer_init(&connector->deadline, order->loop, on_deadline);
     timer_start(&connector->deadline, order->lookup_timeout);
     task_init(&connector->lookup.task, loop_tasks(order->loop), on_answer);
-    lookup_start(&connector->lookup, order->resolver, order->host);
+    name_lookup_start(&connector->lookup, order->resolver, order->host);
     return connector;
 }

@@ -17,7 +17,7 @@ struct resolver {
 
 struct cached_name {
     struct table_item item;
-    struct answer answer;
+    struct name_answer answer;
     int64_t expires;
 };
 
@@ -28,11 +28,11 @@ struct open_name {
     struct list lookups;
     struct dns_question questions[2];
     size_t replies;
-    struct answer answer;
+    struct name_answer answer;
     int64_t expires;
 };
 
-static void answer_add(struct answer *answer, const struct address *addresses, size_t count)
+static void answer_add(struct name_answer *answer, const struct address *addresses, size_t count)
 {
     for (size_t index = 0; index < count && answer->count < ANSWER_LIMIT; index++) {
         size_t place = 0;
@@ -59,7 +59,7 @@ static void remember(struct resolver *resolver, const struct open_name *name)
 static void tell_lookups(struct open_name *name)
 {
     LIST_EACH_SAFE (link, &name->lookups) {
-        struct lookup *lookup = CONTAINER_OF(link, struct lookup, link);
+        struct name_lookup *lookup = CONTAINER_OF(link, struct name_lookup, link);
         lookup->answer = name->answer;
         task_post(&lookup->task);
         if (name->answer.complete)
@@ -70,7 +70,7 @@ static void tell_lookups(struct open_name *name)
 static void on_reply(void *owner, const struct dns_reply *reply)
 {
     struct open_name *name = owner;
-    struct answer *answer = &name->answer;
+    struct name_answer *answer = &name->answer;
 
     answer_add(answer, reply->addresses, reply->count);
     if (reply->status == DNS_FOUND)
@@ -153,7 +153,7 @@ void resolver_destroy(struct resolver *resolver)
     free(resolver);
 }
 
-static bool answer_locally(struct resolver *resolver, struct slice name, struct answer *answer)
+static bool answer_locally(struct resolver *resolver, struct slice name, struct name_answer *answer)
 {
     static const struct address loopback[] = {
         {.bytes = {[10] = 0xff, [11] = 0xff, [12] = 127, [15] = 1}},
@@ -171,7 +171,8 @@ static bool answer_locally(struct resolver *resolver, struct slice name, struct 
     return answer->count > 0;
 }
 
-static bool answer_from_cache(struct resolver *resolver, struct slice name, struct answer *answer)
+static bool answer_from_cache(struct resolver *resolver, struct slice name,
+                              struct name_answer *answer)
 {
     struct cached_name *cached = table_find(&resolver->cached, name);
 
@@ -193,7 +194,7 @@ static bool is_askable(struct slice name)
 }
 
 /* Returns false if too many names are open. */
-static bool join_or_ask(struct resolver *resolver, struct slice text, struct lookup *lookup)
+static bool join_or_ask(struct resolver *resolver, struct slice text, struct name_lookup *lookup)
 {
     struct open_name *name = table_find(&resolver->open, text);
 
@@ -215,13 +216,13 @@ static bool join_or_ask(struct resolver *resolver, struct slice text, struct loo
     return true;
 }
 
-void lookup_start(struct lookup *lookup, struct resolver *resolver, struct slice host)
+void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, struct slice host)
 {
     struct host_name normal = host_name_from(host);
     struct slice name = slice_from(normal.text);
-    struct answer *answer = &lookup->answer;
+    struct name_answer *answer = &lookup->answer;
 
-    *answer = (struct answer){.status = DNS_NOT_FOUND};
+    *answer = (struct name_answer){.status = DNS_NOT_FOUND};
     if (is_askable(name) && !answer_locally(resolver, name, answer) &&
         !answer_from_cache(resolver, name, answer)) {
         if (join_or_ask(resolver, name, lookup))
@@ -232,7 +233,7 @@ void lookup_start(struct lookup *lookup, struct resolver *resolver, struct slice
     task_post(&lookup->task);
 }
 
-void lookup_end(struct lookup *lookup)
+void name_lookup_end(struct name_lookup *lookup)
 {
     link_remove(&lookup->link);
     task_cancel(&lookup->task);

@@ -14,7 +14,7 @@ struct resolver_options {
 };
 
 /* Each family's addresses are added as they arrive, so that a slow one holds nothing up. */
-struct answer {
+struct name_answer {
     struct address addresses[ANSWER_LIMIT];
     size_t count;
     bool complete;
@@ -22,9 +22,9 @@ struct answer {
 };
 
 /* It sits inside its owner, which initialises the task. That is posted when the answer grows. */
-struct lookup {
+struct name_lookup {
     struct task task;
-    struct answer answer;
+    struct name_answer answer;
     struct link link;
 };
 
@@ -36,6 +36,6 @@ void resolver_reconfigure(struct resolver *resolver, const struct resolver_optio
 /* Every look-up must have been ended. */
 void resolver_destroy(struct resolver *resolver);
 
-void lookup_start(struct lookup *lookup, struct resolver *resolver, struct slice host);
+void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, struct slice host);
 /* Complete or not, it may then be freed. */
-void lookup_end(struct lookup *lookup);
+void name_lookup_end(struct name_lookup *lookup);

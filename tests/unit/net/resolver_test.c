@@ -24,20 +24,20 @@ static void ignore_task(struct task *task)
     (void)task;
 }
 
-static void begin(struct lookup *lookup, struct resolver *resolver, const char *host)
+static void begin(struct name_lookup *lookup, struct resolver *resolver, const char *host)
 {
-    *lookup = (struct lookup){0};
+    *lookup = (struct name_lookup){0};
     task_init(&lookup->task, loop_tasks(rig_loop()), ignore_task);
-    lookup_start(lookup, resolver, slice_from(host));
+    name_lookup_start(lookup, resolver, slice_from(host));
 }
 
 /* Ends the look-up. `expected` has a space after each address. */
-static void expect(struct lookup *lookup, const char *expected)
+static void expect(struct name_lookup *lookup, const char *expected)
 {
     struct buffer text = {0};
 
     WAIT_FOR(lookup->answer.complete);
-    lookup_end(lookup);
+    name_lookup_end(lookup);
     for (size_t index = 0; index < lookup->answer.count; index++)
         buffer_printf(&text, "%s ", address_format(&lookup->answer.addresses[index]).text);
     assert_slice(buffer_slice(&text), expected);
@@ -46,7 +46,7 @@ static void expect(struct lookup *lookup, const char *expected)
 
 static enum dns_status resolve(struct resolver *resolver, const char *host, const char *expected)
 {
-    struct lookup lookup;
+    struct name_lookup lookup;
 
     begin(&lookup, resolver, host);
     expect(&lookup, expected);
@@ -74,12 +74,12 @@ TEST(literals_localhost_and_the_hosts_file_need_no_server)
 TEST(equal_lookups_share_questions_and_answers_last_for_their_lifetime)
 {
     struct resolver *resolver = start_resolver(MINUTE, NULL);
-    struct lookup first;
-    struct lookup second;
+    struct name_lookup first;
+    struct name_lookup second;
 
     begin(&first, resolver, "1a.test");
     begin(&second, resolver, "1A.test");
-    lookup_end(&first);
+    name_lookup_end(&first);
     expect(&second, "::1 127.0.0.2 ");
     resolve(resolver, "1a.test", "::1 127.0.0.2 ");
     ck_assert_int_eq(counter_read(COUNTER_DNS_QUERIES), 1);
@@ -97,16 +97,16 @@ TEST(equal_lookups_share_questions_and_answers_last_for_their_lifetime)
 TEST(a_dead_name_or_family_holds_up_nothing_else)
 {
     struct resolver *resolver = start_resolver(MINUTE, NULL);
-    struct lookup dead;
-    struct lookup half;
+    struct name_lookup dead;
+    struct name_lookup half;
 
     begin(&dead, resolver, "dead.test");
     begin(&half, resolver, "half.test");
     resolve(resolver, "brief.test", "127.0.0.3 ");
     WAIT_FOR(half.answer.count == 1);
     ck_assert(!half.answer.complete && !dead.answer.complete);
-    lookup_end(&dead);
-    lookup_end(&half);
+    name_lookup_end(&dead);
+    name_lookup_end(&half);
     resolver_destroy(resolver);
 }
 
@@ -125,7 +125,7 @@ TEST(a_reload_reads_the_resolver_file_and_carries_open_lookups_over)
     static struct name_server other = {
         .records = {{"dead.test", "127.0.0.7"}, {"1a.test", "127.0.0.8"}}};
     struct resolver *resolver = start_resolver(MINUTE, NULL);
-    struct lookup open;
+    struct name_lookup open;
     char text[200];
 
     resolve(resolver, "1a.test", "::1 127.0.0.2 ");
