@@ -22,7 +22,7 @@ struct bracket {
 
 struct scanner {
     struct slice rest;
-    unsigned line;
+    unsigned line, token_line; /* of `rest`, and of the last token */
     enum expectation expected;
     struct slice name; /* of the setting that is being read */
     struct bracket open[NESTING_LIMIT];
@@ -66,6 +66,7 @@ static bool emit(struct scanner *scanner, size_t count, struct slice token, enum
     buffer_append(&scanner->output, token);
     scanner->owes_comma = false;
     scanner->expected = next;
+    scanner->token_line = scanner->line;
     skip(scanner, count);
     return true;
 }
@@ -237,14 +238,10 @@ static bool scan_token(struct scanner *scanner)
 
 static bool scan(struct scanner *scanner)
 {
-    unsigned last_line = 1;
-
-    while (scanner->rest.length > 0) {
-        last_line = scanner->line;
+    while (scanner->rest.length > 0)
         if (!scan_token(scanner))
             return false;
-    }
-    scanner->line = last_line;
+    scanner->line = scanner->token_line;
     if (scanner->depth > 0) {
         const struct bracket *bracket = &scanner->open[scanner->depth - 1];
         scanner->line = bracket->line;

@@ -17,15 +17,15 @@ enum shape {
 
 struct setting {
     const char *name;
-    enum shape shape;
     const struct value_type *type; /* of the value, or of each item */
     const struct table *members;   /* of a group or a record */
     size_t offset;                 /* of the field, in struct settings or in a record */
     const char *preset;            /* the default, as --set would spell it; NULL: not set */
     const char *least, *most;      /* limits of a quantity, spelled likewise; may be NULL */
     const char *const *choices;    /* the words of an enum in its order, then NULL */
-    bool required;                 /* it must have a value */
-    bool never_empty;              /* it may be left out, but an empty value is a mistake */
+    enum shape shape;
+    bool required;    /* every record must give it */
+    bool never_empty; /* it may be left out, but an empty value is a mistake */
     bool needs_restart;
     bool secret;
     const char *help; /* for the manual; `quotes` mark what is typed */

@@ -101,6 +101,7 @@ static bool is_audio_or_video(struct slice content_type)
 void rules_apply(const struct cache_settings *settings, const struct http_url *url,
                  struct slice text, struct slice content_type, struct ruling *ruling)
 {
+    /* NOLINTNEXTLINE(misc-redundant-expression): that they are the same is the point. */
     _Static_assert(SETTING_UNSET == HTTP_UNSET, "unset lifetimes are passed on as they are");
     struct cache_rule merged = {.min_lifetime = SETTING_UNSET, .max_lifetime = SETTING_UNSET};
     bool mirrored = false;

@@ -52,7 +52,7 @@ TEST(the_traps_of_libconfig_are_closed)
         {"listen = [\"a\"\n);", ":2:", "line 1 needs its ]"},
         {"log = {};\nlog = {};", ":2:", "duplicate"},
         {"workers 4;", ":1:", "expected = after workers"},
-        {"\nworkers =\n", ":2:", "missing"},
+        {"\nworkers =\n# four\n", ":2:", "missing"},
         {"a = ((((((((((((((((((1))))))))))))))))));", ":1:", "nest"},
     };
 

@@ -63,7 +63,8 @@ static bool allows_name(struct guard guard, const char *host)
 
 TEST(only_local_clients_reach_this_host)
 {
-    const char *own[] = {OWN, "::ffff:" OWN, "127.0.0.1", "127.8.9.1", "::1", "0.0.0.0", "0.1.2.3"};
+    const char *own[] = {OWN,   ("::ffff:" OWN), "127.0.0.1", "127.8.9.1",
+                         "::1", "0.0.0.0",       "0.1.2.3"};
     struct guard guard = GUARD("");
 
     ck_assert(allows(guard, REMOTE, "a.test", PUBLIC));
