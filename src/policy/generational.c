@@ -1,5 +1,5 @@
 /*
- * Generational replacement (Osawa et al. 1998). A newcomer enters generation 0, the youngest, and
+ * Generational replacement (Osawa et al.). A newcomer enters generation 0, the youngest, and
  * a hit moves an entry one older. What overflows an older generation moves one younger.
  */
 #include "policy/history.h"

@@ -37,3 +37,10 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \
 	tests/unit/policy/williams_test.c
+
+# Rewrites the table in docs/policies.md. It needs the traces in ../shared, beside the checkout.
+EXTRA_DIST += contrib/policy_claims.py
+.PHONY: policy-claims
+policy-claims: larder-sim$(EXEEXT)
+	/usr/bin/python3 $(srcdir)/contrib/policy_claims.py larder-sim$(EXEEXT) \
+		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md

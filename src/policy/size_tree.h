@@ -1,6 +1,6 @@
 /*
- * A policy's entries by size and by last access at once: a radix priority search tree (McCreight
- * 1985). Each node is older than those below it, and the bits of its size and then of its key say
+ * A policy's entries by size and by last access at once: a radix priority search tree.
+ * Each node is older than those below it, and the bits of its size and then of its key say
  * on which side it hangs. It needs no balancing, and its depth is at most 53 for the size plus
  * about log n for the key. It supplies every method of a policy but victim().
  */
