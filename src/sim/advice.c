@@ -69,12 +69,14 @@ static void write_partitions(const struct replacement_settings *cache, struct bu
     buffer_printf(output, "  );\n");
 }
 
-/* Up to whole MiB, which is the least that the daemon takes; from 10 GiB on, to whole GiB. */
+/* A share of MaxNeeded is an odd number of bytes. The daemon takes no less than 1 MiB. */
 static int64_t round_size(int64_t size)
 {
     int64_t unit = size >= 10 * GIB ? GIB : MIB;
 
-    return size > INT64_MAX - unit ? size : (size + unit - 1) / unit * unit;
+    if (size % MIB == 0 || size > INT64_MAX - unit)
+        return size;
+    return MAX((size + unit / 2) / unit, 1) * unit;
 }
 
 void advice_write_configuration(const struct study *study, const struct advice *advice,

@@ -1,5 +1,7 @@
 #include "sim/columns.h"
 
+#include "sim/values.h"
+
 #include <ctype.h>
 #include <jansson.h>
 
@@ -163,8 +165,14 @@ static bool try_header(struct columns *columns, struct slice line, char separato
     size_t column_of[FIELD_COUNT + 1] = {0};
 
     start_scratch(columns, line.length);
-    for (; line.length > 0 && header.count < COLUMN_LIMIT; header.count++)
-        column_of[claim(&claims, take_cell(columns, separator, &line))] = header.count;
+    for (; line.length > 0 && header.count < COLUMN_LIMIT; header.count++) {
+        struct slice cell = take_cell(columns, separator, &line);
+        double number;
+
+        if (read_decimal(cell, &number))
+            return false; /* a row of data, whatever words it has */
+        column_of[claim(&claims, cell)] = header.count;
+    }
     if (header.count < 2 || (claims.row_after[FIELD_URL] == 0 && !claims_size(&claims)) ||
         !check_claims(&claims, "column", failure))
         return false;
