@@ -206,6 +206,7 @@ bool split_row(struct columns *columns, struct slice line, struct fields *fields
 
     if (columns->separator == 0)
         return false;
+    fields->separator = columns->separator;
     start_scratch(columns, line.length);
     for (; line.length > 0; count++) {
         struct slice cell = take_cell(columns, columns->separator, &line);
@@ -235,6 +236,22 @@ static struct slice keep_json_text(struct buffer *scratch, const json_t *value)
     return slice_trim(slice_skip(buffer_slice(scratch), start));
 }
 
+/* Servers copy a URL's bytes into their JSON, UTF-8 or not. Those that are not read as Latin-1. */
+static json_t *load_json(struct buffer *scratch, struct slice line, json_error_t *error)
+{
+    json_t *object = json_loadb(line.data, line.length, JSON_ALLOW_NUL, error);
+
+    if (object != NULL || json_error_code(error) != json_error_invalid_utf8)
+        return object;
+    buffer_clear(scratch);
+    for (size_t index = 0; index < line.length; index++) {
+        unsigned char byte = (unsigned char)line.data[index];
+
+        buffer_printf(scratch, byte < 0x80 ? "%c" : "\\u%04x", byte);
+    }
+    return json_loadb(buffer_slice(scratch).data, buffer_length(scratch), JSON_ALLOW_NUL, error);
+}
+
 bool split_json(struct columns *columns, struct slice line, struct fields *fields,
                 struct failure *failure)
 {
@@ -247,11 +264,11 @@ bool split_json(struct columns *columns, struct slice line, struct fields *field
     if (!slice_starts_with(slice_trim(line), SLICE("{")))
         return false;
 
-    json_t *object = json_loadb(line.data, line.length, JSON_ALLOW_NUL, &error);
+    json_t *object = load_json(&columns->scratch, line, &error);
 
     if (object == NULL)
         return fail(failure, "it is not one JSON object: %s", error.text);
-    start_scratch(columns, line.length + (NO_NAME + 1) * number_room);
+    start_scratch(columns, 2 * line.length + (NO_NAME + 1) * number_room);
     json_object_foreach(object, key, value)
     {
         enum field field = claim(&claims, slice_from(key));

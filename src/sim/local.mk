@@ -42,3 +42,20 @@ SIM_LDADD = libsim.a libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
 bin_PROGRAMS += larder-sim
 larder_sim_SOURCES = src/sim/main.c
 larder_sim_LDADD = $(SIM_LDADD)
+dist_man_MANS += man/larder-sim.1
+
+check_PROGRAMS += tests/unit/sim_test
+TESTS += tests/unit/sim_test
+tests_unit_sim_test_LDADD = libunit.a $(SIM_LDADD) $(CHECK_LIBS)
+tests_unit_sim_test_SOURCES = \
+	tests/unit/sim/documents_test.c \
+	tests/unit/sim/formats_test.c \
+	tests/unit/sim/loading.c tests/unit/sim/loading.h \
+	tests/unit/sim/replay_test.c \
+	tests/unit/sim/values_test.c
+
+EXTRA_DIST += tests/bench/simulator.py
+
+.PHONY: bench-sim
+bench-sim: larder-sim$(EXEEXT)
+	$(PYTHON3) $(srcdir)/tests/bench/simulator.py ./larder-sim$(EXEEXT)

@@ -81,20 +81,24 @@ static void note_latency(const struct trace *trace, struct buffer *notes)
 {
     int64_t modelled = (int64_t)trace->object_count - trace->measured_objects;
 
-    if (trace->measured_objects == 0)
+    if (trace->measured_objects == 0) {
         buffer_printf(notes,
                       "The trace has no latency, so miss times are a model: a wait for each host "
                       "(or URL, if it names none), log-normal with median %s and sigma %g, plus "
                       "the size at %s/s.\n",
                       format_duration(LATENCY_MEDIAN_WAIT).text, LATENCY_SIGMA,
                       format_size(LATENCY_RATE).text);
-    else if (modelled == 0)
-        buffer_printf(notes, "Miss times are the mean of each object's fetches in the trace.\n");
-    else
-        buffer_printf(notes,
-                      "Miss times are the mean of each object's fetches in the trace. Objects that "
-                      "it never shows fetched (%s) get a model that is fitted to the others.\n",
-                      format_count(modelled).text);
+        return;
+    }
+    buffer_printf(notes,
+                  "Miss times are those of each object's fetches in the trace: %.1f ms on average.",
+                  1000 * trace->miss_seconds / (double)trace->request_count);
+    if (modelled > 0)
+        buffer_printf(
+            notes,
+            " Objects that it never shows fetched (%s) get a model that is fitted to the others.",
+            format_count(modelled).text);
+    buffer_printf(notes, "\n");
 }
 
 static void note_count(struct buffer *notes, const char *what, int64_t count, const char *meaning)

@@ -251,6 +251,17 @@ static void fill_in_defaults(struct options *options)
     }
 }
 
+static bool check_paths(const struct trace_settings *trace, struct failure *failure)
+{
+    size_t dashes = 0;
+
+    for (size_t index = 0; index < trace->path_count; index++)
+        dashes += strcmp(trace->paths[index], "-") == 0;
+    if (trace->path_count == 0)
+        return fail(failure, "name a trace, as in \"larder-sim access.log\"; --help tells more");
+    return dashes <= 1 || fail(failure, "standard input can be read only once");
+}
+
 /* The driver is the judge of media types and shares, so it is asked before any trace is read. */
 static bool check_partitions(const struct options *options, struct failure *failure)
 {
@@ -279,8 +290,6 @@ bool options_parse(struct options *options, int count, char **arguments, struct 
     if (options->help || options->version)
         return true;
     fill_in_defaults(options);
-    if (options->trace.path_count == 0)
-        return fail(failure, "name a trace, as in \"larder-sim access.log\"; --help tells more");
 
     bool has_second_level = options->second_size.bytes > 0 || options->second_size.share > 0;
 
@@ -288,7 +297,7 @@ bool options_parse(struct options *options, int count, char **arguments, struct 
         return fail(failure, "--second-policy needs --second-size");
     if (options->second_policy == NULL && has_second_level)
         options->second_policy = "lru";
-    return check_partitions(options, failure);
+    return check_paths(&options->trace, failure) && check_partitions(options, failure);
 }
 
 void options_free(struct options *options)

@@ -53,6 +53,20 @@ static bool read_time(struct slice text, struct record *record, struct failure *
            refuse(failure, "time", text, "seconds since 1970 or like 2015-05-17T10:05:03Z");
 }
 
+/* Those who write decimal commas separate cells by semicolons. With tabs, 1,500 could be either. */
+static bool read_duration(struct slice text, char separator, double *count, struct failure *failure)
+{
+    bool is_decimal = read_decimal(text, count);
+    int64_t whole;
+
+    if (!read_whole_number(text, &whole))
+        return is_decimal || refuse(failure, "duration", text, "a plain number");
+    if (!is_decimal || separator == ',')
+        *count = (double)whole;
+    return *count == (double)whole || separator == ';' ||
+           refuse(failure, "duration", text, "clear: write it like 1500 or 1.5");
+}
+
 static bool read_latency(const struct fields *fields, struct record *record,
                          struct failure *failure)
 {
@@ -64,8 +78,8 @@ static bool read_latency(const struct fields *fields, struct record *record,
 
         if (!is_given(fields->text[field]))
             continue;
-        if (!read_decimal(fields->text[field], &count))
-            return refuse(failure, "duration", fields->text[field], "a number");
+        if (!read_duration(fields->text[field], fields->separator, &count, failure))
+            return false;
 
         double seconds = MIN(count * unit_of[field], (double)DAY / SECOND);
 

@@ -23,6 +23,7 @@ enum field {
 /* The text of each field. Those that the line lacks are empty. */
 struct fields {
     struct slice text[FIELD_COUNT];
+    char separator; /* of a table's cells, which shows what a comma in a number means; or 0 */
 };
 
 /* Why a line is not a request. */

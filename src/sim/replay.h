@@ -41,7 +41,7 @@ struct outcome replay_opt(const struct replay *replay);
 /*
  * What no policy can exceed. To keep an object until its next request takes size times distance
  * out of a budget of capacity times trace length. The bound spends that on the best bargains, for
- * each of the three figures apart.
+ * each of the three figures apart. The last bargain counts in part: without it, a policy could win.
  */
 struct outcome replay_bound(const struct replay *replay);
 

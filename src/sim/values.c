@@ -47,6 +47,18 @@ static bool take_thousands_mark(struct slice *rest)
     return false;
 }
 
+static bool read_with_exponent(struct slice text, int64_t *number)
+{
+    double value;
+
+    if ((memchr(text.data, 'e', text.length) == NULL &&
+         memchr(text.data, 'E', text.length) == NULL) ||
+        !read_decimal(text, &value) || value != floor(value) || value > 0x1p53)
+        return false;
+    *number = (int64_t)value;
+    return true;
+}
+
 bool read_whole_number(struct slice text, int64_t *number)
 {
     size_t digits = count_digits(text);
@@ -55,7 +67,9 @@ bool read_whole_number(struct slice text, int64_t *number)
 
     if (!slice_to_number(slice_first(text, digits), number))
         return false;
-    while (rest.length > 0 && digits <= 3 && *number < INT64_MAX / 1001 &&
+    if (rest.length > 0 && read_with_exponent(text, number))
+        return true;
+    while (rest.length > 0 && digits <= 3 && *number > 0 && *number < INT64_MAX / 1001 &&
            take_thousands_mark(&ahead) && take_digits(&ahead, 3, &group)) {
         *number = *number * 1000 + group;
         rest = ahead;

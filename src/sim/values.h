@@ -3,7 +3,7 @@
 
 #include "base/slice.h"
 
-/* A whole number, perhaps with its thousands set apart ("1,234") or zero decimals ("1234.0"). */
+/* A whole number: "1234", "1,234", "1 234", "1234.0" or "1.234e+03". */
 bool read_whole_number(struct slice text, int64_t *number);
 
 /* A number that is not negative, with a decimal point or comma, and perhaps an exponent. */

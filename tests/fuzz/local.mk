@@ -9,10 +9,11 @@ FUZZ_TARGET_FILES += tests/fuzz/range_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/request_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/response_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/spool_fuzz.c
+FUZZ_TARGET_FILES += tests/fuzz/trace_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/url_fuzz.c
 
 # Libraries that a target needs beyond LDADD.
-FUZZ_LDADD =
+FUZZ_LDADD = libsim.a
 
 check_PROGRAMS += tests/fuzz/replay_test
 TESTS += tests/fuzz/replay_test
