@@ -209,7 +209,7 @@ def test_redirect_to_a_signed_url_is_not_kept_for_a_year(larder, origin):
     fields = control("max-age=31536000", Location="/signed?expires=600")
     assert is_reused(larder, origin, fields, 302)
     assert not is_reused(larder, origin, {**fields, "Age": 600}, 302)
-    assert is_reused(larder, origin, {**fields, "Age": 600}, 301)
+    assert is_reused(larder, origin, {**fields, "Age": 600, "Location": "/moved"}, 301)
 
 
 def test_only_spellings_of_one_url_share_an_object(larder, start_origin, origin, names):

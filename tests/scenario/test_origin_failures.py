@@ -1,5 +1,7 @@
 """Pooled connections, timeouts, and what a client sees when an origin fails."""
 
+import html
+
 import pytest
 
 from harness import KIB, MIB, Gate, HugeBody, make_body, refusing_port, silent_port, wait_until
@@ -69,7 +71,7 @@ def test_refused_connection_gives_a_small_page_with_the_cause(larder):
     assert response.status in (502, 503)
     assert response.headers["Content-Type"].startswith("text/html")
     assert "refused" in response.text.lower()
-    assert "&lt;script&gt;" in response.text and "<script>" not in response.text
+    assert "<script>" in html.unescape(response.text) and "<script>" not in response.text
     assert len(response.body) < 2 * KIB
 
 
