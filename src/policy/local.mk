@@ -34,6 +34,7 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/model.c tests/unit/policy/model.h \
 	tests/unit/policy/model_test.c \
 	tests/unit/policy/queues_test.c \
+	tests/unit/policy/reference_test.c \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \
 	tests/unit/policy/williams_test.c
