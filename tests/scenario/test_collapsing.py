@@ -207,3 +207,42 @@ def test_waiters_are_answered_when_the_fetch_fails(larder, origin):
     clients = gather(larder, url, gate)
     gate.open()
     assert {response.status for response in responses_of(clients)} == {502}
+
+
+def test_cookie_in_a_shared_304_reaches_only_the_client_that_asked(larder, origin):
+    page = origin.serve("/", headers={"Age": 7200})
+    larder.get(page.url)
+    page.headers = {"Set-Cookie": "first=1"}
+    head = page.hold_head()
+    clients = gather(larder, page.url, head)
+    head.open()
+    cookies = [response.headers.get("Set-Cookie") for response in responses_of(clients)]
+    assert cookies == ["first=1"] + [None] * (CROWD - 1)
+
+
+def test_waiters_do_not_share_a_response_that_must_be_validated_for_each(larder, origin):
+    first = Gate()
+    url = personal_page(origin, first, {"Cache-Control": "no-cache", "ETag": 'W/"page"'})
+    clients = gather(larder, url, first, lambda number: {"X-User": number})
+    first.open()
+    assert [response.text for response in responses_of(clients)] == list(map(str, range(CROWD)))
+
+
+def test_reload_in_a_browser_does_not_join_an_older_fetch(larder, origin):
+    page = origin.serve("/", b"old text")
+    gate = page.hold_body(4)
+    early = larder.send_get(page.url).begin_response()
+    origin.serve("/", b"new text", {"ETag": '"new"'})
+    assert larder.get(page.url, {"Cache-Control": "no-cache"}).body == b"new text"
+    gate.open()
+    assert early.finish().body == b"old text"
+    assert larder.get(page.url).body == b"new text"
+
+
+def test_concurrent_range_misses_share_one_fetch(larder, origin):
+    file = origin.serve("/", make_body(4 * MIB))
+    head = file.hold_head()
+    clients = gather(larder, file.url, head, lambda _: {"Range": f"bytes={MIB}-{2 * MIB - 1}"})
+    head.open()
+    assert all(response.body == file.body[MIB:2 * MIB] for response in responses_of(clients))
+    assert origin.bytes_sent == MIB

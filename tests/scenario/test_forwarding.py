@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import KIB, MIB, Gate, make_body
+from harness import KIB, MIB, Gate, in_parallel, make_body
 from harness.client import encode_request
 from harness.messages import encode_chunk
 
@@ -191,6 +191,29 @@ def test_refusal_of_an_upload_is_relayed_at_once(larder, origin):
     client.send_request("PUT", url, {"Expect": "100-continue", "Content-Length": MIB})
     response = client.read_response()
     assert (response.status, response.interim) == (413, [])
+
+
+def test_answer_in_the_middle_of_an_upload_ends_both_connections(larder, origin):
+    url = origin.route("/", lambda request: request.send_head(413, {"Content-Length": 0}))
+    client = larder.connect().send_request("PUT", url, {"Content-Length": MIB}, b"start")
+    response = client.read_response()
+    assert (response.status, response.headers["Connection"]) == (413, "close")
+    origin.wait_for_close(0)
+
+
+def test_origin_may_answer_while_the_upload_goes_on(larder, origin):
+    @origin.handle("/")
+    def url(request):
+        request.send_head(200, {"Transfer-Encoding": "chunked"})
+        for piece in request.pieces:
+            request.send_chunk(piece)
+        request.send_chunk("")
+
+    body = make_body(16 * MIB)
+    client = larder.connect().send_request("POST", url, {"Content-Length": len(body)})
+    response, _ = in_parallel(lambda step: step(),
+                              [client.read_response, lambda: client.send(body)])
+    assert response.body == body
 
 
 def test_interim_responses_are_relayed_and_not_stored(larder, origin):

@@ -238,3 +238,65 @@ def test_range_of_an_uncacheable_file_is_exact(larder, video):
     video.headers = {"Cache-Control": "no-store"}
     for _ in range(2):
         assert not get_range(larder, video, BLOCK + 5, BLOCK + 50).hit
+
+
+def test_seek_far_ahead_does_not_wait_for_a_slow_download(larder, origin):
+    file = origin.serve("/", make_body(16 * MIB))
+    gate = file.hold_body(BLOCK)
+    download = larder.send_get(file.url).begin_response().read(BLOCK)
+    get_range(larder, file, 15 * MIB, 15 * MIB + 100)
+    gate.open()
+    assert download.finish().body == file.body
+
+
+def test_blocks_of_different_variants_are_not_joined(larder, origin):
+    files = {kind: origin.serve("/", make_body(MIB, kind), {"Vary": "X-Kind"}) for kind in "ab"}
+    origin.route("/", lambda request: files[request.headers["X-Kind"]](request))
+    get_range(larder, files["a"], 0, BLOCK, {"X-Kind": "a"})
+    get_range(larder, files["b"], BLOCK, 2 * BLOCK, {"X-Kind": "b"})
+    for kind, file in files.items():
+        assert larder.get(file.url, {"X-Kind": kind}).body == file.body
+
+
+def test_origin_that_sends_less_than_was_asked_for(larder, origin, video):
+    def at_most_three_blocks(request):
+        first, _, last = request.headers["Range"].removeprefix("bytes=").partition("-")
+        start = int(first)
+        end = min(start + 3 * BLOCK, int(last or len(video.body)) + 1, len(video.body))
+        request.respond(206, {"ETag": video.etag, "Cache-Control": "max-age=3600",
+                              "Content-Range": f"bytes {start}-{end - 1}/{len(video.body)}"},
+                        video.body[start:end])
+
+    origin.route("/video", at_most_three_blocks)
+    position = 100
+    while position < len(video.body):  # as a player does, asking again from where it got to
+        response = larder.get(video.url, {"Range": f"bytes={position}-"})
+        end = position + len(response.body)
+        assert response.headers["Content-Range"] == f"bytes {position}-{end - 1}/{len(video.body)}"
+        assert response.body == video.body[position:end]
+        position = end
+
+
+def test_private_part_is_not_joined_to_shared_ones(larder, origin, video):
+    get_range(larder, video, 0, BLOCK)
+    video.headers = {"Cache-Control": "private"}
+    get_range(larder, video, 4 * BLOCK, 5 * BLOCK)
+    assert not get_range(larder, video, 4 * BLOCK, 5 * BLOCK).hit
+
+
+def test_part_fetched_with_credentials_is_not_shared(larder, origin, video):
+    get_range(larder, video, 0, BLOCK)
+    get_range(larder, video, 4 * BLOCK, 5 * BLOCK, {"Authorization": "Bearer secret"})
+    assert not get_range(larder, video, 4 * BLOCK, 5 * BLOCK).hit
+
+
+def test_range_of_a_file_of_unknown_length_is_exact(larder, origin, video):
+    def answer(request):
+        start, last = map(int, request.headers["Range"].removeprefix("bytes=").split("-"))
+        request.respond(206, {"ETag": '"a"', "Cache-Control": "max-age=3600",
+                              "Content-Range": f"bytes {start}-{last}/*"},
+                        video.body[start:last + 1])
+
+    response = larder.get(origin.route("/video", answer), {"Range": "bytes=100-199"})
+    assert response.headers["Content-Range"] == "bytes 100-199/*"
+    assert response.body == video.body[100:200]

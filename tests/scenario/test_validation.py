@@ -202,3 +202,11 @@ def test_response_to_post_that_names_itself_serves_get_and_never_post(larder, or
     assert larder.get(url).hit
     larder.request("POST", url, body=b"x")
     assert len(origin.requests) == 2
+
+
+@pytest.mark.parametrize("condition", [{"If-Match": '"other"'}, {"If-Unmodified-Since": MODIFIED}])
+def test_failed_precondition_is_not_served_to_others(larder, origin, condition):
+    url = origin.reply("/", 412, FRESH)
+    assert larder.get(url, condition).status == 412
+    origin.serve("/")
+    assert larder.get(url).status == 200
