@@ -1,6 +1,7 @@
 """Concurrent requests share one fetch. Sixteen clients are all but sure to land on both workers."""
 
 import threading
+import time
 
 import pytest
 
@@ -220,9 +221,15 @@ def test_cookie_in_a_shared_304_reaches_only_the_client_that_asked(larder, origi
     assert cookies == ["first=1"] + [None] * (CROWD - 1)
 
 
-def test_waiters_do_not_share_a_response_that_must_be_validated_for_each(larder, origin):
+def test_no_cache_page_made_for_one_waiter_is_not_given_to_the_others(larder, origin):
     first = Gate()
-    url = personal_page(origin, first, {"Cache-Control": "no-cache", "ETag": 'W/"page"'})
+
+    @origin.handle("/")
+    def url(request):
+        user = request.headers["X-User"]
+        first.wait() if user == "0" else time.sleep(0.1)  # time for the waiters to gather again
+        request.respond(200, {"Cache-Control": "no-cache", "ETag": f'"{user}"'}, user)
+
     clients = gather(larder, url, first, lambda number: {"X-User": number})
     first.open()
     assert [response.text for response in responses_of(clients)] == list(map(str, range(CROWD)))
