@@ -10,16 +10,16 @@ RUN_PYTEST = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 \
 
 .PHONY: check-programs check-scenarios check-long-scenarios
 
-check-programs: $(check_PROGRAMS)
+check-programs: $(check_PROGRAMS) $(check_DATA)
 
 check-local: check-TESTS all-am
 	@grep -H '%: Checks: ' $(TEST_LOGS)
 	$(AM_V_at)$(RUN_PYTEST) -n $(PYTEST_JOBS) $(PYTEST_FLAGS)
 
-check-scenarios: all
+check-scenarios: all $(check_DATA)
 	$(AM_V_at)$(RUN_PYTEST) -n $(PYTEST_JOBS) $(PYTEST_FLAGS)
 
-check-long-scenarios: all
+check-long-scenarios: all $(check_DATA)
 	$(AM_V_at)$(RUN_PYTEST) -m long $(PYTEST_FLAGS)
 
 dist-hook:
