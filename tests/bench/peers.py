@@ -1,0 +1,187 @@
+"""Larder beside nginx, Varnish, Traffic Server and Squid: CPU time for each request."""
+
+import argparse
+import collections
+import contextlib
+import itertools
+import os
+import statistics
+import sys
+
+from load import FileSet, check, download, fetch_and_compare, run_wrk
+from servers import GIB, LOAD_CORE, MIB, PROXIES, Origin
+
+SMALL = FileSet("small", 1000, 1024)
+MEDIUM = FileSet("medium", 20000, 16384)
+NEW = MEDIUM._replace(count=1000)
+LARGE = FileSet("large", 200, MIB)
+SAMPLE_SIZE = 100
+
+Round = collections.namedtuple("Round", "cost rate p99_ms stored", defaults=(None, None))
+tags = (f"{number}-" for number in itertools.count())
+
+
+def sample(count):
+    return range(0, count, max(count // SAMPLE_SIZE, 1))
+
+
+class Workload:
+    unit = "µs"
+
+    def __init__(self, title, files=None, **options):
+        self.title, self.files, self.options = title, files, options
+
+    def suits(self, proxy):
+        return True
+
+    def prepare(self, proxy):
+        pass
+
+    def time_wrk(self, proxy, prefix, order, seconds):
+        """Returns the Round, wrk's count of requests, and the origin's."""
+        asked, used = proxy.origin.request_count(), proxy.settle()
+        result = run_wrk(proxy, prefix, self.files, order, seconds, **self.options)
+        cost = (proxy.settle() - used) / result.requests * 1e6
+        return (Round(cost, result.requests / result.seconds, result.p99_ms), result.requests,
+                proxy.origin.request_count() - asked)
+
+
+class Hits(Workload):
+    def prepare(self, proxy):
+        for _ in range(3):
+            if fetch_and_compare(proxy, "/keep/x", self.files, range(self.files.count)) == 0:
+                break
+            proxy.settle()
+        run_wrk(proxy, "/keep/x", self.files, "random", 1, **self.options)
+
+    def measure(self, proxy, seconds):
+        result, requests, misses = self.time_wrk(proxy, "/keep/x", "random", seconds)
+        check(misses <= requests / 1000, f"{proxy.name} missed {misses} times in {requests}")
+        fetch_and_compare(proxy, "/keep/x", self.files, sample(self.files.count))
+        return result
+
+
+class Relays(Workload):
+    def prepare(self, proxy):
+        run_wrk(proxy, "/private/x", self.files, "random", 1)
+
+    def measure(self, proxy, seconds):
+        result, requests, misses = self.time_wrk(proxy, "/private/x", "random", seconds)
+        check(misses >= requests, f"{proxy.name} reused a private response")
+        fetch_and_compare(proxy, "/private/x", self.files, sample(self.files.count))
+        return result
+
+
+class Misses(Workload):
+    """Afterwards a sample is asked for again, to see what share was really stored."""
+
+    def measure(self, proxy, seconds):
+        prefix = "/keep/" + next(tags)
+        result, requests, misses = self.time_wrk(proxy, prefix, "new", seconds)
+        check(misses >= requests, f"{proxy.name} answered new URLs without the origin")
+        numbers = sample(requests)[1:]  # wrk makes the first request only to look at it
+        unstored = fetch_and_compare(proxy, prefix, self.files, numbers, tagged=True)
+        return result._replace(stored=1 - unstored / len(numbers))
+
+
+class MissesWithRoom(Misses):
+    def measure(self, proxy, seconds):
+        return super().measure(proxy, 1)  # any longer, and the fastest would fill its cache
+
+
+class MissesWhenFull(Misses):
+    def prepare(self, proxy):
+        fetched = 0
+        while fetched < 1.1 * proxy.disk:
+            fetched += run_wrk(proxy, "/keep/" + next(tags), self.files, "new", 2).bytes
+
+
+class Tunnels(Workload):
+    unit = "ms/GiB"
+
+    def suits(self, proxy):
+        return proxy.tunnels
+
+    def measure(self, proxy, seconds):
+        used = proxy.settle()
+        elapsed = download(proxy, "/keep/x/huge/0", GIB, tunnel=True)
+        return Round((proxy.settle() - used) * 1000, GIB / MIB / elapsed)
+
+
+WORKLOADS = {
+    "small": Hits("1 KiB hit, 1,000 objects", SMALL),
+    "close": Hits("the same, one connection a request", SMALL, close=True),
+    "medium": Hits("16 KiB hit, 20,000 objects", MEDIUM),
+    "large": Hits("1 MiB hit, 200 objects, 16 connections", LARGE, connections=16),
+    "private": Relays("1 KiB, not cacheable", SMALL),
+    "miss": MissesWithRoom("16 KiB miss, stored", NEW),
+    "full": MissesWhenFull("16 KiB miss, stored in a full cache", NEW),
+    "tunnel": Tunnels("CONNECT tunnel"),
+}
+
+
+def describe(workload, rounds):
+    costs = [result.cost for result in rounds]
+    middle = Round(*(None if None in values else statistics.median(values)
+                     for values in zip(*rounds)))
+    text = (f"{middle.cost:8.1f} {workload.unit} ({min(costs):.1f} to {max(costs):.1f})".ljust(36)
+            + f"{middle.rate:9,.0f} {'MiB' if middle.p99_ms is None else 'requests'}/s")
+    if middle.p99_ms is not None:
+        text += f"   p99 {middle.p99_ms:7.2f} ms"
+    return text + ("" if middle.stored is None else f"   {middle.stored:4.0%} stored")
+
+
+def compare(workload, proxies, options):
+    proxies = [proxy for proxy in proxies if workload.suits(proxy)]
+    for proxy in proxies:
+        workload.prepare(proxy)
+        proxy.pin()
+    os.sync()
+    rounds = {proxy: [] for proxy in proxies}
+    for _ in range(options.rounds):
+        for proxy in proxies:
+            rounds[proxy].append(workload.measure(proxy, options.seconds))
+
+    print(f"\n{workload.title}")
+    for proxy in proxies:
+        print(f"  {proxy.name:15}{describe(workload, rounds[proxy])}")
+    costs = {proxy.name: statistics.median(result.cost for result in rounds[proxy])
+             for proxy in proxies}
+    own = costs.pop("Larder", None)
+    if own and costs:
+        best = min(costs, key=costs.get)
+        print(f"  The best peer, {best}, takes {costs[best] / own:.2f} times Larder's CPU time.")
+    sys.stdout.flush()
+
+
+def parse_arguments():
+    kinds = {kind.name.lower().replace(" ", ""): kind for kind in PROXIES}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--proxies", nargs="+", choices=kinds, default=list(kinds))
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=int, default=2, help="of each round")
+    parser.add_argument("--disk", type=int, default=4096, help="of each cache, in MiB")
+    options = parser.parse_args()
+    options.proxies = [kinds[name] for name in options.proxies]
+    return options
+
+
+def main():
+    options = parse_arguments()
+    os.sched_setaffinity(0, {LOAD_CORE})
+    with contextlib.ExitStack() as stack:
+        origin = stack.enter_context(Origin())
+        for files in (SMALL, MEDIUM, LARGE):
+            origin.add_files(files.name, [files.size] * files.count)
+        origin.add_files("huge", [GIB], sparse=True)
+        proxies = [stack.enter_context(kind(origin, options.disk * MIB))
+                   for kind in options.proxies]
+        print(", ".join(f"{proxy.name} {proxy.version()}" for proxy in proxies))
+        print(f"CPU time: the median of {options.rounds} interleaved rounds, and its range")
+        for name in options.workloads:
+            compare(WORKLOADS[name], proxies, options)
+
+
+if __name__ == "__main__":
+    main()
