@@ -11,6 +11,7 @@
 struct block_write {
     struct object *object;
     struct block *block;
+    int tries;
 };
 
 static struct fill *add_fill(struct cache_handle *handle, struct object *object,
@@ -128,14 +129,22 @@ void fill_join(struct fill *fill, struct http_span span, bool may_store)
         set_keeping(fill, KEEP_BLOCKS);
 }
 
+static spool_done block_written;
+
+static void submit_write(struct block_write *write)
+{
+    spool_file_write(write->object->file, write->block->offset / SPOOL_BLOCK_SIZE,
+                     block_bytes(write->block), block_written, write);
+}
+
 static void block_written(void *owner, enum spool_status status)
 {
     struct block_write *write = owner;
     struct object *object = write->object;
 
-    if (status != SPOOL_DONE) {
-        store_drop(object);
-        store_learn_from(object->cache, status, SPOOL_BLOCK_SIZE);
+    if (status != SPOOL_DONE && store_recover(object, status, write->tries++)) {
+        submit_write(write);
+        return;
     }
     pthread_mutex_lock(&object->lock);
     write->block->state = status == SPOOL_DONE ? BLOCK_ON_DISK : BLOCK_IN_MEMORY;
@@ -180,9 +189,8 @@ static void write_block(struct object *object, struct block *block)
 {
     struct block_write *write = allocate(sizeof *write);
 
-    *write = (struct block_write){object_hold(object), block};
-    spool_file_write(object->file, block->offset / SPOOL_BLOCK_SIZE, block_bytes(block),
-                     block_written, write);
+    *write = (struct block_write){.object = object_hold(object), .block = block};
+    submit_write(write);
 }
 
 /* A body of unknown length has outgrown packing. What was gathered goes to a file. */

@@ -22,3 +22,10 @@ libcache_a_SOURCES = \
 	src/cache/state.h \
 	src/cache/store.c src/cache/store.h \
 	src/cache/supply.c src/cache/supply.h
+
+check_PROGRAMS += tests/unit/cache_test
+TESTS += tests/unit/cache_test
+tests_unit_cache_test_LDADD = $(UNIT_LDADD)
+tests_unit_cache_test_SOURCES = \
+	tests/unit/cache/directory_test.c \
+	tests/unit/cache/label_test.c

@@ -5,11 +5,14 @@
 
 /* How much one large fetch moves the estimate of the fetch rate. */
 #define RATE_WEIGHT 0.125
+/* Gaps between records, or the floor of free space, can fill the spool before the books do. */
+#define FULL_TRY_LIMIT 5
 
 /* A record on its way to the disk. It keeps the object, and so the body, in memory until then. */
 struct record_write {
     struct object *object;
     struct buffer label;
+    int tries; /* before this one */
 };
 
 static float seconds(int64_t duration)
@@ -25,13 +28,24 @@ static int64_t footprint(const struct object *object, int64_t kept_bytes)
                                  : spool_file_footprint(label, kept_bytes);
 }
 
-void store_learn_from(struct cache *cache, enum spool_status status, int64_t bytes)
+/* Each try frees twice as much as the last, from a quarter of what is to be written. */
+static bool shed_for(struct cache *cache, struct object *object, enum spool_status status,
+                     int64_t bytes, int tries)
 {
-    if (status != SPOOL_FULL)
-        return;
-    ledger_lock(cache);
-    replacement_shed(cache->disk, 2 * bytes, cache_now(cache));
-    ledger_unlock(cache);
+    if (status == SPOOL_FULL && tries < FULL_TRY_LIMIT && object->entry != NULL) {
+        replacement_shed(cache->disk, (bytes / 4 + 1) << tries, cache_now(cache));
+        return object->entry != NULL;
+    }
+    ledger_drop_object(cache, object);
+    return false;
+}
+
+bool store_recover(struct object *object, enum spool_status status, int tries)
+{
+    ledger_lock(object->cache);
+    bool again = shed_for(object->cache, object, status, 4 * SPOOL_BLOCK_SIZE, tries);
+    ledger_unlock(object->cache);
+    return again;
 }
 
 static void free_write(struct record_write *write)
@@ -41,6 +55,8 @@ static void free_write(struct record_write *write)
     free(write);
 }
 
+static bool write_record(struct cache *cache, struct object *object, int tries);
+
 static void record_written(void *owner, enum spool_status status)
 {
     struct record_write *write = owner;
@@ -49,25 +65,26 @@ static void record_written(void *owner, enum spool_status status)
 
     if (status != SPOOL_DONE) {
         ledger_lock(cache);
-        int64_t size = footprint(object, 0);
-        if (object->entry != NULL) {
+        if (object->entry != NULL &&
+            !(shed_for(cache, object, status, footprint(object, 0), write->tries) &&
+              write_record(cache, object, write->tries + 1))) {
             notes_add_outcome(&cache->notes, object->id, OUTCOME_SPOOL,
                               object->response->freshness.status);
             ledger_drop_object(cache, object);
         }
         ledger_unlock(cache);
-        store_learn_from(cache, status, size);
     }
     free_write(write);
 }
 
 /* Labels the file, or packs a new record in place of the old one. */
-static bool write_record(struct cache *cache, struct object *object)
+static bool write_record(struct cache *cache, struct object *object, int tries)
 {
     struct entry *entry = object->entry;
     struct record_write *write = allocate(sizeof *write);
 
     write->object = object_hold(object);
+    write->tries = tries;
     label_write(&write->label,
                 &(struct label){object->response, object->length, object->fetch_time});
     if (object->whole == NULL) {
@@ -135,7 +152,7 @@ static enum outcome pack(struct cache *cache, struct object *object)
     if (!replacement_offer(cache->disk, &object->entry->policy, cache_now(cache)))
         return OUTCOME_NOT_ADMITTED;
     welcome(cache, object);
-    if (!write_record(cache, object))
+    if (!write_record(cache, object, 0))
         return OUTCOME_SPOOL;
     ledger_remember(cache, object);
     return OUTCOME_STORED;
@@ -154,7 +171,7 @@ static enum outcome open_file(struct cache *cache, struct object *object, int64_
     object->entry->place = spool_file_place(object->file);
     /* With a label, the blocks that it has got so far are of use after a crash. */
     if (object->joinable)
-        write_record(cache, object);
+        write_record(cache, object, 0);
     return OUTCOME_STORED;
 }
 
@@ -278,7 +295,7 @@ bool store_settle(struct cache_handle *handle, struct object *object,
         account(cache, object);
     }
 
-    bool held = object->entry != NULL && write_record(cache, object);
+    bool held = object->entry != NULL && write_record(cache, object, 0);
     ledger_unlock(cache);
     return held;
 }
@@ -296,7 +313,7 @@ void store_refresh(struct object *object, struct response *response)
         account(cache, object);
     /* If the spool takes no writes it keeps the older head, which at worst is validated again. */
     if (object->entry != NULL && object->entry->held && spool_is_writable(cache->spool))
-        write_record(cache, object);
+        write_record(cache, object, 0);
     ledger_unlock(cache);
 }
 

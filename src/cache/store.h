@@ -38,5 +38,5 @@ void store_refresh(struct object *object, struct response *response);
 
 void store_drop(struct object *object);
 
-/* After a failed write: if the spool was full in spite of the books, makes some real room. */
-void store_learn_from(struct cache *cache, enum spool_status status, int64_t bytes);
+/* After a block's write has failed: makes room for another try, or drops the object and says no. */
+bool store_recover(struct object *object, enum spool_status status, int tries);

@@ -3,6 +3,7 @@ libhttp_a_SOURCES = \
 	src/http/body.c src/http/body.h \
 	src/http/date.c src/http/date.h \
 	src/http/directives.c \
+	src/http/extent.c src/http/extent.h \
 	src/http/forward.c src/http/forward.h \
 	src/http/framing.c src/http/framing.h \
 	src/http/freshness.c src/http/freshness.h \

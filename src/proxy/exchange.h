@@ -90,6 +90,8 @@ enum step_result reply_with_page(struct client *client, int status, struct slice
                                  struct slice body);
 enum step_result reply_by_relay(struct client *client, const struct answer *answer);
 void reply_with_interim(struct fetch_owner *owner, const struct http_head *head);
+
+/* reply_stored.c */
 /* Sets `status` and `ranges` for `source`, and opens the reader. `answer` is NULL for a hit. */
 void reply_plan(struct exchange *exchange, const struct answer *answer);
 enum step_result reply_from_source(struct client *client, const struct answer *answer);

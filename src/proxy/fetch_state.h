@@ -1,4 +1,4 @@
-/* The inside of a fetch, shared by its steps: fetch.c, ask.c, judge.c and receive.c. */
+/* The inside of a fetch, shared by its steps. */
 #pragma once
 
 #include "proxy/fetch.h"
@@ -53,6 +53,11 @@ struct fetch {
     struct buffer input, output, via, location;
 };
 
+static inline struct cache *fetch_cache(const struct fetch *fetch)
+{
+    return fetch->worker->proxy->cache;
+}
+
 /* fetch.c */
 fetch_step fetch_connect;
 enum step_result fetch_go(struct fetch *fetch, fetch_step *step);
@@ -80,3 +85,12 @@ bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
 
 /* judge.c: decides what a final response is good for, and tells the owner and the waiters. */
 enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head);
+/* Goes on to the body, which `fill` takes. */
+enum step_result fetch_take_body(struct fetch *fetch, const struct http_head *head);
+/* Gives the body to the owner alone. */
+enum step_result fetch_relay(struct fetch *fetch, const struct http_head *head,
+                             enum answer_kind kind, int64_t length);
+
+/* mend.c: the same as fetch_judge(), for FETCH_GAP and FETCH_REPLAY. */
+enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *head);
+enum step_result fetch_replay(struct fetch *fetch, const struct http_head *head);

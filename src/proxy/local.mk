@@ -4,6 +4,7 @@ noinst_LIBRARIES += libproxy.a
 libproxy_a_SOURCES = \
 	src/proxy/admit.c \
 	src/proxy/ask.c \
+	src/proxy/assess.c src/proxy/assess.h \
 	src/proxy/client.c src/proxy/client.h \
 	src/proxy/connect.c \
 	src/proxy/consult.c \
@@ -12,12 +13,14 @@ libproxy_a_SOURCES = \
 	src/proxy/fetch_state.h \
 	src/proxy/judge.c \
 	src/proxy/local.c \
+	src/proxy/mend.c \
 	src/proxy/problem.c src/proxy/problem.h \
 	src/proxy/proxy.c src/proxy/proxy.h \
 	src/proxy/quota.c src/proxy/quota.h \
 	src/proxy/receive.c \
 	src/proxy/redirect.c \
-	src/proxy/reply.c \
+	src/proxy/reply.c src/proxy/reply.h \
+	src/proxy/reply_stored.c \
 	src/proxy/request.c src/proxy/request.h \
 	src/proxy/send.c \
 	src/proxy/setup.c src/proxy/setup.h \

@@ -112,3 +112,17 @@ def test_shipped_rules_keep_packages_and_check_indexes(start_larder, origin, man
         assert fetch_twice(larder, origin, origin.serve(path).url) == [200, 304], path
     assert fetch_twice(larder, origin, origin.serve("/a.html", headers=week_old).url) == [200, 304]
     assert fetch_twice(larder, origin, origin.serve("/b.html").url) == [200]
+
+
+@pytest.mark.parametrize("status", [301, 404])
+def test_one_mirror_without_the_file_does_not_answer_for_all(ruled, origin, names, status):
+    larder = ruled({"hosts": ["a.test", "b.test"], "mirror": "debian", "mirror_from": "/pool/"})
+    names.add("a.test")
+    names.add("b.test")
+    origin.reply("/a/pool/x.deb", status, {"Cache-Control": "max-age=3600", "Location": "/moved"})
+    origin.serve("/b/pool/x.deb", b"package")
+    lacking, having = origin.url("/a/pool/x.deb", "a.test"), origin.url("/b/pool/x.deb", "b.test")
+    assert larder.get(lacking).status == status
+    assert larder.get(having).body == b"package"
+    assert larder.get(lacking, {"Cache-Control": "no-cache"}).status == status
+    assert larder.get(having).hit
