@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "base/units.h"
+#include "http/forward.h"
 #include "proxy/rules.h"
 
 /* What an argument names, spelled as the proxy would spell a request for it. */
@@ -25,8 +26,7 @@ static void upgrade_by_rule(struct subject *subject, struct http_url *url)
     rules_apply(settings_of(subject), url, buffer_slice(&subject->url), SLICE(""), &ruling);
     if (!ruling.upgrade || url->secure)
         return;
-    url->secure = true;
-    url->port = url->port == 80 ? 443 : url->port;
+    http_make_secure(url);
     buffer_clear(&subject->url);
     http_write_url(&subject->url, url);
 }

@@ -33,7 +33,7 @@ os.execv(sys.argv[1], sys.argv[1:])
 
 def failure_of(larder, *arguments):
     result = run(*larder.command, *arguments, check=False)
-    assert result.returncode == 1, result.stderr
+    assert result.returncode == 1 and "Sanitizer" not in result.stderr, result.stderr
     return result.stderr
 
 
