@@ -73,6 +73,17 @@ static bool has_gap(const struct exchange *exchange)
     return false;
 }
 
+/* Others read along, so a part that may be for this client alone is fetched on its own. */
+static bool may_fill_gap(const struct exchange *exchange)
+{
+    const struct request *request = exchange->request;
+    bool may_be_private = http_has(&request->head, HTTP_AUTHORIZATION) &&
+                          !exchange->source.response->freshness.directives.is_public;
+
+    return exchange->source.object->joinable && exchange->ranges.count == 1 && !may_be_private &&
+           may_contact_origin(request);
+}
+
 /* The first gap is fetched before the head goes out, so that a changed object breaks nothing. */
 static enum step_result fill_gap(struct client *client)
 {
@@ -80,8 +91,7 @@ static enum step_result fill_gap(struct client *client)
     struct fetch_order order = {FETCH_GAP, exchange->request, exchange->source,
                                 exchange->ranges.spans[0], .owner = &exchange->fetching};
 
-    if (!exchange->source.object->joinable || exchange->ranges.count > 1 ||
-        !may_contact_origin(exchange->request))
+    if (!may_fill_gap(exchange))
         return client_go(client, consult_origin_instead);
     exchange->fetching.answered = gap_answered;
     if (!fetch_start(&order))
@@ -246,6 +256,7 @@ static enum step_result await_other_fetch(struct client *client)
     struct exchange *exchange = client->exchange;
     struct lookup *lookup = &exchange->lookup;
     enum lookup_status status = claim_collect(lookup);
+    bool was_a_miss = exchange->report.result == RESULT_MISS;
     bool forbidden;
 
     if (status == LOOKUP_PENDING)
@@ -255,7 +266,7 @@ static enum step_result await_other_fetch(struct client *client)
 
     enum http_reuse reuse = judge_reuse(exchange->request, lookup->found.response, &forbidden);
     if (forbidden || (reuse != HTTP_REUSE_FRESH && !lookup->shared_is_confirmed))
-        return consult_cache(client);
+        return was_a_miss ? consult_cache(client) : stop_waiting(client);
     exchange->cache_status.collapsed = true;
     return serve(client, lookup->found, RESULT_COLLAPSED_HIT, NULL);
 }

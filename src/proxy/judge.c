@@ -138,7 +138,7 @@ static enum step_result take_new(struct fetch *fetch, const struct http_head *he
             http_find_extent(head, &span, &length) && serves_the_range(fetch, head, span, length);
         if (!is_usable && must_cut)
             return ask_for_exact_range(fetch);
-        if (is_usable && assess_is_part_of_base(fetch, head, length) &&
+        if (is_usable && outcome == OUTCOME_STORED && assess_is_part_of_base(fetch, head, length) &&
             fetch->base.object->file != NULL)
             return extend_base(fetch, head, span);
         if (outcome == OUTCOME_STORED && (!is_usable || (span.end - span.start < length &&

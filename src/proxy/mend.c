@@ -29,7 +29,7 @@ enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *hea
         object->ignores_ranges = true;
         fill_leave_unattended(fetch->fill);
     }
-    fill_join(fetch->fill, span, !fetch->request->directives.no_store);
+    fill_join(fetch->fill, span, storage == HTTP_STORABLE);
     fetch_answer(fetch, (struct answer){ANSWER_JOINED, .head = head});
     return fetch_take_body(fetch, head);
 }
