@@ -1,0 +1,26 @@
+# Benchmarks want an idle machine with two cores. Part of one: make bench-peers BENCH_FLAGS=--help
+EXTRA_DIST += \
+	tests/bench/load.py \
+	tests/bench/peers.py \
+	tests/bench/requests.lua \
+	tests/bench/scale.py \
+	tests/bench/servers.py
+
+RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
+
+.PHONY: bench bench-packages bench-peers bench-scale
+
+# One after another, even under make -j.
+bench:
+	$(MAKE) $(AM_MAKEFLAGS) bench-peers
+	$(MAKE) $(AM_MAKEFLAGS) bench-scale
+	$(MAKE) $(AM_MAKEFLAGS) bench-sim
+
+bench-packages:
+	@$(srcdir)/contrib/quickstart install bench
+
+bench-peers: all bench-packages
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/peers.py $(BENCH_FLAGS)
+
+bench-scale: all bench-packages tests/faults/disk_shim.so
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/scale.py $(BENCH_FLAGS)
