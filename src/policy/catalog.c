@@ -2,10 +2,11 @@
 
 #include "policy/policy.h"
 
-extern const struct policy_methods fifo_policy, gdsf_policy, generational_policy, keys_policy,
-    lru_min_policy, lru_policy, pitkow_recker_policy, s3fifo_policy, tdif_policy;
+extern const struct policy_methods auto_policy, fifo_policy, gdsf_policy, generational_policy,
+    keys_policy, lru_min_policy, lru_policy, pitkow_recker_policy, s3fifo_policy, tdif_policy;
 
 const struct policy_description policy_catalog[] = {
+    {"auto", &auto_policy, NULL, "Learns from the traffic what is worth keeping"},
     {"lru", &lru_policy, NULL, "Removes the least recently used"},
     {"fifo", &fifo_policy, NULL, "Removes what entered first"},
     {"keys", &keys_policy, NULL, "Removes in the order of up to three keys"},

@@ -1,7 +1,9 @@
 noinst_LIBRARIES += libpolicy.a
 libpolicy_a_SOURCES = \
+	src/policy/auto.c \
 	src/policy/catalog.c src/policy/catalog.h \
 	src/policy/driver.h \
+	src/policy/forecast.c src/policy/forecast.h \
 	src/policy/gdsf.c \
 	src/policy/generational.c \
 	src/policy/heap.c src/policy/heap.h \
@@ -16,6 +18,7 @@ libpolicy_a_SOURCES = \
 	src/policy/pitkow_recker.c \
 	src/policy/policy.h \
 	src/policy/queue.h \
+	src/policy/recall.c src/policy/recall.h \
 	src/policy/replacement.c src/policy/replacement.h \
 	src/policy/s3fifo.c \
 	src/policy/saving.c \
@@ -28,7 +31,10 @@ check_PROGRAMS += tests/unit/policy_test
 TESTS += tests/unit/policy_test
 tests_unit_policy_test_LDADD = $(UNIT_LDADD)
 tests_unit_policy_test_SOURCES = \
+	tests/unit/policy/arena.c tests/unit/policy/arena.h \
+	tests/unit/policy/auto_test.c \
 	tests/unit/policy/driver_test.c \
+	tests/unit/policy/forecast_test.c \
 	tests/unit/policy/gdsf_test.c \
 	tests/unit/policy/handover_test.c \
 	tests/unit/policy/model.c tests/unit/policy/model.h \

@@ -77,6 +77,10 @@ struct policy_entry {
             float rank_remainder;
             uint32_t heap_position;
         };
+        struct { /* what `auto` calls its rank */
+            double request_number;
+            float worth;
+        };
     };
 };
 

@@ -94,6 +94,8 @@ static void continue_with_hits_and_newcomers(struct rig *continued)
 TEST(a_restart_changes_no_decision)
 {
     for (size_t index = 0; spec_at(index) != NULL; index++) {
+        if (strcmp(spec_at(index), "auto") == 0)
+            continue; /* it learns from evicted keys too; auto_test.c tests its restart */
         warm_up_both(spec_at(index));
         restart(spec_at(index), CAPACITY);
         restore_entries();

@@ -44,6 +44,8 @@ TEST(every_policy_has_a_model)
         const struct rules *rules = model_rules;
         struct slice name = slice_from(policy_catalog[index].name);
 
+        if (slice_equals(name, SLICE("auto")))
+            continue; /* it follows no fixed rule: auto_test.c judges it by its results */
         for (; rules->spec != NULL; rules++) {
             if (slice_equals(name, (struct slice){rules->spec, strcspn(rules->spec, ":")}))
                 break;

@@ -33,7 +33,7 @@ TEST(a_slip_gets_the_nearest_spelling)
     check_error("gdsf:cots=1", "gdsf: unknown option \"cots\"; did you mean \"cost\"?");
     check_error("gdsf:cost=packet",
                 "gdsf: cost: unknown value \"packet\"; did you mean \"packets\"?");
-    check_error("clairvoyant", "choose from lru, fifo, keys");
+    check_error("clairvoyant", "choose from auto, lru, fifo, keys");
     check_error("", "unknown policy");
 }
 
