@@ -255,7 +255,7 @@ static json_t *load_json(struct buffer *scratch, struct slice line, json_error_t
 bool split_json(struct columns *columns, struct slice line, struct fields *fields,
                 struct failure *failure)
 {
-    const size_t number_room = 32;
+    const size_t number_room = 128; /* what buffer_printf() asks for */
     struct claims claims = {0};
     json_error_t error;
     const char *key;

@@ -111,7 +111,7 @@ static void take_hit(struct opt *opt, struct policy_entry *entry, uint32_t next)
 struct outcome replay_opt(const struct replay *replay)
 {
     const struct trace *trace = replay->trace;
-    struct policy_entry *entries = allocate(trace->object_count * sizeof *entries);
+    struct policy_entry *entries = replay_allocate_entries(trace);
     struct opt opt = {.lightest = WEIGHT_COUNT, .room = replay->cache.capacity};
     struct tally tally = tally_of_all_hits(trace);
 

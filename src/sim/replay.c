@@ -1,5 +1,8 @@
 #include "sim/replay.h"
 
+#include <sys/mman.h>
+
+#define HUGE_PAGE (2 * MIB)
 /* Requests between fetching an entry from memory and needing it. */
 #define LOOK_AHEAD 16
 /* Requests between two rounds of background work, where no sweep depends on the clock. */
@@ -19,13 +22,25 @@ static void ignore_eviction(void *owner, struct policy_entry *entry)
     (void)entry;
 }
 
+/* Entries are visited in no order, so with small pages most visits would miss the TLB. */
+struct policy_entry *replay_allocate_entries(const struct trace *trace)
+{
+    size_t size = trace->object_count * sizeof(struct policy_entry);
+    char *memory = allocate(size);
+    size_t unaligned = -(uintptr_t)memory % HUGE_PAGE;
+
+    if (size > unaligned + HUGE_PAGE)
+        madvise(memory + unaligned, size - unaligned, MADV_HUGEPAGE);
+    return (struct policy_entry *)memory;
+}
+
 static struct level level_create(const struct trace *trace,
                                  const struct replacement_settings *settings)
 {
     struct failure failure;
     struct level level = {
         .replacement = replacement_create(settings, ignore_eviction, NULL, &failure),
-        .entries = allocate(trace->object_count * sizeof(struct policy_entry)),
+        .entries = replay_allocate_entries(trace),
         .sweeps = settings->removal.mode != REMOVAL_ON_DEMAND,
         .tally = tally_of_all_hits(trace),
     };

@@ -48,6 +48,9 @@ struct outcome replay_bound(const struct replay *replay);
 /* A cache that never removes anything but obsolete versions. Its peak size is MaxNeeded. */
 struct outcome replay_infinite(const struct replay *replay, int64_t *max_needed);
 
+/* One for each object, all zero. The caller frees them. */
+struct policy_entry *replay_allocate_entries(const struct trace *trace);
+
 /* What a replay starts from, before it takes off each miss. */
 static inline struct tally tally_of_all_hits(const struct trace *trace)
 {
