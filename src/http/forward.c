@@ -30,6 +30,20 @@ void http_write_lines_of(struct buffer *output, const struct http_head *head, en
             http_write_field(output, head->fields[index].name, head->fields[index].value);
 }
 
+/* Credentials go by any name, such as Private-Token or X-Api-Key, so the harmless are listed. */
+void http_write_anonymous_fields(struct buffer *output, const struct http_head *request,
+                                 uint64_t except)
+{
+    for (size_t index = 0; index < request->field_count; index++) {
+        const struct http_field *field = &request->fields[index];
+        if (!field->hop_by_hop && (except & HTTP_BIT(field->id)) == 0 &&
+            http_is_one_of(field->name,
+                           "Accept,Accept-Encoding,Accept-Language,Cache-Control,If-Modified-Since,"
+                           "If-None-Match,If-Range,Origin,Pragma,Range,User-Agent"))
+            http_write_field(output, field->name, field->value);
+    }
+}
+
 void http_write_upgrade(struct buffer *output, const struct http_head *head)
 {
     http_write_lines_of(output, head, HTTP_UPGRADE);

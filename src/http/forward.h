@@ -27,3 +27,7 @@ bool http_max_forwards(const struct http_head *request, int64_t *hops);
 
 /* Makes an http URL https. Port 80 becomes 443, and any other stays. */
 void http_make_secure(struct http_url *url);
+
+/* Like http_write_fields() for a download from another origin: nothing that could log in. */
+void http_write_anonymous_fields(struct buffer *output, const struct http_head *request,
+                                 uint64_t except);

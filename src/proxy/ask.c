@@ -5,7 +5,6 @@
 
 #define CONDITIONS (HTTP_BIT(HTTP_IF_NONE_MATCH) | HTTP_BIT(HTTP_IF_MODIFIED_SINCE))
 #define RANGE_FIELDS (HTTP_BIT(HTTP_RANGE) | HTTP_BIT(HTTP_IF_RANGE))
-#define CREDENTIALS (HTTP_BIT(HTTP_AUTHORIZATION) | HTTP_BIT(HTTP_COOKIE))
 
 static void write_request_line(struct fetch *fetch)
 {
@@ -117,11 +116,12 @@ void fetch_write_request(struct fetch *fetch)
 
     write_request_line(fetch);
     replaced |= write_cache_fields(fetch) | write_max_forwards(head, output);
-    if (fetch->is_foreign)
-        replaced |= CREDENTIALS;
     if (head->minor_version == 0)
         replaced |= HTTP_BIT(HTTP_EXPECT); /* RFC 9110 section 10.1.1 */
-    http_write_fields(output, head, replaced);
+    if (fetch->is_foreign)
+        http_write_anonymous_fields(output, head, replaced);
+    else
+        http_write_fields(output, head, replaced);
     buffer_append(output, buffer_slice(&fetch->via));
     if (request->wants_upgrade)
         http_write_upgrade(output, head);

@@ -2,6 +2,7 @@
 #include "proxy/exchange.h"
 
 #define ESTABLISHED SLICE("HTTP/1.1 200 Connection established\r\n\r\n")
+#define WARNING_PAUSE (10 * SECOND)
 
 static enum step_result await_tunnel(struct client *client)
 {
@@ -75,21 +76,22 @@ enum step_result open_upgraded_tunnel(struct client *client, const struct answer
     return start_tunnel(client);
 }
 
-static enum step_result shake_hands(struct client *client)
+/* One client that does not trust the CA fails again and again, so not every failure is told. */
+static void warn_of_failed_handshake(const struct client *client)
 {
-    int result = tls_handshake(client->stream);
+    static _Atomic int64_t quiet_until;
+    int64_t now = clock_steady(), until = quiet_until;
 
-    if (result == STREAM_AGAIN)
-        return client_wait(client, worker_settings(client->worker)->timeouts.request,
-                           client_give_up);
-    return result == 0 ? client_go(client, client_read_request) : STEP_END;
+    if (now >= until && atomic_compare_exchange_strong(&quiet_until, &until, now + WARNING_PAUSE))
+        log_warning("cannot inspect the connection from %s to %.*s: %s",
+                    address_format(&client->address).text,
+                    SLICE_PRINT(client->exchange->request->url.host), stream_error(client->stream));
 }
 
-static enum step_result begin_inspection(struct client *client)
+/* What outlives the CONNECT, for the requests inside. */
+static struct inspection *make_inspection(const struct exchange *exchange)
 {
-    const struct exchange *exchange = client->exchange;
-    const struct request *request = exchange->request;
-    struct slice authority = request->url.authority;
+    struct slice authority = exchange->request->url.authority;
     struct inspection *inspection = allocate(sizeof *inspection + authority.length);
     struct http_fault fault;
 
@@ -98,12 +100,33 @@ static enum step_result begin_inspection(struct client *client)
     authority.data = inspection->authority;
     ENSURE(http_parse_authority(authority, 0, &inspection->target, &fault));
     inspection->target.secure = true;
+    return inspection;
+}
+
+/* The CONNECT lasts until the handshake is done, so that its log line shows a failure. */
+static enum step_result shake_hands(struct client *client)
+{
+    const struct exchange *exchange = client->exchange;
+    int result = tls_handshake(client->stream);
+
+    if (result == STREAM_AGAIN)
+        return client_wait(client, exchange->request->settings->timeouts.request, client_give_up);
+    if (result == STREAM_FAILED) {
+        warn_of_failed_handshake(client);
+        return STEP_END;
+    }
+    client->inspection = make_inspection(exchange);
+    exchange_end(client);
+    return client_go(client, client_read_request);
+}
+
+static enum step_result begin_inspection(struct client *client)
+{
+    const struct request *request = client->exchange->request;
 
     tls_begin_as_server(client->stream, request->setup->authority, request->url.host,
                         buffer_slice(&client->input));
     buffer_free(&client->input);
-    exchange_end(client);
-    client->inspection = inspection;
     return client_go(client, shake_hands);
 }
 

@@ -122,6 +122,7 @@ static void destroy(struct fetch *fetch)
     buffer_recycle(&fetch->output, SPARE_BUFFER_LIMIT);
     buffer_clear(&fetch->via);
     buffer_free(&fetch->location);
+    buffer_free(&fetch->redirect_vary);
     if (!spares_keep(&worker->spare_fetches, fetch))
         fetch_free(fetch);
 }

@@ -50,7 +50,7 @@ struct fetch {
     bool unconditional, exact_range, fresh_connection; /* lessons of earlier attempts */
     struct attempt attempt;
 
-    struct buffer input, output, via, location;
+    struct buffer input, output, via, location, redirect_vary;
 };
 
 static inline struct cache *fetch_cache(const struct fetch *fetch)
@@ -82,6 +82,8 @@ fetch_step fetch_receive_head, fetch_receive_body;
  */
 bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
                            enum step_result *result);
+/* Adds the Vary of the redirects to the final response, as those fields chose where they led. */
+void fetch_inherit_vary(struct fetch *fetch, struct http_head *head);
 
 /* judge.c: decides what a final response is good for, and tells the owner and the waiters. */
 enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head);

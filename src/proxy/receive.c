@@ -71,7 +71,7 @@ static enum step_result upgrade(struct fetch *fetch, const struct http_head *hea
     return fetch_finish(fetch, FILL_STOPPED);
 }
 
-static enum step_result take_head(struct fetch *fetch, const struct http_head *head)
+static enum step_result take_head(struct fetch *fetch, struct http_head *head)
 {
     struct attempt *attempt = &fetch->attempt;
     enum step_result result;
@@ -94,7 +94,10 @@ static enum step_result take_head(struct fetch *fetch, const struct http_head *h
     http_body_start(&attempt->body, head);
     /* A connection that one client has logged in on must never carry another's request. */
     attempt->reusable = head->keep_alive && !http_authenticates_connection(&fetch->request->head);
-    return fetch_follow_redirect(fetch, head, &result) ? result : fetch_judge(fetch, head);
+    if (fetch_follow_redirect(fetch, head, &result))
+        return result;
+    fetch_inherit_vary(fetch, head);
+    return fetch_judge(fetch, head);
 }
 
 static enum step_result parse_head(struct fetch *fetch)

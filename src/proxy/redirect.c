@@ -1,6 +1,7 @@
-/* Following a redirect, where a rule asks for it, so that the body is stored under the first URL.
- */
+/* Following a redirect where a rule asks for it, to store the body under the first URL. */
 #include "proxy/fetch_state.h"
+
+#include "http/storage.h"
 
 #define REDIRECT_LIMIT 5
 
@@ -18,10 +19,35 @@ static bool may_be_personal(const struct request *request, const struct http_hea
 {
     struct http_directives directives;
 
-    if (!http_has(&request->head, HTTP_AUTHORIZATION) && !http_has(&request->head, HTTP_COOKIE))
-        return false;
     http_read_response_directives(head, &directives);
+    if (!http_has(&request->head, HTTP_AUTHORIZATION) && !http_has(&request->head, HTTP_COOKIE))
+        return directives.is_private;
     return !directives.is_public || directives.is_private || directives.no_store;
+}
+
+static void note_vary(struct fetch *fetch, const struct http_head *head)
+{
+    if (!http_has(head, HTTP_VARY))
+        return;
+    if (buffer_length(&fetch->redirect_vary) > 0)
+        buffer_append(&fetch->redirect_vary, SLICE(","));
+    http_write_vary(&fetch->redirect_vary, head);
+}
+
+void fetch_inherit_vary(struct fetch *fetch, struct http_head *head)
+{
+    struct slice names = buffer_slice(&fetch->redirect_vary);
+    bool is_update = head->status == 304 || fetch->request->head.method == HTTP_METHOD_HEAD;
+
+    /* An update with no Vary leaves the stored one, which has these names and the target's own. */
+    if (names.length == 0 || (is_update && !http_has(head, HTTP_VARY)))
+        return;
+    if (head->field_count == HTTP_FIELD_LIMIT) {
+        fetch->by_private_redirect = true;
+        return;
+    }
+    head->fields[head->field_count++] = (struct http_field){SLICE("Vary"), names, .id = HTTP_VARY};
+    head->present |= HTTP_BIT(HTTP_VARY);
 }
 
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
@@ -48,8 +74,7 @@ bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
         return false;
     http_write_resolved(&location, &fetch->url, http_value(head, HTTP_LOCATION));
 
-    /* What came in the clear must not be stored as https, so that redirect is the client's affair.
-     */
+    /* What came in the clear must not be stored as https, so the client gets that redirect. */
     if (!http_parse_url(buffer_slice(&location), &url, &fault) ||
         (fetch->url.secure && !url.secure)) {
         buffer_free(&location);
@@ -64,6 +89,7 @@ bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
     fetch->by_private_redirect |= !fetch->is_foreign && may_be_personal(fetch->request, head);
     fetch->is_foreign |= !http_same_origin(&url, &fetch->request->url);
     fetch->redirects++;
+    note_vary(fetch, head);
     *result = fetch_again(fetch);
     buffer_free(&fetch->location);
     fetch->location = location;
