@@ -40,6 +40,7 @@ include src/ctl/local.mk
 include src/sim/local.mk
 include tests/scenario/local.mk
 include tests/faults/local.mk
+include tests/conformance/local.mk
 include tests/fuzz/local.mk
 include tests/bench/local.mk
 include contrib/local.mk
