@@ -67,13 +67,14 @@ def read_head(connection):
 def download(proxy, path, size, tunnel=False, pause=0.0):
     """Fetches a large body, and counts its bytes without copying them. Returns the seconds."""
     authority = f"127.0.0.1:{proxy.origin.port}"
+    rest = f"HTTP/1.1\r\nHost: {authority}\r\n\r\n"
     began = time.monotonic()
     with socket.create_connection(("127.0.0.1", proxy.port), 60) as connection:
         if tunnel:
-            connection.sendall(f"CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n\r\n".encode())
+            connection.sendall(f"CONNECT {authority} {rest}".encode())
             read_head(connection)
         target = path if tunnel else proxy.origin.url(path)
-        connection.sendall(f"GET {target} HTTP/1.1\r\nHost: {authority}\r\n\r\n".encode())
+        connection.sendall(f"GET {target} {rest}".encode())
         read_head(connection)
         time.sleep(pause)
         room = bytearray(MIB)
