@@ -34,9 +34,12 @@ enum step_result serve_own_page(struct client *client)
     /* The port is looked at only afterwards, since a port mapping or a balancer changes it too. */
     proxy->serve_site(proxy->site, &asked, &reply);
     if (reply.status >= 400 && names_another_port(&request->head, asked.local.port)) {
+        struct slice refusal = slice_trim(buffer_slice(&reply.body));
         problem_set(&problem, PROBLEM_BAD_REQUEST, 400,
                     "This is a proxy, and the request does not give a whole URL. Set this address "
-                    "as the client's HTTP proxy; it cannot stand in for a web server.");
+                    "as the client's HTTP proxy; it cannot stand in for a web server. If you "
+                    "meant the proxy's own page: %.*s",
+                    SLICE_PRINT(refusal));
         result = reply_with_problem(client, &problem);
     } else {
         client->exchange->report.result = reply.status == 403 ? RESULT_DENIED : RESULT_LOCAL;

@@ -81,7 +81,8 @@ def test_the_nodes_know_the_real_client(cluster, origin):
     with cluster.connect() as connection:
         assert connection.get("/healthz").status == 200
         assert connection.request("PURGE", origin.url("/1")).status == 403
-        assert connection.get("/metrics").status != 200
+        refusal = connection.get("/metrics")
+        assert refusal.status == 400 and "access.admins" in refusal.text
 
 
 def test_tunnels_and_purges_find_their_node(cluster, origin):
