@@ -192,8 +192,7 @@ static void on_connection(void *owner, const struct connection *connection)
     } else if (dial->parent == NULL) {
         secure_if_asked(dial);
     } else if (dial->uplink.relay != NULL) {
-        parent_note_up(&dial->walk, dial->parent);
-        succeed(dial);
+        succeed(dial); /* dial_note_relay() follows */
     } else {
         timer_start(&dial->timer, timeouts->dns + timeouts->connect);
         parent_talk_begin(&dial->talk, dial->parent, &dial->order.destination, dial->order.via);

@@ -52,6 +52,13 @@ struct dial *dial_start(struct dialer *dialer, const struct dial_order *order, d
                         void *owner);
 void dial_cancel(struct dial *dial);
 
+/*
+ * Tells whether the parent in `uplink->relay` answered (`failure` is NULL) or hung up instead.
+ * Accepting proves little: a port mapping or a balancer does that for a dead proxy too.
+ */
+void dial_note_relay(struct dialer *dialer, const struct dial_order *order,
+                     const struct uplink *uplink, const char *failure);
+
 /* Takes over a connection that stands between two messages, and pools it or closes it. */
 void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink);
 

@@ -127,6 +127,17 @@ bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct up
     return true;
 }
 
+void dial_note_relay(struct dialer *dialer, const struct dial_order *order,
+                     const struct uplink *uplink, const char *failure)
+{
+    struct parent_walk walk = dialer_begin_walk(dialer, order);
+
+    if (failure == NULL)
+        parent_note_up(&walk, uplink->relay);
+    else
+        parent_note_down(&walk, uplink->relay, failure);
+}
+
 void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink)
 {
     struct pool_key key;

@@ -213,7 +213,7 @@ enum step_result fetch_connect(struct fetch *fetch)
     const struct request *request = fetch->request;
     struct attempt *attempt = &fetch->attempt;
     /* An idle connection may be closing just now, so only what can be sent again may use one. */
-    bool repeatable = http_method_is_idempotent(request->head.method) && !request->has_body;
+    bool repeatable = fetch_is_repeatable(fetch);
 
     attempt->order = (struct dial_order){.setup = request->setup,
                                          .client = request->client,

@@ -44,6 +44,7 @@ struct fetch {
 
     struct http_url url; /* the request's, or where redirects have led */
     int redirects;
+    size_t parents_lost;
     bool is_foreign;          /* a redirect has left the request's origin */
     bool by_private_redirect; /* a redirect may have depended on the client's credentials */
     struct address source;
@@ -56,6 +57,11 @@ struct fetch {
 static inline struct cache *fetch_cache(const struct fetch *fetch)
 {
     return fetch->worker->proxy->cache;
+}
+
+static inline bool fetch_is_repeatable(const struct fetch *fetch)
+{
+    return http_method_is_idempotent(fetch->request->head.method) && !fetch->request->has_body;
 }
 
 /* fetch.c */

@@ -43,6 +43,22 @@ static enum step_result try_a_new_connection(struct fetch *fetch)
     return fetch_again(fetch);
 }
 
+static enum step_result lose_parent(struct fetch *fetch, const char *cause)
+{
+    const struct attempt *attempt = &fetch->attempt;
+    const struct parent *parent = attempt->uplink.relay;
+    struct problem problem;
+
+    dial_note_relay(fetch->worker->dialer, &attempt->order, &attempt->uplink, cause);
+    if (fetch_is_repeatable(fetch) &&
+        ++fetch->parents_lost < fetch->request->settings->parent_count)
+        return try_a_new_connection(fetch);
+    problem_set(&problem, PROBLEM_UNREACHABLE, 502,
+                "The parent proxy %s port %d did not answer: %s.", parent->host, parent->port,
+                cause);
+    return fetch_fail(fetch, &problem);
+}
+
 static enum step_result lose_connection(struct fetch *fetch, ssize_t count)
 {
     const struct uplink *uplink = &fetch->attempt.uplink;
@@ -50,6 +66,9 @@ static enum step_result lose_connection(struct fetch *fetch, ssize_t count)
 
     if (uplink->reused && !fetch->attempt.heard)
         return try_a_new_connection(fetch);
+    if (uplink->relay != NULL && !fetch->attempt.heard)
+        return lose_parent(fetch,
+                           count == 0 ? "it closed the connection" : stream_error(uplink->stream));
     problem_set(&problem, PROBLEM_UNREACHABLE, 502,
                 "The connection to %.*s was closed before the response had come (%s).",
                 SLICE_PRINT(fetch->url.host),
@@ -76,6 +95,8 @@ static enum step_result take_head(struct fetch *fetch, struct http_head *head)
     struct attempt *attempt = &fetch->attempt;
     enum step_result result;
 
+    if (attempt->uplink.relay != NULL)
+        dial_note_relay(fetch->worker->dialer, &attempt->order, &attempt->uplink, NULL);
     if (head->status == 101)
         return upgrade(fetch, head);
     if (head->status < 200) {

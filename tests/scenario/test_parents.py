@@ -169,6 +169,24 @@ def test_the_second_parent_stands_in_until_the_first_is_back(start_parent, start
     child.wait_for_message(f"parent {first.endpoint['host']} .* is back")
 
 
+def test_a_parent_that_only_hangs_up_is_down(start_parent, start_child, start_origin, origin):
+    dead = start_origin()
+    dead.fallback = lambda request: request.wire.close()
+    parents = [{"host": dead.host, "port": dead.port}, start_parent().endpoint]
+    url = origin.reply("/now", headers={"Cache-Control": "no-store"})
+    child = start_child(*parents, workers=1)
+    assert child.get(url).status == 200
+    child.wait_for_message(f"parent {dead.host} port {dead.port} is down")
+
+    child.reload()  # forgets that
+    unrepeatable = child.request("POST", url, body=b"form")
+    assert unrepeatable.status == 502 and "parent proxy" in unrepeatable.text
+    assert [request.method for request in origin.requests] == ["GET"]
+
+    child.reload({"parents": parents[:1] * 2})
+    assert child.get(url).status == 502
+
+
 def test_with_no_parent_up_nothing_goes_direct_and_hits_go_on(start_parent, start_child, origin):
     parent = start_parent()
     child = start_child(parent.endpoint)
