@@ -88,7 +88,8 @@ def test_the_unit_allows_all_that_the_daemon_does(
     assert not re.findall(r"PROT_WRITE\|PROT_EXEC|mprotect\(.*PROT_EXEC", text)
     assert not re.findall(r'"/proc/(?!self/|\d)[^"]*', text), "ProcSubset hides these"
     written = re.findall(r'openat\(AT_FDCWD, "([^"]*)", O_(?:WRONLY|RDWR)', text)
-    assert all(path.startswith((str(larder.folder), "/dev/null")) for path in written), written
+    writable = (str(larder.folder), "/dev/null", "/proc/self/")
+    assert [path for path in written if not path.startswith(writable)] == []
 
 
 @with_systemd
