@@ -19,8 +19,8 @@ const char *const removal_names[] = {[REMOVAL_ON_DEMAND] = "on-demand",
 static const char *const output_names[] = {
     [OUTPUT_TABLE] = "table", [OUTPUT_TSV] = "tsv", [OUTPUT_JSON] = "json", NULL};
 
-static char *const main_policies[] = {"lru",  "fifo",         "lfu",  "size",
-                                      "gdsf", "generational", "tdif", "s3fifo"};
+static char *const main_policies[] = {"lru",          "fifo", "lfu",    "size", "gdsf",
+                                      "generational", "tdif", "s3fifo", "auto"};
 static const double usual_shares[] = {0.01, 0.02, 0.05, 0.10, 0.20, 0.50};
 
 enum option_code {
