@@ -17,7 +17,7 @@ context.verify_flags |= ssl.VERIFY_X509_STRICT
 sys.stdout.buffer.write(urllib.request.urlopen(sys.argv[1], context=context).read())
 """
 
-# Node reads no proxy variable before version 22, so this opens the tunnel as npm's agent does.
+# Node itself reads no proxy variable by default, so the script opens the tunnel.
 NODE = """
 const url = new URL(process.argv[1])
 require('http').request(process.env.https_proxy, { method: 'CONNECT', path: url.host })
