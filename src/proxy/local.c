@@ -34,7 +34,7 @@ enum step_result serve_own_page(struct client *client)
     /* The port is looked at only afterwards, since a port mapping or a balancer changes it too. */
     proxy->serve_site(proxy->site, &asked, &reply);
     if (reply.status >= 400 && names_another_port(&request->head, asked.local.port)) {
-        struct slice refusal = slice_trim(buffer_slice(&reply.body));
+        struct slice body = buffer_slice(&reply.body), refusal = slice_cut(&body, '\n');
         problem_set(&problem, PROBLEM_BAD_REQUEST, 400,
                     "This is a proxy, and the request does not give a whole URL. Set this address "
                     "as the client's HTTP proxy; it cannot stand in for a web server. If you "
