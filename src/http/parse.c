@@ -43,7 +43,8 @@ static int on_reason(http_parser *parser, const char *text, size_t length)
 {
     struct tokenizer *tokenizer = parser->data;
 
-    tokenizer->head->reason = slice_trim((struct slice){text, length});
+    if (length > 0) /* the stand-in line after a framing field has none, and must not erase it */
+        tokenizer->head->reason = slice_trim((struct slice){text, length});
     return GO_ON;
 }
 

@@ -276,3 +276,10 @@ def test_request_meant_for_a_web_server_is_told_how_to_use_a_proxy(larder, origi
     assert response.status == 400
     assert "proxy" in response.text.split("<hr>")[0]
     assert origin.connections == []
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_the_reason_phrase_is_kept(larder, origin, chunked):
+    page = origin.serve("/page", chunked=chunked)
+    assert [larder.get(page.url).reason for _ in range(2)] == ["OK", "OK"]
+    assert larder.get(origin.url("/missing")).reason == "Not Found"
