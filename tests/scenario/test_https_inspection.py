@@ -274,3 +274,22 @@ def test_offline_the_cache_still_answers_inside(site):
     site.larder.ctl("offline", "on")
     assert site.get("/file").body == b"body"
     assert site.get("/other").status == 504
+
+
+def test_clients_may_leave_at_any_point_while_the_daemon_reloads(site):
+    file = site.origin.serve("/file", make_body(2 * MIB))
+    pending = site.larder.tunnel(site.authority())
+
+    def visit(number):
+        site.larder.tunnel(site.authority()).reset()
+        leaving = site.enter().send_request("GET", f"/file?{number % 3}")
+        leaving.begin_response().read(number * 100 * KIB)
+        leaving.reset()
+        if number == 4:
+            assert "reloaded" in site.larder.reload()
+        return site.get(f"/file?{number % 3}").body == file.body
+
+    assert all(in_parallel(visit, range(9)))
+    assert pending.start_tls(site.client_context(), HOST).get(site.url("/file")).body == file.body
+    site.larder.tunnel(site.authority())  # still without a handshake when the daemon stops
+    site.larder.stop()
