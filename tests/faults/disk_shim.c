@@ -106,7 +106,7 @@ int openat(int folder, const char *name, int flags, ...)
     mode_t mode = (flags & O_CREAT) != 0 ? va_arg(rest, mode_t) : 0;
     va_end(rest);
 
-    int64_t error = (flags & O_ACCMODE) != O_RDONLY ? change_error() : 0;
+    int64_t error = (flags & O_ACCMODE) != O_RDONLY && change_error() == EROFS ? EROFS : 0;
     if (fails(folder, (flags & O_CREAT) != 0 ? growth_error() : error))
         return -1;
     return HIDDEN(openat)(folder, name, flags, mode);

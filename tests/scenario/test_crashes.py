@@ -1,0 +1,81 @@
+"""kill -9 under load, while objects are stored, replaced, completed and evicted."""
+
+import os
+import random
+import time
+
+import pytest
+
+from harness import KIB, MIB, make_body
+from harness.stock import ONLY_IF_CACHED, is_cached
+from harness.traffic import Traffic
+
+SETTLING_SECONDS = 2  # what was complete this long before a crash survives it
+CACHE_SIZE = 24 * MIB
+PART = {"Range": f"bytes={MIB}-{MIB + 100 * KIB - 1}"}
+
+
+def fetch_keepsakes(larder, origin, seed):
+    """One object of each kind, in a partition where the other traffic cannot evict them."""
+    def serve(name, size, **options):
+        return origin.serve(f"/{name}", make_body(size, seed), {"Content-Type": "text/plain"},
+                            **options)
+
+    whole = [serve(f"{seed}/{size}/{chunked}", size, chunked=chunked)
+             for size in (3 * KIB, 400 * KIB) for chunked in (False, True)]
+    partial = serve(f"{seed}/partial", 2 * MIB)
+    for file in whole:
+        assert larder.get(file.url).body == file.body
+    assert larder.get(partial.url, PART).status == 206
+    return whole, partial
+
+
+def audit(larder, traffic, whole, partial):
+    """Reads all that the cache holds, with no help from the origin."""
+    for file in whole:
+        assert is_cached(larder, file), file.url
+    part = larder.get(partial.url, {**PART, **ONLY_IF_CACHED})
+    assert part.body == partial.body[MIB:MIB + 100 * KIB]
+    traffic.count(survivors=len(whole) + 1)
+
+    with larder.connect() as client:
+        for page in traffic.pages:
+            response = client.get(page.url, {"Accept-Language": "en", **ONLY_IF_CACHED})
+            if response.status != 504:
+                traffic.count(bytes=page.check(response), audited=1)
+    assert larder.disk_usage() <= CACHE_SIZE
+
+
+@pytest.mark.parametrize("rounds", [
+    2, pytest.param(int(os.environ.get("CRASH_ROUNDS", 200)), marks=pytest.mark.long, id="long"),
+])
+def test_kill_under_load(start_larder, origin, cleanup, capsys, rounds):
+    larder = start_larder({
+        "cache": {"size": f"{CACHE_SIZE}B", "memory": "2MiB",
+                  "partitions": [{"types": ["text/*"], "share": "40%", "policy": "lru"}]},
+        "access": {"connect_ports": [origin.port]}, "log": {"access": "none"}})
+    traffic = cleanup.enter_context(Traffic(larder, origin))
+    chance = random.Random(rounds)
+    for number in range(rounds):
+        traffic.start()
+        keepsakes = fetch_keepsakes(larder, origin, number)
+        time.sleep(SETTLING_SECONDS)
+        larder.wait_for_counter("evictions_total", 1)
+        counters = larder.counters()
+        traffic.count(evictions=counters["evictions_total"], torn=counters["spool_damaged_total"])
+        time.sleep(chance.random() / 10)
+        traffic.expect_crash()
+        larder.kill()
+        traffic.stop()
+        if number % 2 == 1:
+            larder.start(wait_for_index=False).kill()  # once more, as it recovers
+        larder.start()
+        audit(larder, traffic, *keepsakes)
+
+    tally = traffic.tally
+    assert tally["hits"] > 0 and tally["audited"] > 0
+    with capsys.disabled():
+        print(f"\n{rounds} rounds of kill -9: {tally['requests']} requests, {tally['hits']} hits, "
+              f"{tally['evictions']} evictions, {tally['bytes'] // MIB} MiB checked; after the "
+              f"crashes {tally['audited']} objects read back, {tally['survivors']} settled objects "
+              f"all hits, {tally['torn']} torn records dropped")
