@@ -163,8 +163,7 @@ static enum spool_status load_tables(struct spool_file *file, struct buffer *byt
         buffer_clear(bytes);
         if (!read_more(file, bytes, group.blocks_offset - group.table_offset, group.table_offset))
             return SPOOL_FAILED;
-        if (take_table(file, group.first, buffer_slice(bytes)))
-            counter_add(COUNTER_SPOOL_DAMAGED, 1);
+        file->cut_short |= take_table(file, group.first, buffer_slice(bytes));
     }
     return SPOOL_DONE;
 }
@@ -241,6 +240,8 @@ static enum spool_status load_and_share(struct spool *spool, spool_place place,
 
     if (status != SPOOL_DONE)
         return status;
+    /* Not in handle_load(), or a scan would count it too. */
+    counter_add(COUNTER_SPOOL_DAMAGED, loaded->cut_short);
     /* Only the survey at the start can keep a record from being known. */
     while ((status = share(spool, place, loaded, shared)) == SPOOL_WOULD_BLOCK)
         writer_drain(spool);

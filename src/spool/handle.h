@@ -36,6 +36,7 @@ struct spool_file {
     spool_place place;
     uint64_t seed;
     int descriptor; /* -1 until the writer makes the file, before any label or block is known */
+    bool cut_short; /* when it was loaded, it had checksums of blocks beyond its end */
 
     /* Guarded by the spool's lock. Each queued change holds a reference. */
     size_t references;

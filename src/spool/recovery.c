@@ -13,10 +13,11 @@ struct scan {
     struct spool *spool;
     const struct spool_recovery *recovery;
     char *segment; /* NULL if there is no need to read packs */
+    bool indexed;  /* the caller has an index, so it will miss, and count, what is damaged */
     int retries;
 };
 
-static bool adopt_large(struct spool *spool, spool_place place, bool *missing)
+static bool adopt_large(struct spool *spool, spool_place place)
 {
     pthread_mutex_lock(&spool->lock);
     struct catalog_entry *entry = catalog_find(&spool->catalog, place);
@@ -25,18 +26,17 @@ static bool adopt_large(struct spool *spool, spool_place place, bool *missing)
         entry->unclaimed = false;
     spool->adopted_any |= adopted;
     pthread_mutex_unlock(&spool->lock);
-    *missing = entry == NULL;
     return adopted;
 }
 
-static bool adopt_packed(struct spool *spool, spool_place place, bool *missing)
+static bool adopt_packed(struct spool *spool, spool_place place)
 {
     struct extent extent = extent_of_place(place);
     int64_t last_unit = extent.address % PACK_SIZE + extent.length - UNIT_SIZE;
+    bool exists = last_unit < packs_found_length(spool, (size_t)(extent.address / PACK_SIZE));
 
-    *missing = last_unit >= packs_found_length(spool, (size_t)(extent.address / PACK_SIZE));
     pthread_mutex_lock(&spool->lock);
-    bool adopted = !*missing && space_claim(&spool->space, extent);
+    bool adopted = exists && space_claim(&spool->space, extent);
     spool->adopted += adopted;
     spool->adopted_any |= adopted;
     pthread_mutex_unlock(&spool->lock);
@@ -45,28 +45,25 @@ static bool adopt_packed(struct spool *spool, spool_place place, bool *missing)
 
 bool spool_adopt(struct spool *spool, spool_place place)
 {
-    bool missing;
-    bool adopted = (place_is_large(place) ? adopt_large : adopt_packed)(spool, place, &missing);
-
-    if (missing)
-        counter_add(COUNTER_SPOOL_DAMAGED, 1);
-    return adopted;
+    return place_is_large(place) ? adopt_large(spool, place) : adopt_packed(spool, place);
 }
 
 /* Erases what is damaged, so that it is counted once and can never be found again. */
-static void erase_damage(struct spool *spool, int64_t address, int64_t length)
+static void erase_damage(const struct scan *scan, int64_t address, int64_t length)
 {
-    counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    struct spool *spool = scan->spool;
+
+    counter_add(COUNTER_SPOOL_DAMAGED, !scan->indexed);
     pthread_mutex_lock(&spool->lock);
     writer_add_deletion(spool, place_of_extent((struct extent){address, length, 1}));
     writer_unlock(spool);
 }
 
 /* Returns the length of the sound record that `bytes` start with, or else 0. */
-static int64_t examine(struct spool *spool, struct slice bytes, struct extent *extent,
+static int64_t examine(const struct scan *scan, struct slice bytes, struct extent *extent,
                        struct slice *label)
 {
-    uint64_t seed = format_seed(spool->secret, (uint64_t)extent->address);
+    uint64_t seed = format_seed(scan->spool->secret, (uint64_t)extent->address);
     struct header header;
     struct slice body;
     enum header_verdict verdict = header_read(bytes, MARK_PACKED, seed, &header);
@@ -75,7 +72,7 @@ static int64_t examine(struct spool *spool, struct slice bytes, struct extent *e
         extent->length = packed_length(label->length, body.length);
         extent->generation = header.generation;
     } else if (verdict != HEADER_ABSENT) {
-        erase_damage(spool, extent->address, UNIT_SIZE);
+        erase_damage(scan, extent->address, UNIT_SIZE);
     }
     return extent->length;
 }
@@ -88,12 +85,12 @@ static bool scan_segment(struct scan *scan, int64_t address)
 
     if (count < 0) {
         health_read_failed(scan->spool, true);
-        erase_damage(scan->spool, address, 0);
+        erase_damage(scan, address, 0);
     }
     for (int64_t offset = 0, length; offset < count; offset += MAX(length, UNIT_SIZE)) {
         struct slice bytes = {scan->segment + offset, (size_t)(count - offset)}, label;
         struct extent extent = {.address = address + skipped + offset};
-        length = examine(scan->spool, bytes, &extent, &label);
+        length = examine(scan, bytes, &extent, &label);
         if (length > 0 && spool_adopt(scan->spool, place_of_extent(extent)) &&
             !recovery->record(recovery->owner, place_of_extent(extent), label,
                               length + SPOOL_INDEX_ALLOWANCE))
@@ -179,7 +176,7 @@ static bool delete_record(void *owner, spool_place place, struct slice label, in
 static bool finish_from_index(struct spool *spool, bool any_left_out)
 {
     struct spool_recovery sweep = {.record = delete_record, .owner = spool};
-    struct scan scan = {.spool = spool, .recovery = &sweep};
+    struct scan scan = {.spool = spool, .recovery = &sweep, .indexed = true};
 
     return any_left_out ? scan_packs(&scan) : open_packs(&scan);
 }

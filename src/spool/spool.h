@@ -107,5 +107,5 @@ struct spool_recovery {
 
 /* Waits for the disk. Call it once; the spool can be used from other threads meanwhile. */
 void spool_recover(struct spool *spool, const struct spool_recovery *recovery);
-/* False if the record is known not to be there. */
+/* False if the record is known not to be there, which the caller counts as damage. */
 bool spool_adopt(struct spool *spool, spool_place place);
