@@ -18,5 +18,5 @@ check-long:
 check-threads:
 	$(MKDIR_P) thread-sanitizer
 	cd thread-sanitizer && { test -f Makefile || '$(abs_srcdir)/configure' --quiet \
-		--enable-sanitizers=thread CFLAGS='-O1 -g'; }
+		--enable-sanitizers=thread CFLAGS='-O1 -g1'; }
 	$(MAKE) $(AM_MAKEFLAGS) -C thread-sanitizer check-scenarios

@@ -117,6 +117,14 @@ def test_failed_reads(larder, faults, new_files, restarted):
     assert_caching_resumes(larder, new_files)
 
 
+def test_misses_are_served_while_reads_fail(larder, origin, faults):
+    """A fetch may run so far ahead of its client that even the first block must be read back."""
+    file = origin.serve("/", make_body(1500 * KIB), chunked=True)
+    faults.set(read_error=errno.EIO)
+    for number in range(40):
+        assert larder.get(f"{file.url}?{number}").body == file.body
+
+
 @pytest.mark.parametrize("headers", [{}, {"ETag": None}], ids=["validator", "none"])
 def test_reads_that_begin_to_fail_during_a_download(larder, origin, faults, headers):
     file = origin.serve("/", make_body(16 * MIB), headers)

@@ -19,7 +19,8 @@ def _process(larder):
 
 def memory(larder):
     """Resident bytes, without the page cache."""
-    return int(re.search(r"RssAnon:\s*(\d+) kB", (_process(larder) / "status").read_text())[1]) << 10
+    status = (_process(larder) / "status").read_text()
+    return int(re.search(r"RssAnon:\s*(\d+) kB", status)[1]) * 1024
 
 
 def allowing_for_sanitizers(larder, size):
