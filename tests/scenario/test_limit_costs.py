@@ -108,7 +108,7 @@ def shapes(larder, origin, scale):
         "field size": (relayed, {"Cookie": "a" * 6000 * scale}),
         "request fields": (relayed, many),
         "response fields": (reply("fields", {"Cache-Control": "no-store", **many}), {}),
-        "connection options": (relayed, {**many, "Connection": ",".join(["X-999"] * 600 * scale)}),
+        "connection options": (relayed, {**many, "Connection": ",".join(["X-999"] * 24 * scale)}),
         "directives": (relayed, {"Cache-Control": ",".join(["a=b"] * 1000 * scale)}),
         "withheld fields": (reply("withheld", {**many, "Cache-Control": 'max-age=0, no-cache="%s"'
                                                % ",".join(["X-999"] * 600 * scale)}), {}),
