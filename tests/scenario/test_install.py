@@ -29,7 +29,7 @@ def assert_caches(larder, origin, prefix, *arguments):
 
 def install_and_remove(source, prefix):
     (source / "build").mkdir()
-    for command in (["../configure", "--enable-werror", f"--prefix={prefix}"],
+    for command in (["sh", "../configure", "--enable-werror", f"--prefix={prefix}"],
                     ["make", f"-j{os.cpu_count()}", "install"]):
         run(*command, cwd=source / "build", timeout=BUILD_PATIENCE)
     shutil.rmtree(source)
