@@ -11,6 +11,7 @@ import pytest
 from harness import GIB, KIB, MIB, make_body, usage, wait_until
 from harness.faults import Faults
 from harness.stock import is_cached, store
+from harness.traffic import Traffic
 
 WRITE_ERRORS = {"full": errno.ENOSPC, "failing": errno.EIO, "read-only": errno.EROFS}
 
@@ -182,3 +183,32 @@ def test_disk_that_hangs_holds_up_only_those_who_need_it(start_larder, origin, f
     assert not answered
     faults.clear()
     assert all(client.read_response().body == cold.body for client in waiting)
+
+
+def test_traffic_while_one_fault_follows_another(start_larder, origin, faults, cleanup):
+    larder = start_larder({"cache": {"size": "16MiB", "memory": "1MiB"},
+                           "access": {"connect_ports": [origin.port]}}, env=faults.env)
+    traffic = cleanup.enter_context(Traffic(larder, origin))
+
+    def serve_a_while():
+        goal = traffic.tally["requests"] + 150
+        wait_until(lambda: traffic.raise_failures() or traffic.tally["requests"] >= goal, "traffic")
+
+    traffic.start()
+    for fault in [{"read_error": errno.EIO}, {"free_bytes": MIB}, {"delay": 500},
+                  {"room": MIB, "write_error": errno.ENOSPC}, {"write_error": errno.EROFS}]:
+        serve_a_while()
+        faults.set(**fault)
+        serve_a_while()
+        faults.clear()
+    traffic.stop()
+
+    larder.kill()
+    faults.set(delay=5000)  # so that requests come while the spool is being scanned
+    larder.start(wait_for_index=False)
+    traffic.start()
+    serve_a_while()
+    faults.clear()
+    wait_until(lambda: larder.counter("cache_recovering") == 0, "the scan to end")
+    serve_a_while()
+    traffic.stop()
