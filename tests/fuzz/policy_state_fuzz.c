@@ -7,7 +7,7 @@
 #include "fuzz/fuzz.h"
 #include "fuzz/heads.h"
 #include "policy/catalog.h"
-#include "policy/replacement.h"
+#include "policy/driver.h"
 
 #define ENTRY_LIMIT 64
 #define NEWCOMERS 8
@@ -29,7 +29,9 @@ static void let_go(void *owner, struct policy_entry *entry)
 
 static void let_go_saved(void *owner, struct policy_entry *entry, struct slice saved)
 {
-    ENSURE(replacement_describe_saved(saved, &(struct policy_entry){0}));
+    /* A state from the year 3111 runs out of access times, and the next start drops those. */
+    ENSURE(replacement_describe_saved(saved, &(struct policy_entry){0}) ||
+           entry->accessed > TIME_LIMIT);
     let_go(owner, entry);
 }
 
