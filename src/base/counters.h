@@ -39,6 +39,9 @@
     X(OBJECTS, "cache_objects", GAUGE, "Objects in the cache")                                     \
     X(CACHE_BYTES, "cache_used_bytes", GAUGE, "Spool space that the objects take")                 \
     X(CACHE_CAPACITY, "cache_capacity_bytes", GAUGE, "Spool space that objects may take")          \
+    X(WINDOW_BYTES, "stream_window_bytes", GAUGE, "Spool space that streams' windows may take")    \
+    X(STREAM_BANDWIDTH, "stream_reserved_bytes_per_second", GAUGE, "Bandwidth that streams hold")  \
+    X(STREAMS_RELAYED, "streams_relayed_total", TOTAL, "Stored streams that got no bandwidth")     \
     X(MEMORY_BYTES, "memory_used_bytes", GAUGE, "Bytes in the memory tier")                        \
     X(MEMORY_CAPACITY, "memory_capacity_bytes", GAUGE, "Size of the memory tier")                  \
     X(RECOVERING, "cache_recovering", GAUGE, "1 while the index is being loaded or rebuilt")       \

@@ -5,6 +5,7 @@
 #include "cache/index.h"
 #include "cache/keeper.h"
 #include "cache/ledger.h"
+#include "cache/screening.h"
 
 #include <sys/resource.h>
 
@@ -44,12 +45,17 @@ static void take_limits(struct cache *cache, const struct cache_options *options
     cache->capacity = spool_capacity(options->size);
     cache->largest_object = options->max_object_size > 0 ? options->max_object_size : INT64_MAX / 8;
     cache->open_file_weight = open_file_weight(options->memory);
+    cache->media_rate = options->replacement.media_rate;
+    streams_reconfigure(cache->streams, options->replacement.bandwidth);
+    cache->manages_streams = streams_manages_any(cache->streams);
     counter_set(COUNTER_CACHE_CAPACITY, cache->capacity);
     counter_set(COUNTER_MEMORY_CAPACITY, options->memory);
 }
 
 static void destroy(struct cache *cache)
 {
+    if (cache->streams != NULL)
+        streams_destroy(cache->streams);
     if (cache->disk != NULL)
         replacement_destroy(cache->disk);
     if (cache->memory != NULL)
@@ -92,6 +98,7 @@ struct cache *cache_open(const char *state_dir, const struct cache_options *opti
     }
     cache->secret = spool_secret(cache->spool);
     cache->spool_restarts = spool_restarts(cache->spool);
+    cache->streams = streams_create(cache->disk, 0, screening_follow_grants, cache);
     take_limits(cache, options);
     keeper_start(cache);
     return cache;

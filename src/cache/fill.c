@@ -10,6 +10,7 @@
 
 struct block_write {
     struct object *object;
+    struct spool_file *file;
     struct block *block;
     int tries;
 };
@@ -96,7 +97,43 @@ void fill_leave_unattended(struct fill *fill)
     fill->unattended = true;
 }
 
-enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head)
+/* The policy may choose to store a stream whole when any of its viewers arrives. */
+static void keep_stream_if_chosen(struct fill *fill)
+{
+    const struct screening *screening = fill->object->screening;
+
+    if (screening == NULL || !screening->stores_whole || !fill->may_store || fill->uses_file)
+        return;
+    fill->outcome = store_open_stream(fill->handle, fill->object);
+    fill->may_store = fill->outcome == OUTCOME_STORED;
+    if (fill->may_store)
+        set_keeping(fill, KEEP_BLOCKS);
+}
+
+static enum outcome offer_stream(struct fill *fill, uint64_t epoch)
+{
+    fill->outcome = store_list(fill->object, epoch, STORE_NO_BODY);
+    if (fill->outcome != OUTCOME_STORED)
+        return fill->outcome;
+    fill->may_store = true;
+    fill->seat = seat_take(fill->object, fill->start);
+    fill->outcome = screening_fits(fill->object) ? OUTCOME_NOT_ADMITTED : OUTCOME_TOO_LARGE;
+    keep_stream_if_chosen(fill);
+    return fill->outcome;
+}
+
+void fill_hand_over_seat(struct fill *fill, struct reader *reader)
+{
+    if (fill->seat == NULL)
+        return;
+    if (reader != NULL && reader->attached && reader->object == fill->object)
+        reader->seat = fill->seat;
+    else
+        seat_leave(fill->seat, fill->start);
+    fill->seat = NULL;
+}
+
+enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head, bool is_stream)
 {
     struct object *object = fill->object;
     bool length_known = object->length != HTTP_LENGTH_UNKNOWN;
@@ -107,6 +144,9 @@ enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head)
     fill->is_first = true;
     fill->status = object->response->freshness.status;
     object->fetch_time = time_to_head;
+    /* A player that asks for one piece at a time is no viewer to follow. Its pieces are stored. */
+    if (is_stream && fill->end == object->length && screening_suits(object))
+        return offer_stream(fill, epoch);
     fill->outcome = store_list(object, epoch, expected);
     if (fill->outcome == OUTCOME_STORED && !may_be_small)
         fill->outcome = store_open_file(fill->handle, object, expected);
@@ -124,6 +164,7 @@ void fill_join(struct fill *fill, struct http_span span, bool may_store)
     fill->end = span.end;
     supply_wake_readers(object, HTTP_TO_THE_END);
     pthread_mutex_unlock(&object->lock);
+    fill->may_store = may_store;
     if (may_store && object_sound_file(object) != NULL &&
         store_could_grow(object, span.end - span.start))
         set_keeping(fill, KEEP_BLOCKS);
@@ -133,7 +174,7 @@ static spool_done block_written;
 
 static void submit_write(struct block_write *write)
 {
-    spool_file_write(write->object->file, write->block->offset / SPOOL_BLOCK_SIZE,
+    spool_file_write(write->file, write->block->offset / SPOOL_BLOCK_SIZE,
                      block_bytes(write->block), block_written, write);
 }
 
@@ -142,7 +183,9 @@ static void block_written(void *owner, enum spool_status status)
     struct block_write *write = owner;
     struct object *object = write->object;
 
-    if (status != SPOOL_DONE && store_recover(object, status, write->tries++)) {
+    /* A block that a window fails to keep is only a gap. */
+    if (status != SPOOL_DONE && write->file == object->file &&
+        store_recover(object, status, write->tries++)) {
         submit_write(write);
         return;
     }
@@ -162,14 +205,18 @@ static void stop_keeping(struct fill *fill, enum outcome outcome)
         store_drop(fill->object);
 }
 
+static bool is_whole_block(const struct object *object, int64_t offset, int64_t length)
+{
+    return offset % SPOOL_BLOCK_SIZE == 0 &&
+           (length == SPOOL_BLOCK_SIZE || offset + length == object->length);
+}
+
 /* Takes room for a finished block. Returns whether it is to be written. */
 static bool make_room_for(struct fill *fill, int64_t offset, int64_t length)
 {
     struct object *object = fill->object;
-    bool is_whole_block = offset % SPOOL_BLOCK_SIZE == 0 &&
-                          (length == SPOOL_BLOCK_SIZE || offset + length == object->length);
 
-    if (fill->keeping != KEEP_BLOCKS || !is_whole_block || length == 0 ||
+    if (fill->keeping != KEEP_BLOCKS || !is_whole_block(object, offset, length) || length == 0 ||
         spool_file_has(object->file, offset / SPOOL_BLOCK_SIZE))
         return false;
     if (!object->listed) {
@@ -185,11 +232,11 @@ static bool make_room_for(struct fill *fill, int64_t offset, int64_t length)
 }
 
 /* The block is marked BLOCK_BEING_WRITTEN, which keeps it in its fill until the write ends. */
-static void write_block(struct object *object, struct block *block)
+static void write_block(struct object *object, struct spool_file *file, struct block *block)
 {
     struct block_write *write = allocate(sizeof *write);
 
-    *write = (struct block_write){.object = object_hold(object), .block = block};
+    *write = (struct block_write){.object = object_hold(object), .file = file, .block = block};
     submit_write(write);
 }
 
@@ -212,7 +259,7 @@ static void spill(struct fill *fill)
     LIST_EACH (link, &fill->blocks) {
         struct block *block = CONTAINER_OF(link, struct block, link);
         block->state = BLOCK_BEING_WRITTEN;
-        write_block(object, block);
+        write_block(object, object->file, block);
     }
     pthread_mutex_unlock(&object->lock);
     set_keeping(fill, KEEP_BLOCKS);
@@ -254,6 +301,7 @@ enum fill_state fill_room(struct fill *fill, struct room *room)
         return FILL_UNWANTED;
     if (fill->keeping == KEEP_WHOLE && fill->position >= SPOOL_PACKED_BODY_LIMIT)
         spill(fill);
+    keep_stream_if_chosen(fill);
 
     pthread_mutex_lock(&fill->object->lock);
     enum fill_state state = judge_demand(fill);
@@ -269,6 +317,19 @@ enum fill_state fill_room(struct fill *fill, struct room *room)
     return state;
 }
 
+/* Under the object's lock. The fill keeps its reader's pace, unlike one that stores the object. */
+static void write_for_followers(const struct fill *fill, struct block *block)
+{
+    struct screening *screening = fill->object->screening;
+
+    if (screening == NULL || !fill->may_store || fill->keeping != KEEP_NOTHING ||
+        !is_whole_block(fill->object, block->offset, (int64_t)block->length) ||
+        !window_wants(&screening->window, block->offset / SPOOL_BLOCK_SIZE))
+        return;
+    block->state = BLOCK_BEING_WRITTEN;
+    write_block(fill->object, screening->window.file, block);
+}
+
 /* Shows readers `count` more bytes. If the block is `finished`, it goes to the disk. */
 static void publish(struct fill *fill, size_t count, bool finished)
 {
@@ -281,13 +342,15 @@ static void publish(struct fill *fill, size_t count, bool finished)
     fill->position += (int64_t)count;
     if (write)
         block->state = BLOCK_BEING_WRITTEN;
+    else if (finished)
+        write_for_followers(fill, block);
     supply_wake_readers(object, fill->position);
     pthread_mutex_unlock(&object->lock);
 
     if (finished)
         fill->tail = NULL;
     if (write)
-        write_block(object, block);
+        write_block(object, object->file, block);
 }
 
 void fill_commit(struct fill *fill, size_t count)
@@ -348,11 +411,13 @@ static void finish_file(struct fill *fill, bool complete, int64_t fetch_time)
 static void retire(struct fill *fill, enum fill_ending ending)
 {
     struct object *object = fill->object;
+    /* A stream's fill may time out while its leader pauses. Each viewer then tries for itself. */
+    bool fails_readers = ending == FILL_FAILED && object->screening == NULL;
 
     pthread_mutex_lock(&object->lock);
     LIST_EACH (link, &object->readers) {
         struct reader *reader = CONTAINER_OF(link, struct reader, link);
-        if (ending == FILL_FAILED && supply_feeds(fill, reader))
+        if (fails_readers && supply_feeds(fill, reader))
             reader->fill_failed = true;
     }
     fill->wake = NULL;

@@ -3,6 +3,7 @@
 
 #include "base/task.h"
 #include "cache/handle.h"
+#include "cache/reader.h"
 
 struct fill;
 
@@ -14,8 +15,14 @@ struct fill;
 struct fill *fill_open(struct cache_handle *handle, struct object *object, struct http_span span,
                        struct task *wake);
 
-/* Offers a new object to the cache. OUTCOME_STORED means that it is on its way in. */
-enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head);
+/*
+ * Offers a new object to the cache. OUTCOME_STORED means that it is on its way in. A stream may be
+ * found by look-ups without that, so that its viewers can follow each other.
+ */
+enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head, bool is_stream);
+
+/* If the offer has counted a viewer, this reader, which may be NULL, becomes that viewer. */
+void fill_hand_over_seat(struct fill *fill, struct reader *reader);
 
 /* Adds to an object that the cache already has. The response may cover another span than planned.
  */

@@ -19,9 +19,11 @@ libcache_a_SOURCES = \
 	src/cache/reader.c src/cache/reader.h \
 	src/cache/residents.c src/cache/residents.h \
 	src/cache/response.c src/cache/response.h \
+	src/cache/screening.c src/cache/screening.h \
 	src/cache/state.h \
 	src/cache/store.c src/cache/store.h \
-	src/cache/supply.c src/cache/supply.h
+	src/cache/supply.c src/cache/supply.h \
+	src/cache/window.c src/cache/window.h
 
 check_PROGRAMS += tests/unit/cache_test
 TESTS += tests/unit/cache_test

@@ -1,5 +1,6 @@
 #include "cache/object.h"
 
+#include "cache/screening.h"
 #include "cache/state.h"
 
 struct object *object_create(struct cache *cache, struct response *response, int64_t length)
@@ -36,6 +37,8 @@ void object_release(struct object *object)
         residents_remove(&object->cache->residents, object);
     if (object->file != NULL)
         spool_file_close(object->file);
+    if (object->screening != NULL)
+        screening_destroy(object->screening);
     block_release(object->whole);
     response_release(object->response);
     pthread_mutex_destroy(&object->lock);

@@ -1,7 +1,7 @@
 /*
  * A response body that is in use: in the memory tier, being sent, or arriving. Fills (fill.h) put
  * bytes in and readers (reader.h) take them out, on any workers. Its bytes are in `whole`, or
- * else spread over `file` and the blocks that the fills still hold.
+ * else spread over `file`, the blocks that the fills still hold, and a stream's window.
  */
 #pragma once
 
@@ -28,6 +28,7 @@ struct object {
     /* Each of these is set once. */
     _Atomic(struct block *) whole;
     _Atomic(struct spool_file *) file;
+    _Atomic(struct screening *) screening; /* only of a stream, under a policy that manages them */
     _Atomic int64_t
         length; /* HTTP_LENGTH_UNKNOWN until the end of a body that did not declare it */
 

@@ -8,6 +8,7 @@
 struct block_read {
     struct spool_job job;
     struct object *object;
+    struct spool_file *file;
     struct block *block;
     /* Under the object's lock. */
     struct reader *reader;
@@ -29,6 +30,9 @@ static void detach(struct reader *reader)
 {
     struct object *object = reader->object;
 
+    if (reader->seat != NULL)
+        seat_leave(reader->seat, reader->position);
+    reader->seat = NULL;
     pthread_mutex_lock(&object->lock);
     link_remove(&reader->link);
     if (reader->read != NULL && reader->read->done) {
@@ -83,18 +87,36 @@ void reader_close(struct reader *reader)
     *reader = (struct reader){0};
 }
 
-static enum spool_status read_block(struct object *object, struct block *block, bool may_wait)
+void reader_take_seat(struct reader *reader)
+{
+    reader->seat = seat_take(reader->object, reader->position);
+}
+
+bool reader_is_denied(const struct reader *reader)
+{
+    return reader->seat != NULL && seat_is_denied(reader->seat);
+}
+
+void reader_move(struct reader *reader, struct object *twin)
+{
+    detach(reader);
+    reader->in_hand = (struct slice){0};
+    reader->object = twin;
+    attach(reader);
+}
+
+static enum spool_status read_block(struct spool_file *file, struct block *block, bool may_wait)
 {
     block->length = block->capacity;
-    return spool_file_read(object->file, block->offset / SPOOL_BLOCK_SIZE, block->data,
-                           block->length, may_wait);
+    return spool_file_read(file, block->offset / SPOOL_BLOCK_SIZE, block->data, block->length,
+                           may_wait);
 }
 
 static void read_on_thread(struct spool_job *job)
 {
     struct block_read *read = CONTAINER_OF(job, struct block_read, job);
     struct object *object = read->object;
-    enum spool_status status = read_block(object, read->block, true);
+    enum spool_status status = read_block(read->file, read->block, true);
 
     pthread_mutex_lock(&object->lock);
     if (read->reader != NULL) {
@@ -118,8 +140,14 @@ static bool accept_block(struct reader *reader, struct block *block, enum spool_
         return true;
     }
     block_release(block);
-    reader->object->file_broken = true;
-    store_drop(reader->object);
+    if (reader->file == reader->object->file) {
+        reader->object->file_broken = true;
+        store_drop(reader->object);
+    } else if (status != SPOOL_GONE) { /* a window's blocks do go, as it moves */
+        pthread_mutex_lock(&reader->object->lock);
+        reader->object->screening->window.broken = true;
+        pthread_mutex_unlock(&reader->object->lock);
+    }
     return false;
 }
 
@@ -130,19 +158,24 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
     int64_t length = object->length;
     int64_t offset = reader->position - reader->position % SPOOL_BLOCK_SIZE;
 
-    if (reader->may_borrow && reader->digest == NULL && length != HTTP_LENGTH_UNKNOWN &&
+    /* A window lends nothing, since blocks that were lent cannot be freed. */
+    if (reader->may_borrow && reader->file == object->file && reader->digest == NULL &&
+        length != HTTP_LENGTH_UNKNOWN &&
         spool_file_lend(object->file, reader->position, MIN(reader->end, length), &piece->loan))
         return READ_LOAN;
 
     int64_t size = length == HTTP_LENGTH_UNKNOWN ? SPOOL_BLOCK_SIZE : length - offset;
     struct block *block = block_create(offset, (size_t)MIN(size, SPOOL_BLOCK_SIZE));
-    enum spool_status status = read_block(object, block, false);
+    enum spool_status status = read_block(reader->file, block, false);
     if (status != SPOOL_WOULD_BLOCK)
         return accept_block(reader, block, status) ? READ_BYTES : READ_MISSING;
 
     struct block_read *read = allocate(sizeof *read);
-    *read = (struct block_read){
-        .job.run = read_on_thread, .object = object_hold(object), .block = block, .reader = reader};
+    *read = (struct block_read){.job.run = read_on_thread,
+                                .object = object_hold(object),
+                                .file = reader->file,
+                                .block = block,
+                                .reader = reader};
     reader->read = read;
     spool_submit(object->cache->spool, &read->job);
     return READ_WAIT;
@@ -164,7 +197,7 @@ static enum read_status collect_read(struct reader *reader)
     return accepted ? READ_BYTES : READ_MISSING;
 }
 
-/* Under the object's lock. READ_LOAN stands for any byte that is in the file. */
+/* Under the object's lock. READ_LOAN stands for any byte that is in a file. */
 static enum read_status locate(struct reader *reader)
 {
     struct object *object = reader->object;
@@ -179,7 +212,8 @@ static enum read_status locate(struct reader *reader)
         take_in_hand(reader, block);
         return READ_BYTES;
     }
-    if (supply_is_on_disk(object, reader->position))
+    reader->file = supply_find_file(object, reader->position);
+    if (reader->file != NULL)
         return READ_LOAN;
     if (supply_is_coming(object, reader->position))
         return READ_WAIT;
@@ -191,6 +225,11 @@ static enum read_status take_more(struct reader *reader, struct piece *piece)
     struct object *object = reader->object;
     enum read_status status = reader->read != NULL ? collect_read(reader) : READ_MISSING;
 
+    if (status == READ_MISSING && reader->seat != NULL) {
+        seat_move(reader->seat, reader->position);
+        if (seat_is_denied(reader->seat) && reader->position < object->length)
+            return READ_DENIED;
+    }
     while (status == READ_MISSING) {
         block_release(reader->block);
         reader->block = NULL;

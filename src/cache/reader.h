@@ -14,6 +14,8 @@ struct reader {
     struct block *block;
     struct slice in_hand; /* the bytes of `block` from `position` on */
     struct block_read *read;
+    struct spool_file *file; /* where it last found a block */
+    struct seat *seat;       /* if it is a viewer of a stream: see screening.h */
 
     /* Without a validator, only a digest can show that a second fetch brought the same bytes. */
     struct digest *digest;
@@ -33,6 +35,7 @@ enum read_status {
     READ_END,
     READ_WAIT,    /* `wake` will be posted */
     READ_MISSING, /* nothing has the next byte, and nothing is fetching it */
+    READ_DENIED,  /* the spool has no bandwidth for it; reader_move() lets it go on */
     READ_FAILED,  /* the origin did not deliver it; the reader can only be closed */
 };
 
@@ -45,6 +48,12 @@ struct piece {
 void reader_open(struct reader *reader, struct object *object, struct http_span span,
                  struct task *wake);
 void reader_close(struct reader *reader);
+
+/* Makes a reader that has just been opened a viewer. Only if screening_suits() its object. */
+void reader_take_seat(struct reader *reader);
+bool reader_is_denied(const struct reader *reader);
+/* Goes on from the same position, and with no seat, in an object with the same body. */
+void reader_move(struct reader *reader, struct object *twin);
 
 /* Gives the same piece again until reader_advance() says how much of it was used. */
 enum read_status reader_next(struct reader *reader, struct piece *piece);

@@ -31,11 +31,14 @@ struct cache {
     struct keeper keeper;
     _Atomic int64_t buffered; /* bytes of blocks that fills hold */
     _Atomic uint64_t epoch;   /* counts invalidations */
+    _Atomic bool manages_streams;
 
     /* All below is under `lock`. It is taken before the lock of any shard or object. */
     pthread_mutex_t lock;
     struct directory directory;
     struct replacement *disk, *memory;
+    struct streams *streams; /* of the disk tier */
+    int64_t media_rate;
     int64_t capacity, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */
     double fetch_rate;        /* bytes a second, of recent large fetches */

@@ -132,7 +132,8 @@ enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
     ledger_lock(cache);
     if (!ledger_invalidated_since(cache, object->id, epoch)) {
         ledger_make_way(cache, object->id);
-        if (expected > cache->capacity || object->length > cache->largest_object ||
+        if (expected > cache->capacity ||
+            (expected != STORE_NO_BODY && object->length > cache->largest_object) ||
             label_length(object->response) > SPOOL_LABEL_LIMIT)
             outcome = OUTCOME_TOO_LARGE;
         else
@@ -158,13 +159,15 @@ static enum outcome pack(struct cache *cache, struct object *object)
     return OUTCOME_STORED;
 }
 
-static enum outcome open_file(struct cache *cache, struct object *object, int64_t expected)
+static void add_file_entry(struct cache *cache, struct object *object, int64_t expected)
 {
     int64_t transfer_time = (int64_t)((double)expected / cache->fetch_rate * (double)SECOND);
 
     add_entry(cache, object, footprint(object, expected), object->fetch_time + transfer_time);
-    if (!replacement_judge(cache->disk, &object->entry->policy, cache_now(cache)))
-        return OUTCOME_NOT_ADMITTED;
+}
+
+static enum outcome create_file(struct cache *cache, struct object *object)
+{
     object->file = spool_file_create(cache->spool);
     if (object->file == NULL)
         return OUTCOME_SPOOL;
@@ -203,7 +206,21 @@ enum outcome store_open_file(struct cache_handle *handle, struct object *object,
 {
     if (!begin_admission(handle, object))
         return end_admission(object, OUTCOME_INVALIDATED);
-    return end_admission(object, open_file(object->cache, object, expected));
+    add_file_entry(object->cache, object, expected);
+    if (!replacement_judge(object->cache->disk, &object->entry->policy, cache_now(object->cache)))
+        return end_admission(object, OUTCOME_NOT_ADMITTED);
+    return end_admission(object, create_file(object->cache, object));
+}
+
+enum outcome store_open_stream(struct cache_handle *handle, struct object *object)
+{
+    if (!begin_admission(handle, object))
+        return end_admission(object, OUTCOME_INVALIDATED);
+    if (object->file != NULL)
+        return end_admission(object, OUTCOME_STORED);
+    object->early_hits = 0; /* the policy has counted its viewers as they came */
+    add_file_entry(object->cache, object, object->length);
+    return end_admission(object, create_file(object->cache, object));
 }
 
 static bool could_grow(const struct cache *cache, const struct object *object, int64_t bytes)

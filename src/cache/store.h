@@ -5,8 +5,10 @@
 
 /*
  * Makes a new object findable in place of what it replaces, unless its key was invalidated after
- * `epoch`. `expected` is how much of its body is coming, if that is known.
+ * `epoch`. `expected` is how much of its body is coming, if that is known, or STORE_NO_BODY
+ * if the object is only to be shared, whatever its size.
  */
+#define STORE_NO_BODY (-1)
 enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected);
 
 /* Offers a listed object whose body is whole. Unless it is stored, it is no longer listed. */
@@ -15,6 +17,9 @@ enum outcome store_pack(struct cache_handle *handle, struct object *object);
 /* Asks the policy about a listed object that is too large to pack, and gives it a file or drops it.
  */
 enum outcome store_open_file(struct cache_handle *handle, struct object *object, int64_t expected);
+
+/* Gives a file to a stream that the policy has chosen to store, unless it has one; or drops it. */
+enum outcome store_open_stream(struct cache_handle *handle, struct object *object);
 
 /* Whether the object could hold this much more of its body. */
 bool store_could_grow(struct object *object, int64_t bytes);

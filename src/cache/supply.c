@@ -69,11 +69,21 @@ struct block *supply_find_block(struct object *object, int64_t position)
     return NULL;
 }
 
-bool supply_is_on_disk(struct object *object, int64_t position)
+static struct spool_file *sound_window_file(const struct object *object)
 {
-    struct spool_file *file = object_sound_file(object);
+    const struct screening *screening = object->screening;
 
-    return file != NULL && spool_file_has(file, position / SPOOL_BLOCK_SIZE);
+    return screening != NULL && !screening->window.broken ? screening->window.file : NULL;
+}
+
+struct spool_file *supply_find_file(struct object *object, int64_t position)
+{
+    struct spool_file *files[] = {object_sound_file(object), sound_window_file(object)};
+
+    for (size_t index = 0; index < COUNT_OF(files); index++)
+        if (files[index] != NULL && spool_file_has(files[index], position / SPOOL_BLOCK_SIZE))
+            return files[index];
+    return NULL;
 }
 
 bool supply_is_coming(struct object *object, int64_t position)
@@ -98,22 +108,24 @@ static int64_t end_of_run(struct object *object, int64_t position, int64_t limit
             (first_held(fill) <= position && position < fill->position))
             return is_open(fill) ? fill->end : fill->position;
     }
-    if (!supply_is_on_disk(object, position))
+
+    struct spool_file *file = supply_find_file(object, position);
+    if (file == NULL)
         return position;
 
     int64_t last = blocks_up_to(MIN(limit, INT64_MAX - SPOOL_BLOCK_SIZE));
-    return spool_file_find(object->file, position / SPOOL_BLOCK_SIZE, last, false) *
-           SPOOL_BLOCK_SIZE;
+    return spool_file_find(file, position / SPOOL_BLOCK_SIZE, last, false) * SPOOL_BLOCK_SIZE;
 }
 
 /* Where the next thing that is there, or coming, begins after a missing `position`. */
 static int64_t end_of_gap(struct object *object, int64_t position, int64_t limit)
 {
-    struct spool_file *file = object_sound_file(object);
+    struct spool_file *files[] = {object_sound_file(object), sound_window_file(object)};
     int64_t end = blocks_up_to(limit);
 
-    if (file != NULL)
-        end = spool_file_find(file, position / SPOOL_BLOCK_SIZE + 1, end, true);
+    for (size_t index = 0; index < COUNT_OF(files); index++)
+        if (files[index] != NULL)
+            end = spool_file_find(files[index], position / SPOOL_BLOCK_SIZE + 1, end, true);
     LIST_EACH (link, &object->fills)
         if (first_held(fill_at(link)) > position)
             end = MIN(end, blocks_up_to(first_held(fill_at(link))));
@@ -157,10 +169,23 @@ static bool is_needed(const struct fill *fill, const struct block *block)
     return false;
 }
 
+/* Without ranges each viewer of a stream has a fill, and must not hurry those of viewers behind. */
+static bool is_awaited(const struct fill *fill, const struct reader *reader)
+{
+    if (!reader->waiting || !will_reach(fill, reader->mark))
+        return false;
+    if (fill->object->screening == NULL)
+        return true;
+    LIST_EACH (link, &fill->object->fills)
+        if (fill_at(link)->position > fill->position && will_reach(fill_at(link), reader->mark))
+            return false;
+    return true;
+}
+
 bool supply_feeds(const struct fill *fill, const struct reader *reader)
 {
     return reader->end > fill->position &&
-           (reader->mark <= fill->position || (reader->waiting && will_reach(fill, reader->mark)));
+           (reader->mark <= fill->position || is_awaited(fill, reader));
 }
 
 static bool some_reader_is_past(const struct fill *fill, int64_t position)
@@ -224,7 +249,7 @@ bool supply_is_overtaken(const struct fill *fill)
             fill->position <= other->position && fill->position < other->end)
             return true;
     }
-    return supply_is_on_disk(object, fill->position);
+    return supply_find_file(object, fill->position) != NULL;
 }
 
 void supply_wake_readers(struct object *object, int64_t position)

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache/reader.h"
+#include "cache/screening.h"
 #include "cache/store.h"
 
 enum keeping {
@@ -21,6 +22,8 @@ struct fill {
     bool is_first;   /* the one that brought the object into the cache */
     bool unattended; /* it goes on without readers */
     bool uses_file;
+    bool may_store;    /* nothing in the request or the response forbids it */
+    struct seat *seat; /* of the viewer who caused it, until that one's reader takes it over */
     enum outcome outcome;
     int status;
 
@@ -37,7 +40,8 @@ struct fill {
 };
 
 struct block *supply_find_block(struct object *object, int64_t position);
-bool supply_is_on_disk(struct object *object, int64_t position);
+/* The object's own file or its window's, whichever has the byte. May be NULL. */
+struct spool_file *supply_find_file(struct object *object, int64_t position);
 /* Whether a fill will get there soon enough that waiting beats another fetch. */
 bool supply_is_coming(struct object *object, int64_t position);
 

@@ -3,7 +3,8 @@
 #include "policy/policy.h"
 
 extern const struct policy_methods auto_policy, fifo_policy, gdsf_policy, generational_policy,
-    keys_policy, lru_min_policy, lru_policy, pitkow_recker_policy, s3fifo_policy, tdif_policy;
+    keys_policy, lru_k_policy, lru_min_policy, lru_policy, pitkow_recker_policy, rbc_policy,
+    s3fifo_policy, tdif_policy;
 
 const struct policy_description policy_catalog[] = {
     {"auto", &auto_policy, NULL, "Learns from the traffic what is worth keeping"},
@@ -24,6 +25,10 @@ const struct policy_description policy_catalog[] = {
     {"sgr2", &generational_policy, "young=10%", "Two generations, limited by bytes"},
     {"tdif", &tdif_policy, NULL, "Of the least recently used, removes what was quick to fetch"},
     {"s3fifo", &s3fifo_policy, NULL, "Quickly removes what is used only once"},
+    {"rbc", &rbc_policy, NULL, "Weighs space and bandwidth, and keeps windows of large streams"},
+    {"wlru", &rbc_policy, "gain=bytes,streams=off", "Removes the least frequent, by WLRU-n"},
+    {"interval", &rbc_policy, "gain=bytes,objects=off,runs=off", "Keeps the shortest intervals"},
+    {"lru-k", &lru_k_policy, NULL, "Removes the one whose k-th last request is the oldest"},
 };
 
 const size_t policy_catalog_count = COUNT_OF(policy_catalog);

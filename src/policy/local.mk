@@ -3,27 +3,33 @@ libpolicy_a_SOURCES = \
 	src/policy/auto.c \
 	src/policy/catalog.c src/policy/catalog.h \
 	src/policy/driver.h \
+	src/policy/entities.c src/policy/entities.h \
 	src/policy/forecast.c src/policy/forecast.h \
 	src/policy/gdsf.c \
 	src/policy/generational.c \
 	src/policy/heap.c src/policy/heap.h \
 	src/policy/history.c src/policy/history.h \
 	src/policy/keys.c \
+	src/policy/knapsack.c src/policy/knapsack.h \
 	src/policy/layout.c \
 	src/policy/lru.c \
+	src/policy/lru_k.c \
 	src/policy/lru_min.c \
 	src/policy/maintenance.c \
 	src/policy/media_type.c src/policy/media_type.h \
+	src/policy/memo.c src/policy/memo.h \
 	src/policy/partition.c src/policy/partition.h \
 	src/policy/pitkow_recker.c \
 	src/policy/policy.h \
 	src/policy/queue.h \
+	src/policy/rbc.c src/policy/rbc.h \
 	src/policy/recall.c src/policy/recall.h \
 	src/policy/replacement.c src/policy/replacement.h \
 	src/policy/s3fifo.c \
 	src/policy/saving.c \
 	src/policy/size_tree.c src/policy/size_tree.h \
 	src/policy/spec.c \
+	src/policy/streams.c src/policy/streams.h \
 	src/policy/tdif.c \
 	src/policy/waiting_room.c
 
@@ -37,12 +43,14 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/forecast_test.c \
 	tests/unit/policy/gdsf_test.c \
 	tests/unit/policy/handover_test.c \
+	tests/unit/policy/knapsack_test.c \
 	tests/unit/policy/model.c tests/unit/policy/model.h \
 	tests/unit/policy/model_test.c \
 	tests/unit/policy/queues_test.c \
 	tests/unit/policy/reference_test.c \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \
+	tests/unit/policy/streams_test.c \
 	tests/unit/policy/williams_test.c
 
 # Rewrites the table in docs/policies.md. It needs the traces in ../shared, beside the checkout.

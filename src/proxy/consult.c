@@ -1,10 +1,12 @@
 /* Where the response comes from: the cache, another request's fetch, or a fetch of its own. */
 #include "proxy/exchange.h"
 
+#include "cache/screening.h"
+
 /* Waiting for a fetch can end in a stale response, whose revalidation is worth one more wait. */
 #define ROUND_LIMIT 3
 
-static client_step look_up;
+static client_step look_up, abandon_detour;
 
 static struct exchange *exchange_of(struct fetch_owner *owner)
 {
@@ -59,6 +61,8 @@ static void gap_answered(struct fetch_owner *owner, const struct answer *answer)
     note_origin(exchange, answer);
     if (answer->kind == ANSWER_JOINED)
         exchange_resume(exchange, reply_from_source(client, answer));
+    else if (exchange->bypassed != NULL && (answer->head == NULL || answer->head->status >= 400))
+        exchange_resume(exchange, client_go(client, abandon_detour));
     else if (answer->kind == ANSWER_PROBLEM)
         exchange_resume(exchange, reply_with_problem(client, answer->problem));
     else
@@ -99,7 +103,34 @@ static enum step_result fill_gap(struct client *client)
     exchange->report.result = RESULT_MISS;
     exchange->report.time_saved = 0;
     exchange->cache_status = (struct cache_status){.forwarded = "partial"};
+    if (exchange->bypassed != NULL)
+        exchange->cache_status =
+            (struct cache_status){.forwarded = "bypass", .detail = "bandwidth"};
     return client_go(client, exchange_await);
+}
+
+static enum step_result abandon_detour(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+
+    detour_end(exchange);
+    exchange->report.result = RESULT_HIT;
+    exchange->cache_status = (struct cache_status){0};
+    return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, NULL);
+}
+
+/* A reader of audio or video is a viewer, if the policy is one that manages streams. */
+static void seat_viewer(struct exchange *exchange)
+{
+    const struct stored *source = &exchange->source;
+
+    if (!exchange->reader.attached || exchange->ranges.count != 1 ||
+        !screening_suits(source->object) ||
+        !request_ruling(exchange->request, source->response->content_type).stream)
+        return;
+    reader_take_seat(&exchange->reader);
+    if (reader_is_denied(&exchange->reader))
+        detour_begin(exchange);
 }
 
 static enum result refine_hit(const struct exchange *exchange)
@@ -145,6 +176,7 @@ static enum step_result serve(struct client *client, struct stored stored, enum 
     exchange->report.time_saved = time_saved(exchange);
     worker_note_hit(client->worker, stored.object, exchange->lookup.loaded);
     lookup_close(&exchange->lookup);
+    seat_viewer(exchange);
     return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, answer);
 }
 

@@ -13,6 +13,7 @@ void exchange_begin(struct client *client)
     exchange->request = request_create(client->worker, &client->address);
     exchange->began = clock_steady();
     exchange->fetching.interim = reply_with_interim;
+    exchange->fetching.reader = &exchange->reader;
     client->exchange = exchange;
 }
 
@@ -31,6 +32,8 @@ void exchange_drop_source(struct exchange *exchange)
 {
     reader_close(&exchange->reader);
     stored_release(&exchange->source);
+    object_release(exchange->bypassed);
+    exchange->bypassed = NULL;
 }
 
 static void submit_report(struct exchange *exchange)

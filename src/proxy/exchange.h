@@ -36,8 +36,9 @@ struct exchange {
 
     /* Sending it. */
     struct stored source;
-    int status;  /* of a reply from `source`: 304, 206, 416 or the stored one */
-    size_t part; /* of a multipart reply, the next to begin */
+    struct object *bypassed; /* the stored stream, while `source` is a copy from the origin */
+    int status;              /* of a reply from `source`: 304, 206, 416 or the stored one */
+    size_t part;             /* of a multipart reply, the next to begin */
     uint64_t boundary;
     struct reader reader;
     enum http_framing framing;
@@ -83,6 +84,10 @@ enum step_result open_upgraded_tunnel(struct client *client, const struct answer
 client_step consult_cache;
 /* Gives up a stored response of which nothing has been sent, and goes to the origin. */
 client_step consult_origin_instead;
+
+/* detour.c: for a reader that is denied bandwidth. Each returns whether it changed `source`. */
+bool detour_begin(struct exchange *exchange);
+bool detour_end(struct exchange *exchange);
 
 /* reply.c: each writes a head and leads on to sending. */
 enum step_result reply_with_problem(struct client *client, const struct problem *problem);

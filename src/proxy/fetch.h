@@ -45,6 +45,7 @@ struct answer {
 /* The client's end of a fetch. The callbacks must not run the client, only post its task. */
 struct fetch_owner {
     struct fetch *fetch;   /* NULL when there is none, or no longer */
+    struct reader *reader; /* with which it reads what it is answered */
     struct upload *upload; /* NULL if the request has no body */
     void (*interim)(struct fetch_owner *owner, const struct http_head *head);
     void (*answered)(struct fetch_owner *owner, const struct answer *answer); /* once */

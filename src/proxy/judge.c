@@ -88,7 +88,8 @@ static enum step_result extend_base(struct fetch *fetch, const struct http_head 
     return fetch_take_body(fetch, head);
 }
 
-static bool offer(struct fetch *fetch, const struct http_head *head, struct object *object)
+static bool offer(struct fetch *fetch, const struct http_head *head, struct object *object,
+                  bool is_stream)
 {
     bool ignored_range = head->status == 200 && http_has(&fetch->request->head, HTTP_RANGE) &&
                          !http_has(&fetch->request->head, HTTP_IF_RANGE);
@@ -98,12 +99,13 @@ static bool offer(struct fetch *fetch, const struct http_head *head, struct obje
     if (ignored_range || fetch->in_background)
         fill_leave_unattended(fetch->fill);
     cache_note_sharing(fetch_cache(fetch), fetch->request->key, true);
-    return fill_offer(fetch->fill, fetch->epoch, clock_steady() - fetch->began) == OUTCOME_STORED;
+    return fill_offer(fetch->fill, fetch->epoch, clock_steady() - fetch->began, is_stream) ==
+           OUTCOME_STORED;
 }
 
 /* Makes an object that ranges can be cut from, and with `storable`, that others can share. */
 static enum step_result make_object(struct fetch *fetch, const struct http_head *head,
-                                    struct response *response, bool storable)
+                                    struct response *response, bool storable, bool is_stream)
 {
     struct http_span span;
     int64_t length;
@@ -112,9 +114,10 @@ static enum step_result make_object(struct fetch *fetch, const struct http_head 
     struct stored stored = {object_create(fetch_cache(fetch), response, length), response};
     fetch->fill = fill_open(fetch->worker->cache, stored.object, span, &fetch->task);
 
-    bool is_being_stored = storable && offer(fetch, head, stored.object);
+    bool is_being_stored = storable && offer(fetch, head, stored.object, is_stream);
     fetch_answer(fetch, (struct answer){ANSWER_NEW, .head = head, .stored = stored,
                                         .is_being_stored = is_being_stored});
+    fill_hand_over_seat(fetch->fill, fetch->owner != NULL ? fetch->owner->reader : NULL);
     /* A body that is not kept is shared only if a reader who falls behind can always catch up. */
     if (is_being_stored || (storable && stored.object->joinable))
         fetch_settle_claim(fetch, stored, false);
@@ -159,7 +162,7 @@ static enum step_result take_new(struct fetch *fetch, const struct http_head *he
     if (response == NULL)
         return must_cut ? ask_for_exact_range(fetch)
                         : fetch_relay(fetch, head, ANSWER_RELAYED, http_body_length(head));
-    return make_object(fetch, head, response, outcome == OUTCOME_STORED);
+    return make_object(fetch, head, response, outcome == OUTCOME_STORED, assessment.ruling.stream);
 }
 
 /* An origin may have signed or checked the very Range that the client sent. */

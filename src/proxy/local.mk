@@ -47,6 +47,7 @@ tests_unit_rules_test_SOURCES = \
 
 # Reaching origins and parents
 libproxy_a_SOURCES += \
+	src/proxy/detour.c \
 	src/proxy/dial.c src/proxy/dial.h \
 	src/proxy/dialer.c src/proxy/dialer.h \
 	src/proxy/parents.c src/proxy/parents.h \

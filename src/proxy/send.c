@@ -84,6 +84,8 @@ static enum step_result send_the_rest(struct client *client)
 /* The client gets what there is, and then a close that its framing shows to be too early. */
 static enum step_result break_off(struct client *client)
 {
+    if (detour_end(client->exchange))
+        return client_go(client, send_reply);
     if (client->exchange->may_start_over)
         return consult_origin_instead(client);
     if (buffer_length(&client->exchange->output) == 0)
@@ -206,6 +208,10 @@ enum step_result send_reply(struct client *client)
         return wait_for_bytes(client);
     case READ_MISSING:
         return repair(client);
+    case READ_DENIED:
+        exchange->may_start_over = false;
+        detour_begin(exchange);
+        return STEP_AGAIN;
     default:
         return break_off(client);
     }

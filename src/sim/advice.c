@@ -88,6 +88,8 @@ void advice_write_configuration(const struct study *study, const struct advice *
                   "cache = {\n  size = \"%s\";\n  policy = \"%s\";\n  objective = \"%s\";\n",
                   spell_size(round_size(study->sizes[advice->size])).text,
                   study_curve_name(study, advice->policy), objective_names[cache->objective]);
+    if (cache->bandwidth > 0)
+        buffer_printf(output, "  bandwidth = \"%s/s\";\n", spell_size(cache->bandwidth).text);
     if (cache->removal.mode != REMOVAL_ON_DEMAND)
         buffer_printf(
             output,

@@ -48,6 +48,11 @@ static json_t *make_row(const struct study *study, size_t policy, size_t size)
     for (size_t yardstick = 0; yardstick < YARDSTICK_COUNT; yardstick++)
         set_tally(row, prefixes[yardstick],
                   &study_outcome(study, study->policy_count + yardstick, size)->first);
+    if (study->options->events) {
+        set_number(row, "", "bandwidth", study->options->cache.bandwidth);
+        set_number(row, "", "objects_granted", outcome->objects_granted);
+        set_number(row, "", "intervals_granted", outcome->intervals_granted);
+    }
     if (study->second_size > 0) {
         set_number(row, "second_", "cache_bytes", study->second_size);
         set_tally(row, "second_", &outcome->second);

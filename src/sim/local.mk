@@ -6,6 +6,7 @@ libsim_a_SOURCES = \
 	src/sim/columns.c src/sim/columns.h \
 	src/sim/data.c \
 	src/sim/documents.c src/sim/documents.h \
+	src/sim/events.c \
 	src/sim/extensions.c src/sim/extensions.h \
 	src/sim/figures.c src/sim/figures.h \
 	src/sim/key_map.c src/sim/key_map.h \
@@ -24,7 +25,8 @@ libsim_a_SOURCES = \
 	src/sim/study.c src/sim/study.h \
 	src/sim/table.c \
 	src/sim/trace.c src/sim/trace.h \
-	src/sim/values.c src/sim/values.h
+	src/sim/values.c src/sim/values.h \
+	src/sim/workload.c src/sim/workload.h
 
 nodist_libsim_a_SOURCES = src/sim/report_css.c
 CLEANFILES += src/sim/report_css.c
@@ -49,6 +51,7 @@ TESTS += tests/unit/sim_test
 tests_unit_sim_test_LDADD = libunit.a $(SIM_LDADD) $(CHECK_LIBS)
 tests_unit_sim_test_SOURCES = \
 	tests/unit/sim/documents_test.c \
+	tests/unit/sim/events_test.c \
 	tests/unit/sim/formats_test.c \
 	tests/unit/sim/loading.c tests/unit/sim/loading.h \
 	tests/unit/sim/replay_test.c \

@@ -84,11 +84,20 @@ static bool check_has_requests(const struct trace *trace, struct failure *failur
     return fail(failure, "the trace has no request to replay: no GET with status 200 and a size");
 }
 
+static bool obtain_trace(const struct options *options, struct trace *trace,
+                         struct failure *failure)
+{
+    if (!options->generates)
+        return trace_load(trace, &options->trace, failure) && check_has_requests(trace, failure);
+    workload_generate(&options->workload, trace);
+    return true;
+}
+
 static bool simulate(const struct options *options, struct failure *failure)
 {
     struct trace trace = {0};
-    bool done = check_report_path(options->report, failure) &&
-                trace_load(&trace, &options->trace, failure) && check_has_requests(&trace, failure);
+    bool done =
+        check_report_path(options->report, failure) && obtain_trace(options, &trace, failure);
 
     if (done) {
         struct study study;

@@ -123,6 +123,11 @@ void notes_on_study(const struct study *study, struct buffer *notes)
     if (study->options->overhead > 0)
         buffer_printf(notes, "Each object takes %s beyond its size.\n",
                       format_size(study->options->overhead).text);
+    if (study->options->events)
+        buffer_printf(notes,
+                      "Audio and video take time to play, and count as a hit by the share of their "
+                      "bytes that came from the cache. The yardsticks know only whole objects and "
+                      "no limit of bandwidth, so a policy with windows can beat them.\n");
     if (study->second_size > 0)
         buffer_printf(notes, "Misses go to a second-level cache of %s, under %s.\n",
                       format_size(study->second_size).text, study->options->second_policy);

@@ -9,6 +9,7 @@
 
 #define JOB_LIMIT 1024
 #define OVERHEAD_LIMIT GIB
+#define RATE_LIMIT (1024 * GIB)
 
 const char *const objective_names[] = {
     [OBJECTIVE_TIME] = "time", [OBJECTIVE_HITS] = "hits", [OBJECTIVE_BYTES] = "bytes", NULL};
@@ -21,6 +22,7 @@ static const char *const output_names[] = {
 
 static char *const main_policies[] = {"lru",          "fifo", "lfu",    "size", "gdsf",
                                       "generational", "tdif", "s3fifo", "auto"};
+static char *const stream_policies[] = {"rbc", "interval", "wlru", "lru-k", "lru-min", "lru"};
 static const double usual_shares[] = {0.01, 0.02, 0.05, 0.10, 0.20, 0.50};
 
 enum option_code {
@@ -37,6 +39,9 @@ enum option_code {
     SECOND_POLICY,
     OVERHEAD,
     KEEP_VERSIONS,
+    BANDWIDTH,
+    MEDIA_RATE,
+    WORKLOAD,
     JOBS,
     TIMING,
     SHOW_HELP,
@@ -60,6 +65,10 @@ static const struct {
     [SECOND_POLICY] = {"second-policy", "SPEC", "its policy (lru)"},
     [OVERHEAD] = {"overhead", "SIZE", "space that each object takes beyond its size (0)"},
     [KEEP_VERSIONS] = {"keep-versions", NULL, "a URL's new size does not replace its old one"},
+    [BANDWIDTH] = {"bandwidth", "RATE",
+                   "let audio and video take time, and share this (0: no limit)"},
+    [MEDIA_RATE] = {"media-rate", "RATE", "the rate at which a trace's streams play (1MiB/s)"},
+    [WORKLOAD] = {"workload", "LIST", "make up a trace of streams, as in 'seed=1,mix=20%'"},
     [JOBS] = {"jobs", "COUNT", "replays at a time (one for each CPU)"},
     [TIMING] = {"timing", NULL, "tell each replay's speed on standard error"},
     [SHOW_HELP] = {"help", NULL, "show this text"},
@@ -183,6 +192,17 @@ static bool set_value(struct options *options, enum option_code code, char *valu
     case OVERHEAD:
         return parse_size(text, &options->overhead, failure) &&
                (options->overhead <= OVERHEAD_LIMIT || fail(failure, "the limit is 1GiB"));
+    case BANDWIDTH:
+        options->events = true;
+        return parse_rate(text, &options->cache.bandwidth, failure);
+    case MEDIA_RATE:
+        options->events = true;
+        return parse_rate(text, &options->cache.media_rate, failure) &&
+               ((options->cache.media_rate > 0 && options->cache.media_rate <= RATE_LIMIT) ||
+                fail(failure, "it must be above 0 and up to 1TiB/s"));
+    case WORKLOAD:
+        options->events = options->generates = true;
+        return workload_parse(&options->workload, value, failure);
     case JOBS:
         return (slice_to_number(text, &options->jobs) && options->jobs <= JOB_LIMIT) ||
                fail(failure, "\"%s\" is not a number up to %d", value, JOB_LIMIT);
@@ -237,6 +257,10 @@ static void fill_in_defaults(struct options *options)
 {
     static char *standard_input[] = {"-"};
 
+    if (options->policy_count == 0 && options->events) {
+        for (size_t index = 0; index < COUNT_OF(stream_policies); index++)
+            options->policies[options->policy_count++] = stream_policies[index];
+    }
     if (options->policy_count == 0) {
         for (size_t index = 0; index < COUNT_OF(main_policies); index++)
             options->policies[options->policy_count++] = main_policies[index];
@@ -245,7 +269,7 @@ static void fill_in_defaults(struct options *options)
         for (size_t index = 0; index < COUNT_OF(usual_shares); index++)
             options->sizes[options->size_count++].share = usual_shares[index];
     }
-    if (options->trace.path_count == 0 && !isatty(STDIN_FILENO)) {
+    if (options->trace.path_count == 0 && !options->generates && !isatty(STDIN_FILENO)) {
         options->trace.paths = standard_input;
         options->trace.path_count = 1;
     }
@@ -297,7 +321,13 @@ bool options_parse(struct options *options, int count, char **arguments, struct 
         return fail(failure, "--second-policy needs --second-size");
     if (options->second_policy == NULL && has_second_level)
         options->second_policy = "lru";
-    return check_paths(&options->trace, failure) && check_partitions(options, failure);
+    if (options->events && has_second_level)
+        return fail(failure,
+                    "--second-size does not go with --bandwidth, --media-rate or --workload");
+    if (options->generates && options->trace.path_count > 0)
+        return fail(failure, "--workload takes the place of a trace, so name none");
+    return (options->generates || check_paths(&options->trace, failure)) &&
+           check_partitions(options, failure);
 }
 
 void options_free(struct options *options)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "policy/replacement.h"
-#include "sim/trace.h"
+#include "sim/workload.h"
 
 #define POLICY_LIMIT 256
 #define SIZE_COUNT_LIMIT 256
@@ -32,6 +32,9 @@ struct options {
     int64_t overhead, jobs;
     enum output_format format;
     const char *report; /* NULL: none */
+    struct workload workload;
+    bool generates; /* the trace is made from `workload` */
+    bool events;    /* streams take time and bandwidth */
     bool timing, help, version;
 };
 

@@ -62,12 +62,7 @@ static void take_miss(struct level *level, const struct replay *replay, uint32_t
     tally_miss(&level->tally, object);
     if (object->replaces != NO_OBJECT && level->entries[object->replaces].home != 0)
         replacement_remove(level->replacement, &level->entries[object->replaces]);
-    level->entries[index] = (struct policy_entry){
-        .key = object->key,
-        .size = object->size + (uint64_t)replay->overhead,
-        .media_type = object->media_type,
-        .cost = object->cost,
-    };
+    level->entries[index] = replay_describe(replay, object);
     replacement_offer(level->replacement, &level->entries[index], now);
 }
 
@@ -112,7 +107,7 @@ struct outcome replay_policy(const struct replay *replay)
     level_destroy(&second);
     second.tally.hits -= first.tally.hits;
     second.tally.hit_bytes -= first.tally.hit_bytes;
-    return (struct outcome){first.tally, second.tally};
+    return (struct outcome){.first = first.tally, .second = second.tally};
 }
 
 struct outcome replay_infinite(const struct replay *replay, int64_t *max_needed)

@@ -15,6 +15,7 @@ struct tally {
 struct outcome {
     struct tally first;
     struct tally second; /* the second level's own hits, and the time of what missed both */
+    int64_t objects_granted, intervals_granted; /* to streams, in a replay of events */
 };
 
 struct replay {
@@ -27,6 +28,9 @@ struct replay {
 
 /* The settings must be valid. An object larger than the cache is a miss, and evicts nothing. */
 struct outcome replay_policy(const struct replay *replay);
+
+/* The same, but audio and video take time and bandwidth. It has no second level. */
+struct outcome replay_events(const struct replay *replay);
 
 /*
  * OPT knows when each object is next requested. It removes the one, the newcomer included, with
@@ -50,6 +54,17 @@ struct outcome replay_infinite(const struct replay *replay, int64_t *max_needed)
 
 /* One for each object, all zero. The caller frees them. */
 struct policy_entry *replay_allocate_entries(const struct trace *trace);
+
+static inline struct policy_entry replay_describe(const struct replay *replay,
+                                                  const struct trace_object *object)
+{
+    return (struct policy_entry){
+        .key = object->key,
+        .size = object->size + (uint64_t)replay->overhead,
+        .media_type = object->media_type,
+        .cost = object->cost,
+    };
+}
 
 /* What a replay starts from, before it takes off each miss. */
 static inline struct tally tally_of_all_hits(const struct trace *trace)

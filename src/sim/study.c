@@ -60,7 +60,7 @@ static struct outcome run_job(struct work *work, size_t curve, int64_t capacity)
     if (curve == study->policy_count + YARDSTICK_BOUND)
         return replay_bound(&replay);
     replay.cache.policy = options->policies[curve];
-    return replay_policy(&replay);
+    return options->events ? replay_events(&replay) : replay_policy(&replay);
 }
 
 static void *run_jobs(void *argument)

@@ -159,4 +159,5 @@ void trace_free(struct trace *trace)
 {
     free(trace->requests);
     free(trace->objects);
+    free(trace->rates);
 }

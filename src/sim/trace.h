@@ -31,6 +31,7 @@ struct trace_request {
 struct trace {
     struct trace_request *requests;
     struct trace_object *objects; /* in the order of their first requests */
+    int64_t *rates;               /* of each object, in bytes a second; NULL: not known */
     size_t request_count, object_count;
     int64_t start, end;  /* the times of the first and last requests */
     int64_t bytes;       /* of all requests */

@@ -25,6 +25,9 @@ MEASURE(gds_worth, 1 / bytes(item))
 MEASURE(hit_worth, nref(item) / bytes(item))
 MEASURE(packet_worth, (2 + bytes(item) / 536) * nref(item) / bytes(item))
 MEASURE(time_worth, latency(item) * nref(item) / bytes(item))
+MEASURE(rounded_gds_worth, exp2(round(2 * log2(gds_worth(item))) / 2))
+MEASURE(second_last, item->times[1])
+MEASURE(third_last, item->times[2])
 MEASURE(log_worth, latency(item) * nref(item) / log2(bytes(item)))
 
 /* The first held item after `item`, or after NULL the first of all. */
@@ -261,6 +264,64 @@ static struct item *s3fifo_victim(struct model *model, int64_t incoming)
     }
 }
 
+static void note_time(struct model *model, struct item *item)
+{
+    double gap = (double)(model->now - item->times[0]);
+
+    item->mean_gap = (float)(item->times[0] == 0   ? DAY
+                             : item->times[1] == 0 ? gap
+                                                   : (gap + item->mean_gap) / 2);
+    memmove(&item->times[1], &item->times[0], 2 * sizeof *item->times);
+    item->times[0] = model->now;
+}
+
+static bool note_miss(struct model *model, struct item *item)
+{
+    note_time(model, item);
+    return true;
+}
+
+static void note_hit(struct model *model, struct item *item, bool hit)
+{
+    if (hit)
+        note_time(model, item);
+}
+
+/* Victims are those in queue 1. */
+static bool rbc_missed(struct model *model, struct item *newcomer)
+{
+    double shortage = total(model, ANY_QUEUE, bytes) + bytes(newcomer) - (double)model->capacity;
+    struct item *marked[RANDOM_OBJECTS];
+    int count = 0;
+
+    note_time(model, newcomer);
+    for (struct item *item = NULL; (item = next_held(model, item)) != NULL; item->queue = 0)
+        item->rank = 2 * model->rules->worth(item) /
+                     ((double)(model->now - item->accessed) + item->mean_gap);
+    while (shortage > 0) {
+        struct item *worst = sorted(model, 0);
+
+        if (worst->rank >= model->rules->worth(newcomer) / newcomer->mean_gap)
+            return false;
+        worst->rank = 1e9 + count;
+        shortage -= bytes(marked[count++] = worst);
+    }
+    while (count-- > 0) {
+        if (shortage + bytes(marked[count]) <= 0)
+            shortage += bytes(marked[count]);
+        else
+            marked[count]->queue = 1, marked[count]->queued = count;
+    }
+    return true;
+}
+
+static struct item *rbc_victim(struct model *model, int64_t incoming)
+{
+    (void)incoming;
+    return head_of(model, 1);
+}
+
+#define RBC rbc_victim, rbc_missed, note_hit, .keys = {rank}
 #define GDSF gdsf_victim, gdsf_missed, gdsf_requested, .keys = {rank}
 #define GENERATIONAL generational_victim, generational_missed, generational_requested
 
@@ -297,6 +358,11 @@ const struct rules model_rules[] = {
     {"tdif:threshold=200ms,pool=50%", tdif_victim, NULL, tdif_requested, .share = 0.5,
      .threshold = 0.2},
     {"s3fifo", s3fifo_victim, s3fifo_missed, .requested = s3fifo_requested},
+    {"rbc", RBC, .worth = rounded_gds_worth},
+    {"wlru", RBC, .worth = one},
+    {"interval", RBC, .worth = one},
+    {"lru-k", sorted, note_miss, note_hit, .keys = {second_last}},
+    {"lru-k:k=3", sorted, note_miss, note_hit, .keys = {third_last}},
     {0},
 };
 

@@ -11,6 +11,8 @@ struct item {
     int64_t remembered; /* its serial number in the history; 0: none */
     int queue, credit;
     double rank;
+    int64_t times[3]; /* of its last requests, cached or not; the latest first */
+    float mean_gap;
 };
 
 struct model;
