@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/counters.h"
+#include "policy/what_if.h"
 
 #include <jansson.h>
 
@@ -73,6 +74,32 @@ static json_t *list_not_stored(const struct admin *admin)
     return list;
 }
 
+static void take_what_if(void *report, struct replacement *replacement)
+{
+    *(struct what_if_report *)report = replacement_what_if(replacement);
+}
+
+/* It has no estimates while there is too little traffic. */
+static json_t *describe_what_if(const struct admin *admin, const char *policy_in_use)
+{
+    struct what_if_report report;
+    json_t *list = json_array();
+
+    cache_inspect_policy(admin->cache, take_what_if, &report);
+    for (size_t index = 0; index < report.count; index++) {
+        const struct what_if_estimate *estimate = &report.estimates[index];
+        json_array_append_new(list,
+                              json_pack("{ss ss sI sf sf sf}", "change", estimate->change, "policy",
+                                        estimate->policy != NULL ? estimate->policy : policy_in_use,
+                                        "capacity_bytes", (json_int_t)estimate->capacity,
+                                        "hit_ratio", estimate->saved[OBJECTIVE_HITS],
+                                        "byte_hit_ratio", estimate->saved[OBJECTIVE_BYTES],
+                                        "time_saved_ratio", estimate->saved[OBJECTIVE_TIME]));
+    }
+    return json_pack("{sI sI so}", "requests", (json_int_t)report.requests, "sampled_requests",
+                     (json_int_t)report.sampled_requests, "estimates", list);
+}
+
 static int append_json(const char *text, size_t length, void *output)
 {
     buffer_append(output, (struct slice){text, length});
@@ -93,6 +120,9 @@ void stats_write_json(const struct admin *admin, const struct settings *settings
     add_counters(stats);
     json_object_set_new(stats, "top_hosts", list_top_hosts(admin));
     json_object_set_new(stats, "not_stored", list_not_stored(admin));
+    if (settings->cache.replacement.what_if)
+        json_object_set_new(stats, "what_if",
+                            describe_what_if(admin, settings->cache.replacement.policy));
     json_dump_callback(stats, append_json, output, JSON_COMPACT | JSON_REAL_PRECISION(15));
     buffer_append(output, SLICE("\n"));
     json_decref(stats);

@@ -95,6 +95,25 @@ static void print_not_stored(const json_t *reasons)
     }
 }
 
+static void print_what_if(const json_t *what_if)
+{
+    const json_t *estimates = json_object_get(what_if, "estimates");
+
+    if (json_array_size(estimates) > 0)
+        printf("\n%10s  %6s  %10s  What if (estimated, of %lld cacheable requests)\n", "Hits",
+               "Bytes", "Time saved", number(what_if, "requests"));
+    else if (what_if != NULL)
+        printf("\nWhat if      too little traffic yet\n");
+    for (size_t index = 0; index < json_array_size(estimates); index++) {
+        const json_t *estimate = json_array_get(estimates, index);
+        printf("%9.1f%%  %5.1f%%  %9.1f%%  %s\n",
+               100 * json_number_value(json_object_get(estimate, "hit_ratio")),
+               100 * json_number_value(json_object_get(estimate, "byte_hit_ratio")),
+               100 * json_number_value(json_object_get(estimate, "time_saved_ratio")),
+               text(estimate, "change"));
+    }
+}
+
 void summary_print(const json_t *stats)
 {
     printf("Larder %s, up for %s%s%s\n\n", text(stats, "version"),
@@ -106,4 +125,5 @@ void summary_print(const json_t *stats)
     print_troubles(stats);
     print_top_hosts(json_object_get(stats, "top_hosts"));
     print_not_stored(json_object_get(stats, "not_stored"));
+    print_what_if(json_object_get(stats, "what_if"));
 }

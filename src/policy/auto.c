@@ -107,6 +107,12 @@ static struct policy_entry **trail_place(const struct automatic *cache, int64_t 
     return &cache->trail[request & (cache->trail_length - 1)];
 }
 
+static void advance(struct automatic *cache)
+{
+    forecast_advance(&cache->forecast, cache->policy.count);
+    *trail_place(cache, cache->forecast.now) = NULL;
+}
+
 static void reappraise_some(struct automatic *cache)
 {
     int64_t now = cache->forecast.now;
@@ -213,7 +219,7 @@ static void miss(struct policy *policy, struct policy_entry *entry)
     bool repeated = false;
 
     fit_tables(cache);
-    forecast_advance(&cache->forecast, policy->count);
+    advance(cache);
     reappraise_some(cache);
 
     struct memory memory = recall_take(&cache->recall, entry->key);
@@ -249,7 +255,8 @@ static void count_in(struct automatic *cache, struct policy_entry *entry, int64_
 static void count_out(struct automatic *cache, const struct policy_entry *entry)
 {
     forecast_count(&cache->forecast, kind_of(entry->group), last_request(entry), CACHED, -1);
-    if (*trail_place(cache, last_request(entry)) == entry)
+    if (cache->forecast.now - last_request(entry) < cache->trail_length &&
+        *trail_place(cache, last_request(entry)) == entry)
         *trail_place(cache, last_request(entry)) = NULL;
 }
 
@@ -272,7 +279,7 @@ static void hit(struct policy *policy, struct policy_entry *entry)
 {
     struct automatic *cache = cache_of(policy);
 
-    forecast_advance(&cache->forecast, policy->count);
+    advance(cache);
     count_out(cache, entry);
     entry->group = group_for(policy, entry, count_return(cache, entry->group, last_request(entry)));
     count_in(cache, entry, cache->forecast.now);

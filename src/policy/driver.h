@@ -10,6 +10,7 @@
 
 #include "policy/media_type.h"
 #include "policy/partition.h"
+#include "policy/what_if.h"
 
 #define HOME_COUNT 256
 #define REFERENCE_LIMIT ((1U << 24) - 1)
@@ -54,6 +55,9 @@ struct replacement {
     struct removal_settings removal;
     bool sweeping, sweeps_timed;
     int64_t last_sweep;
+
+    struct what_if *what_if;
+    uint64_t what_if_identity; /* of the settings that it was made for */
 };
 
 extern const struct policy_methods waiting_room_policy;
@@ -88,6 +92,12 @@ static inline void driver_stamp(struct replacement *replacement, struct partitio
     replacement->latest = MAX(MIN(now, TIME_LIMIT), replacement->latest + 1);
     partition->policy->now = replacement->latest;
     entry->accessed = (uint64_t)replacement->latest;
+}
+
+static inline void driver_report(const struct replacement *replacement, enum what_if_event event,
+                                 const struct policy_entry *entry)
+{
+    what_if_follow(replacement->what_if, event, entry, replacement->entries, replacement->latest);
 }
 
 /* Evicts a partition's next victim. It must have an entry. */

@@ -138,6 +138,25 @@ static void install(struct replacement *replacement, struct layout *layout)
     }
 }
 
+/* The estimates start again when a policy or a size changes. */
+static void renew_what_if(struct replacement *replacement,
+                          const struct replacement_settings *settings)
+{
+    uint64_t identity = settings->what_if;
+
+    for (size_t index = 0; index < replacement->layout.partition_count; index++) {
+        const struct partition *partition = replacement->layout.partitions[index];
+
+        identity =
+            hash_number(identity ^ partition->identity) + (uint64_t)partition->policy->capacity;
+    }
+    if (identity == replacement->what_if_identity)
+        return;
+    what_if_destroy(replacement->what_if);
+    replacement->what_if = settings->what_if ? what_if_create(settings) : NULL;
+    replacement->what_if_identity = identity;
+}
+
 bool replacement_reconfigure(struct replacement *replacement,
                              const struct replacement_settings *settings, struct failure *failure)
 {
@@ -151,6 +170,7 @@ bool replacement_reconfigure(struct replacement *replacement,
     install(replacement, &layout);
     replacement->capacity = settings->capacity;
     replacement->removal = settings->removal;
+    renew_what_if(replacement, settings);
     return true;
 }
 
@@ -181,6 +201,7 @@ void replacement_destroy(struct replacement *replacement)
             partition_destroy(replacement->homes[home]);
     }
     free(replacement->layout.routes);
+    what_if_destroy(replacement->what_if);
     free(replacement->reservations);
     free(replacement);
 }

@@ -31,7 +31,8 @@ libpolicy_a_SOURCES = \
 	src/policy/spec.c \
 	src/policy/streams.c src/policy/streams.h \
 	src/policy/tdif.c \
-	src/policy/waiting_room.c
+	src/policy/waiting_room.c \
+	src/policy/what_if.c src/policy/what_if.h
 
 check_PROGRAMS += tests/unit/policy_test
 TESTS += tests/unit/policy_test
@@ -51,6 +52,7 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \
 	tests/unit/policy/streams_test.c \
+	tests/unit/policy/what_if_test.c \
 	tests/unit/policy/williams_test.c
 
 # Rewrites the table in docs/policies.md. It needs the traces in ../shared, beside the checkout.
@@ -59,3 +61,15 @@ EXTRA_DIST += contrib/policy_claims.py
 policy-claims: larder-sim$(EXEEXT)
 	/usr/bin/python3 $(srcdir)/contrib/policy_claims.py larder-sim$(EXEEXT) \
 		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md
+
+EXTRA_DIST += contrib/auto_targets.py
+.PHONY: auto-targets bench-auto
+auto-targets: larder-sim$(EXEEXT)
+	/usr/bin/python3 $(srcdir)/contrib/auto_targets.py larder-sim$(EXEEXT) \
+		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md
+
+check_PROGRAMS += tests/bench/auto_cost
+tests_bench_auto_cost_SOURCES = tests/bench/auto_cost.c
+tests_bench_auto_cost_LDADD = libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
+bench-auto: tests/bench/auto_cost$(EXEEXT)
+	tests/bench/auto_cost$(EXEEXT)

@@ -93,6 +93,7 @@ void replacement_hit(struct replacement *replacement, struct policy_entry *entry
         entry->references++;
     if (policy->methods->hit != NULL)
         policy->methods->hit(policy, entry);
+    driver_report(replacement, WHAT_IF_HIT, entry);
 }
 
 static void start_afresh(struct policy_entry *entry)
@@ -113,6 +114,7 @@ bool replacement_judge(struct replacement *replacement, struct policy_entry *ent
     driver_stamp(replacement, partition, entry, now);
     if (policy->methods->miss != NULL)
         policy->methods->miss(policy, entry);
+    driver_report(replacement, WHAT_IF_MISS, entry);
     return can_make_room(replacement, partition, (int64_t)entry->size, 1) &&
            partition_admits(partition, entry, now);
 }
@@ -135,6 +137,7 @@ bool replacement_insert(struct replacement *replacement, struct policy_entry *en
     partition_add(partition, entry);
     replacement->used += size;
     replacement->entries++;
+    driver_report(replacement, WHAT_IF_CHANGED, entry);
     return true;
 }
 
@@ -213,6 +216,7 @@ void replacement_remove(struct replacement *replacement, struct policy_entry *en
 {
     partition_remove(home_of(replacement, entry), entry);
     count_gone(replacement, entry);
+    driver_report(replacement, WHAT_IF_REMOVED, entry);
 }
 
 void replacement_shed(struct replacement *replacement, int64_t bytes, int64_t now)

@@ -45,6 +45,7 @@ struct replacement_settings {
     size_t partition_count;
     int64_t bandwidth;  /* bytes a second; 0: no limit */
     int64_t media_rate; /* bytes a second */
+    bool what_if;       /* whether to estimate what other settings would achieve: see what_if.h */
 };
 
 /*

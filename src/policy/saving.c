@@ -192,4 +192,5 @@ void replacement_restore(struct replacement *replacement, struct policy_entry *e
     }
     replacement->used += (int64_t)entry->size;
     replacement->entries++;
+    driver_report(replacement, WHAT_IF_RESTORED, entry);
 }
