@@ -73,3 +73,8 @@ tests_bench_auto_cost_SOURCES = tests/bench/auto_cost.c
 tests_bench_auto_cost_LDADD = libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
 bench-auto: tests/bench/auto_cost$(EXEEXT)
 	tests/bench/auto_cost$(EXEEXT)
+# Rewrites the tables of resource-based caching in docs/policies.md.
+EXTRA_DIST += contrib/rbc_figures.py
+.PHONY: rbc-figures
+rbc-figures: larder-sim$(EXEEXT)
+	/usr/bin/python3 $(srcdir)/contrib/rbc_figures.py larder-sim$(EXEEXT) $(srcdir)/docs/policies.md

@@ -2,7 +2,7 @@
  * Resource-based caching of audio and video, which take bandwidth as well as space. The owner, the
  * daemon or the simulator, says when a viewer arrives, moves and leaves; this decides where each
  * viewer reads from. Like the driver beneath it, it does no I/O, takes no lock and reads no clock.
- * A call takes time in proportion to the viewers of one stream, and to the victims.
+ * A call visits only the viewers of one stream, and the victims.
  *
  * Under a policy that does not manage streams there are only whole objects, and bandwidth goes to
  * those who come first.

@@ -157,7 +157,8 @@ def test_a_viewer_who_seeks_into_the_window_reads_from_it(larder, video, pair):
 
 
 def test_a_follower_outlives_the_fetch_of_a_leader_who_pauses_too_long(start_larder, video):
-    larder = start_larder({"cache": {"size": "24MiB", "policy": "rbc"}, "timeouts": {"stall": "2s"}})
+    larder = start_larder({"cache": {"size": "24MiB", "policy": "rbc"},
+                           "timeouts": {"stall": "2s"}})
     Viewer(larder, video).watch(6 * MIB)
     follower = Viewer(larder, video)
     while not larder.log_text() and not follower.done:
@@ -239,7 +240,7 @@ def busy(start_larder, video):
     return larder, viewer
 
 
-def test_a_stored_stream_with_no_bandwidth_is_relayed_unless_the_origin_is_away(busy, origin, video):
+def test_a_stored_stream_with_no_bandwidth_is_relayed_if_it_can_be(busy, origin, video):
     larder, _ = busy
     assert Viewer(larder, video).watch().response.cache_status["detail"] == "bandwidth"
     assert fetched(larder) == SIZE
