@@ -43,7 +43,8 @@ static int64_t open_file_weight(int64_t memory)
 static void take_limits(struct cache *cache, const struct cache_options *options)
 {
     cache->capacity = spool_capacity(options->size);
-    cache->largest_object = options->max_object_size > 0 ? options->max_object_size : INT64_MAX / 8;
+    cache->largest_object =
+        options->max_object_size > 0 ? options->max_object_size : OBJECT_LENGTH_LIMIT;
     cache->open_file_weight = open_file_weight(options->memory);
     cache->media_rate = options->replacement.media_rate;
     streams_reconfigure(cache->streams, options->replacement.bandwidth);

@@ -5,6 +5,8 @@
 
 /* With no readers left, a fill that stores still takes this much to finish. */
 #define LITTLE_REMAINS MIB
+/* How much of a body of unknown length is fetched for nobody. */
+#define UNATTENDED_LIMIT (16 * MIB)
 /* Room in the spool is taken in steps of this, so that few blocks need the cache's lock. */
 #define RESERVATION_STEP MIB
 
@@ -193,6 +195,8 @@ static void block_written(void *owner, enum spool_status status)
     write->block->state = status == SPOOL_DONE ? BLOCK_ON_DISK : BLOCK_IN_MEMORY;
     supply_tidy(object);
     pthread_mutex_unlock(&object->lock);
+    object->cache->unwritten -= SPOOL_BLOCK_SIZE;
+    block_release(write->block);
     object_release(object);
     free(write);
 }
@@ -203,6 +207,20 @@ static void stop_keeping(struct fill *fill, enum outcome outcome)
     fill->outcome = outcome;
     if (!fill->object->joinable)
         store_drop(fill->object);
+}
+
+void fill_give_up_disk(struct fill *fill)
+{
+    fill->may_store = false;
+    if (fill->keeping == KEEP_BLOCKS)
+        stop_keeping(fill, OUTCOME_SPOOL);
+    pthread_mutex_lock(&fill->object->lock);
+    LIST_EACH (link, &fill->blocks) {
+        struct block *block = CONTAINER_OF(link, struct block, link);
+        if (block->state == BLOCK_BEING_WRITTEN)
+            block->state = BLOCK_IN_MEMORY;
+    }
+    pthread_mutex_unlock(&fill->object->lock);
 }
 
 static bool is_whole_block(const struct object *object, int64_t offset, int64_t length)
@@ -236,7 +254,9 @@ static void write_block(struct object *object, struct spool_file *file, struct b
 {
     struct block_write *write = allocate(sizeof *write);
 
-    *write = (struct block_write){.object = object_hold(object), .file = file, .block = block};
+    *write = (struct block_write){
+        .object = object_hold(object), .file = file, .block = block_hold(block)};
+    object->cache->unwritten += SPOOL_BLOCK_SIZE;
     submit_write(write);
 }
 
@@ -268,8 +288,9 @@ static void spill(struct fill *fill)
 static enum fill_state judge_demand(const struct fill *fill)
 {
     bool keeps = fill->keeping != KEEP_NOTHING;
+    bool may_be_endless = fill->end == HTTP_TO_THE_END && fill->position > UNATTENDED_LIMIT;
 
-    if ((keeps && fill->unattended) || supply_has_readers(fill))
+    if ((keeps && fill->unattended && !may_be_endless) || supply_has_readers(fill))
         return FILL_READY;
     if (fill->keeping == KEEP_WHOLE || (keeps && fill->end - fill->position <= LITTLE_REMAINS))
         return FILL_FINISHING;
@@ -285,7 +306,7 @@ static enum fill_state begin_block(struct fill *fill, enum fill_state demand)
     }
     supply_trim(fill);
     if (supply_must_wait(fill))
-        return FILL_PAUSED;
+        return supply_waits_for_disk(fill) ? FILL_WAITS_FOR_DISK : FILL_PAUSED;
 
     int64_t size = fill->end - fill->position;
     if (fill->keeping != KEEP_WHOLE || fill->end == HTTP_TO_THE_END)
@@ -307,7 +328,7 @@ enum fill_state fill_room(struct fill *fill, struct room *room)
     enum fill_state state = judge_demand(fill);
     if (state != FILL_UNWANTED && fill->tail == NULL)
         state = begin_block(fill, state);
-    fill->paused = state == FILL_PAUSED;
+    fill->paused = state == FILL_PAUSED || state == FILL_WAITS_FOR_DISK;
     pthread_mutex_unlock(&fill->object->lock);
 
     if (fill->tail != NULL)
@@ -417,7 +438,7 @@ static void retire(struct fill *fill, enum fill_ending ending)
     pthread_mutex_lock(&object->lock);
     LIST_EACH (link, &object->readers) {
         struct reader *reader = CONTAINER_OF(link, struct reader, link);
-        if (fails_readers && supply_feeds(fill, reader))
+        if (fails_readers && supply_is_reading(fill, reader))
             reader->fill_failed = true;
     }
     fill->wake = NULL;

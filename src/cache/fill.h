@@ -46,7 +46,8 @@ void fill_leave_unattended(struct fill *fill);
 enum fill_state {
     FILL_READY,
     FILL_FINISHING, /* ready, but only because little remains: nobody is reading */
-    FILL_PAUSED,
+    FILL_PAUSED,    /* for its readers */
+    FILL_WAITS_FOR_DISK,
     FILL_UNWANTED,
 };
 
@@ -59,6 +60,8 @@ struct room {
 /* Sets `room` if the fill is ready or finishing. */
 enum fill_state fill_room(struct fill *fill, struct room *room);
 void fill_commit(struct fill *fill, size_t count);
+/* Goes on without storing, and without waiting for the writes that it has asked for. */
+void fill_give_up_disk(struct fill *fill);
 /* Whether its span has a known end that it has not reached. */
 bool fill_is_short(const struct fill *fill);
 

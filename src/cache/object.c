@@ -15,8 +15,8 @@ struct object *object_create(struct cache *cache, struct response *response, int
         object->id = cache_id_of(cache, response);
         object->response = response_hold(response);
         object->shareable = true;
-        object->joinable = length != HTTP_LENGTH_UNKNOWN && response->validator.length > 0 &&
-                           response->freshness.status == 200;
+        object->joinable = length != HTTP_LENGTH_UNKNOWN && length <= OBJECT_LENGTH_LIMIT &&
+                           response->validator.length > 0 && response->freshness.status == 200;
     }
     return object;
 }

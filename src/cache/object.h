@@ -13,6 +13,9 @@
 
 #include <pthread.h>
 
+/* Far beyond any real body, and small enough that sums of offsets cannot overflow. */
+#define OBJECT_LENGTH_LIMIT (INT64_MAX / 8)
+
 struct cache;
 
 struct object {

@@ -9,8 +9,9 @@ static const struct {
     [HTTP_UNSTORABLE_REQUEST_NO_STORE] = {"request_no_store", "the client said no-store"},
     [HTTP_UNSTORABLE_NO_STORE] = {"no_store", "the origin said no-store"},
     [HTTP_UNSTORABLE_PRIVATE] = {"private", "the origin marked it private"},
-    [HTTP_UNSTORABLE_AUTHORIZATION] = {"authorization", "the request carried credentials, and the "
-                                                        "origin did not mark the response public"},
+    [HTTP_UNSTORABLE_AUTHORIZATION] = {"authorization",
+                                       "the request carried credentials or cookies, and the "
+                                       "origin did not mark the response public"},
     [HTTP_UNSTORABLE_VARY] = {"vary", "its Vary field matches no later request"},
     [HTTP_UNSTORABLE_NO_LIFETIME] = {"no_lifetime", "it has no lifetime and no validator"},
     [HTTP_UNSTORABLE_RULE] = {"rule", "a rule in cache.rules forbids it"},

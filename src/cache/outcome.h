@@ -15,6 +15,11 @@ enum outcome {
     OUTCOME_COUNT,
 };
 
+static inline enum outcome outcome_of(enum http_storage storage)
+{
+    return (enum outcome)storage;
+}
+
 /* A short name for metrics, which never changes once released. */
 const char *outcome_label(enum outcome outcome);
 /* A phrase that completes "not stored because". */

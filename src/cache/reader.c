@@ -20,10 +20,22 @@ static void attach(struct reader *reader)
 {
     pthread_mutex_lock(&reader->object->lock);
     reader->mark = reader->position;
-    reader->waiting = true;
+    reader->starved = reader->waiting = true;
     reader->fill_failed = false;
     list_append(&reader->object->readers, &reader->link);
     pthread_mutex_unlock(&reader->object->lock);
+}
+
+/* Under the object's lock. */
+static void abandon_read(struct reader *reader)
+{
+    if (reader->read != NULL && reader->read->done) {
+        block_release(reader->read->block);
+        free(reader->read);
+    } else if (reader->read != NULL) {
+        reader->read->reader = NULL;
+    }
+    reader->read = NULL;
 }
 
 static void detach(struct reader *reader)
@@ -35,13 +47,7 @@ static void detach(struct reader *reader)
     reader->seat = NULL;
     pthread_mutex_lock(&object->lock);
     link_remove(&reader->link);
-    if (reader->read != NULL && reader->read->done) {
-        block_release(reader->read->block);
-        free(reader->read);
-    } else if (reader->read != NULL) {
-        reader->read->reader = NULL;
-    }
-    reader->read = NULL;
+    abandon_read(reader);
     supply_tidy(object);
     pthread_mutex_unlock(&object->lock);
 }
@@ -131,6 +137,26 @@ static void read_on_thread(struct spool_job *job)
     object_release(object);
 }
 
+static void distrust_file(struct reader *reader, enum spool_status status)
+{
+    if (reader->file == reader->object->file) {
+        reader->object->file_broken = true;
+        store_drop(reader->object);
+    } else if (status != SPOOL_GONE) { /* a window's blocks do go, as it moves */
+        pthread_mutex_lock(&reader->object->lock);
+        reader->object->screening->window.broken = true;
+        pthread_mutex_unlock(&reader->object->lock);
+    }
+}
+
+void reader_give_up_disk(struct reader *reader)
+{
+    pthread_mutex_lock(&reader->object->lock);
+    abandon_read(reader);
+    pthread_mutex_unlock(&reader->object->lock);
+    distrust_file(reader, SPOOL_FAILED);
+}
+
 /* Returns false if the block could not be read: the rest must then come from the origin. */
 static bool accept_block(struct reader *reader, struct block *block, enum spool_status status)
 {
@@ -140,14 +166,7 @@ static bool accept_block(struct reader *reader, struct block *block, enum spool_
         return true;
     }
     block_release(block);
-    if (reader->file == reader->object->file) {
-        reader->object->file_broken = true;
-        store_drop(reader->object);
-    } else if (status != SPOOL_GONE) { /* a window's blocks do go, as it moves */
-        pthread_mutex_lock(&reader->object->lock);
-        reader->object->screening->window.broken = true;
-        pthread_mutex_unlock(&reader->object->lock);
-    }
+    distrust_file(reader, status);
     return false;
 }
 
@@ -237,6 +256,7 @@ static enum read_status take_more(struct reader *reader, struct piece *piece)
         pthread_mutex_lock(&object->lock);
         status = locate(reader);
         reader->waiting = status == READ_WAIT;
+        reader->starved = status == READ_WAIT || status == READ_MISSING;
         reader->mark = reader->position + (int64_t)reader->in_hand.length;
         supply_follow(object, reader);
         pthread_mutex_unlock(&object->lock);

@@ -25,7 +25,8 @@ struct reader {
     /* Under the object's lock. */
     struct link link;
     int64_t mark; /* it needs nothing before this from the object */
-    bool waiting;
+    bool starved; /* the byte at `mark` was not there when it last looked */
+    bool waiting; /* to be woken */
     bool fill_failed;
 };
 
@@ -67,8 +68,11 @@ void reader_replay(struct reader *reader, struct object *copy);
 
 static inline bool reader_can_replay(const struct reader *reader)
 {
-    return reader->digest != NULL && reader->replay_until == 0 && reader->position > reader->start;
+    return reader->digest != NULL && reader->object->shareable;
 }
+
+/* Stops waiting for the disk. What is on it counts as missing from then on. */
+void reader_give_up_disk(struct reader *reader);
 
 static inline bool reader_waits_for_disk(const struct reader *reader)
 {

@@ -29,8 +29,9 @@ struct cache {
     int64_t clock_offset;
     struct notes notes;
     struct keeper keeper;
-    _Atomic int64_t buffered; /* bytes of blocks that fills hold */
-    _Atomic uint64_t epoch;   /* counts invalidations */
+    _Atomic int64_t buffered;  /* bytes of blocks that fills hold */
+    _Atomic int64_t unwritten; /* bytes of blocks that wait for the disk */
+    _Atomic uint64_t epoch;    /* counts invalidations */
     _Atomic bool manages_streams;
 
     /* All below is under `lock`. It is taken before the lock of any shard or object. */

@@ -7,6 +7,9 @@
 #define RATE_WEIGHT 0.125
 /* Gaps between records, or the floor of free space, can fill the spool before the books do. */
 #define FULL_TRY_LIMIT 5
+#define UNWRITTEN_LIMIT (128 * MIB)
+/* A body that does not tell its length may never fit. It evicts for one part in this at most. */
+#define UNKNOWN_LENGTH_SHARE 4
 
 /* A record on its way to the disk. It keeps the object, and so the body, in memory until then. */
 struct record_write {
@@ -124,6 +127,11 @@ static void welcome(struct cache *cache, struct object *object)
     counter_add(COUNTER_STORED, 1);
 }
 
+static bool disk_keeps_up(const struct cache *cache)
+{
+    return spool_is_writable(cache->spool) && cache->unwritten < UNWRITTEN_LIMIT;
+}
+
 enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
 {
     struct cache *cache = object->cache;
@@ -137,7 +145,7 @@ enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
             label_length(object->response) > SPOOL_LABEL_LIMIT)
             outcome = OUTCOME_TOO_LARGE;
         else
-            outcome = spool_is_writable(cache->spool) ? OUTCOME_STORED : OUTCOME_SPOOL;
+            outcome = disk_keeps_up(cache) ? OUTCOME_STORED : OUTCOME_SPOOL;
     }
     if (outcome == OUTCOME_STORED)
         residents_add(&cache->residents, object);
@@ -229,8 +237,8 @@ static bool could_grow(const struct cache *cache, const struct object *object, i
 
     if (object->length != HTTP_LENGTH_UNKNOWN)
         total = MIN(total, object->length);
-    return object->entry != NULL && total <= cache->largest_object &&
-           footprint(object, total) <= cache->capacity;
+    return object->entry != NULL && cache->unwritten < UNWRITTEN_LIMIT &&
+           total <= cache->largest_object && footprint(object, total) <= cache->capacity;
 }
 
 bool store_could_grow(struct object *object, int64_t bytes)
@@ -248,6 +256,12 @@ static bool reserve(struct cache *cache, struct object *object, struct reservati
         return false;
 
     int64_t more = reservation->used + bytes - reservation->granted;
+    struct replacement_usage usage = replacement_usage(cache->disk);
+    if (object->length == HTTP_LENGTH_UNKNOWN &&
+        reservation->granted + more > usage.capacity / UNKNOWN_LENGTH_SHARE &&
+        usage.used + usage.reserved + more > usage.capacity)
+        return false;
+
     reservation->media_type = object->entry->policy.media_type;
     if (!replacement_reserve(cache->disk, reservation->media_type, more, cache_now(cache)))
         return false;

@@ -172,7 +172,7 @@ static bool is_needed(const struct fill *fill, const struct block *block)
 /* Without ranges each viewer of a stream has a fill, and must not hurry those of viewers behind. */
 static bool is_awaited(const struct fill *fill, const struct reader *reader)
 {
-    if (!reader->waiting || !will_reach(fill, reader->mark))
+    if (!reader->starved || !will_reach(fill, reader->mark))
         return false;
     if (fill->object->screening == NULL)
         return true;
@@ -186,6 +186,13 @@ bool supply_feeds(const struct fill *fill, const struct reader *reader)
 {
     return reader->end > fill->position &&
            (reader->mark <= fill->position || is_awaited(fill, reader));
+}
+
+bool supply_is_reading(const struct fill *fill, const struct reader *reader)
+{
+    int64_t first = fill->keeping == KEEP_NOTHING ? first_held(fill) : fill->start;
+
+    return reader->mark >= first && supply_feeds(fill, reader);
 }
 
 static bool some_reader_is_past(const struct fill *fill, int64_t position)
@@ -235,6 +242,11 @@ bool supply_must_wait(const struct fill *fill)
         return false;
     return fill->block_count >= window(fill) ||
            (fill->keeping == KEEP_NOTHING && !some_reader_is_past(fill, pace_mark(fill)));
+}
+
+bool supply_waits_for_disk(const struct fill *fill)
+{
+    return fill->block_count >= window(fill) && oldest_block(fill)->state == BLOCK_BEING_WRITTEN;
 }
 
 bool supply_is_overtaken(const struct fill *fill)

@@ -54,8 +54,11 @@ void supply_trim(struct fill *fill);
 
 /* Whether the reader takes, or will take, the bytes that the fill brings next. */
 bool supply_feeds(const struct fill *fill, const struct reader *reader);
+/* The same, and it is in the midst of them: not still on its way there, and not left behind. */
+bool supply_is_reading(const struct fill *fill, const struct reader *reader);
 bool supply_has_readers(const struct fill *fill);
 bool supply_must_wait(const struct fill *fill);
+bool supply_waits_for_disk(const struct fill *fill);
 /* Whether the next block is already stored, or in the hands of another fill. */
 bool supply_is_overtaken(const struct fill *fill);
 

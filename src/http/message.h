@@ -138,6 +138,11 @@ static inline bool http_has(const struct http_head *head, enum http_field_id id)
     return (head->present & HTTP_BIT(id)) != 0;
 }
 
+static inline bool http_has_credentials(const struct http_head *request)
+{
+    return http_has(request, HTTP_AUTHORIZATION) || http_has(request, HTTP_COOKIE);
+}
+
 /* The value of the field's first line; empty if there is none. */
 struct slice http_value(const struct http_head *head, enum http_field_id id);
 

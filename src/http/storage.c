@@ -57,6 +57,18 @@ static bool authorization_allows(const struct http_freshness *freshness,
     return !checks_each_client || http_lifetime(freshness, overrides) == 0;
 }
 
+/*
+ * A page for one user often has only an ETag. Section 3 lets it be stored, as each use is
+ * validated, but max-stale, a failing origin or another's validation would then show it to anyone.
+ */
+static bool may_be_for_one_user(const struct http_head *request,
+                                const struct http_freshness *freshness,
+                                const struct http_overrides *overrides)
+{
+    return http_has_credentials(request) && !freshness->directives.is_public &&
+           (freshness->directives.no_cache || http_lifetime(freshness, overrides) == 0);
+}
+
 static bool could_be_used(const struct http_freshness *freshness,
                           const struct http_overrides *overrides)
 {
@@ -92,7 +104,10 @@ enum http_storage http_judge_storage(const struct http_head *request,
         return HTTP_UNSTORABLE_RULE;
     if (freshness->explicit_lifetime == HTTP_UNSET && !http_allows_heuristic(freshness))
         return HTTP_UNSTORABLE_STATUS;
-    return could_be_used(freshness, overrides) ? HTTP_STORABLE : HTTP_UNSTORABLE_NO_LIFETIME;
+    if (!could_be_used(freshness, overrides))
+        return HTTP_UNSTORABLE_NO_LIFETIME;
+    return may_be_for_one_user(request, freshness, overrides) ? HTTP_UNSTORABLE_AUTHORIZATION
+                                                              : HTTP_STORABLE;
 }
 
 /* Section 4.4. CONNECT is unsafe too, but names no resource. */

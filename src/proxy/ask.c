@@ -177,7 +177,17 @@ enum step_result fetch_send(struct fetch *fetch)
         return STEP_WAIT;
     }
     buffer_consume(&fetch->output, (size_t)count);
-    fetch->limit = 0;
+    fetch_note_progress(fetch);
     attempt->sent = has_all && buffer_length(&fetch->output) == 0;
     return attempt->sent ? STEP_WAIT : STEP_AGAIN;
+}
+
+enum step_result fetch_finish_upload(struct fetch *fetch)
+{
+    enum step_result result = fetch_send(fetch);
+
+    if (fetch->attempt.sent || fetch->attempt.send_failed)
+        return fetch_finish(fetch, FILL_STOPPED);
+    return result == STEP_WAIT ? fetch_wait(fetch, fetch->request->settings->timeouts.stall)
+                               : result;
 }

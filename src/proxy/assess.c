@@ -134,11 +134,22 @@ struct stored assess_update(struct fetch *fetch, const struct http_head *update,
 bool assess_is_part_of_base(const struct fetch *fetch, const struct http_head *head, int64_t length)
 {
     const struct object *object = fetch->base.object;
-    struct http_head stored;
 
     if (object == NULL || !object->joinable || object->length != length ||
+        fetch->base.response->validator.length == 0 ||
         !slice_equals(http_strong_validator(head), fetch->base.response->validator))
         return false;
+    /* A 206 that leaves out even the type says nothing of the encoding. */
+    if (head->status == 206 && !http_has(head, HTTP_CONTENT_TYPE) &&
+        !http_has(head, HTTP_CONTENT_ENCODING))
+        return true;
+    return assess_has_encoding_of_base(fetch, head);
+}
+
+bool assess_has_encoding_of_base(const struct fetch *fetch, const struct http_head *head)
+{
+    struct http_head stored;
+
     response_parse(fetch->base.response, &stored);
     return slice_equals(http_value(head, HTTP_CONTENT_ENCODING),
                         http_value(&stored, HTTP_CONTENT_ENCODING));

@@ -34,5 +34,7 @@ bool assess_confirms_base(const struct fetch *fetch, const struct http_head *hea
 bool assess_is_part_of_base(const struct fetch *fetch, const struct http_head *head,
                             int64_t length);
 
+bool assess_has_encoding_of_base(const struct fetch *fetch, const struct http_head *head);
+
 /* Whether an origin that sends this in place of the base no longer has the base. */
 bool assess_supersedes_base(const struct fetch *fetch, int status);

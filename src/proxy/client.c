@@ -6,7 +6,8 @@
 #include "proxy/exchange.h"
 
 #define READ_SIZE (4 * KIB)
-#define LINGER_LIMIT (5 * SECOND)
+/* For a client that sends all of its upload before it reads the refusal. */
+#define LINGER_LIMIT (30 * SECOND)
 
 enum step_result client_wait(struct client *client, int64_t limit, client_step *on_timeout)
 {

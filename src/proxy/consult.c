@@ -36,21 +36,9 @@ enum step_result consult_origin_instead(struct client *client)
 {
     struct exchange *exchange = client->exchange;
 
-    exchange_drop_source(exchange);
-    lookup_close(&exchange->lookup);
-    buffer_clear(&exchange->output);
-    exchange->spurns_stored = true;
-    exchange->may_start_over = false;
-    exchange->rounds = ROUND_LIMIT;
-    exchange->report.time_saved = 0;
+    reply_withdraw(exchange);
+    exchange->spurns_stored = exchange->goes_alone = true;
     return consult_cache(client);
-}
-
-static void note_origin(struct exchange *exchange, const struct answer *answer)
-{
-    exchange->report.peer = answer->peer;
-    exchange->report.through_parent = answer->through_parent;
-    exchange->cache_status.forward_status = answer->head != NULL ? answer->head->status : 0;
 }
 
 static void gap_answered(struct fetch_owner *owner, const struct answer *answer)
@@ -58,7 +46,7 @@ static void gap_answered(struct fetch_owner *owner, const struct answer *answer)
     struct exchange *exchange = exchange_of(owner);
     struct client *client = exchange->client;
 
-    note_origin(exchange, answer);
+    exchange_note_origin(exchange, answer);
     if (answer->kind == ANSWER_JOINED)
         exchange_resume(exchange, reply_from_source(client, answer));
     else if (exchange->bypassed != NULL && (answer->head == NULL || answer->head->status >= 400))
@@ -236,7 +224,7 @@ static void answered(struct fetch_owner *owner, const struct answer *answer)
 {
     struct exchange *exchange = exchange_of(owner);
 
-    note_origin(exchange, answer);
+    exchange_note_origin(exchange, answer);
     exchange_resume(exchange, take_answer(exchange->client, answer));
 }
 
@@ -247,7 +235,8 @@ static enum step_result forward(struct client *client, enum fetch_purpose purpos
     struct request *request = exchange->request;
 
     if (request->has_body) {
-        exchange->upload = (struct upload){.stream = client->stream, .input = &client->input};
+        exchange->upload = (struct upload){
+            .stream = client->stream, .input = &client->input, .ended = &client->task};
         http_body_start(&exchange->upload.body, &request->head);
         exchange->fetching.upload = &exchange->upload;
     }
@@ -279,7 +268,7 @@ static enum http_reuse judge_reuse(const struct request *request, const struct r
 
 static enum step_result stop_waiting(struct client *client)
 {
-    client->exchange->rounds = ROUND_LIMIT;
+    client->exchange->goes_alone = true;
     return consult_cache(client);
 }
 
@@ -297,7 +286,10 @@ static enum step_result await_other_fetch(struct client *client)
         return stop_waiting(client);
 
     enum http_reuse reuse = judge_reuse(exchange->request, lookup->found.response, &forbidden);
-    if (forbidden || (reuse != HTTP_REUSE_FRESH && !lookup->shared_is_confirmed))
+    /* A validation that was made for someone else says nothing of what this user would get. */
+    bool is_confirmed =
+        lookup->shared_is_confirmed && !http_has_credentials(&exchange->request->head);
+    if (forbidden || (reuse != HTTP_REUSE_FRESH && !is_confirmed))
         return was_a_miss ? consult_cache(client) : stop_waiting(client);
     exchange->cache_status.collapsed = true;
     return serve(client, lookup->found, RESULT_COLLAPSED_HIT, NULL);
@@ -321,7 +313,8 @@ static enum step_result go_to_origin(struct client *client, const char *reason, 
     struct exchange *exchange = client->exchange;
     const struct request *request = exchange->request;
     struct claim_wish wish = {.may_lead = may_lead(exchange),
-                              .may_wait = exchange->rounds++ < ROUND_LIMIT &&
+                              .may_wait = !exchange->goes_alone &&
+                                          exchange->rounds++ < ROUND_LIMIT &&
                                           !request->directives.no_cache};
     struct claim *claim;
 
@@ -367,7 +360,7 @@ static enum step_result weigh(struct client *client)
     enum http_reuse reuse = judge_reuse(request, found.response, &forbidden);
 
     if (forbidden) {
-        exchange->rounds = ROUND_LIMIT;
+        exchange->goes_alone = true;
         return miss(client);
     }
     exchange->cache_status = (struct cache_status){0};
@@ -397,7 +390,7 @@ static enum step_result look_up(struct client *client)
 
     /* A disk that takes this long is no better than none. */
     if (status == LOOKUP_PENDING)
-        return client_wait(client, exchange->request->settings->timeouts.collapse,
+        return client_wait(client, request_disk_patience(exchange->request),
                            consult_origin_instead);
     return status == LOOKUP_FOUND ? weigh(client) : miss(client);
 }

@@ -1,6 +1,7 @@
 #include "proxy/exchange.h"
 
 #include "cache/keeper.h"
+#include "http/storage.h"
 
 #define SPARE_BUFFER_LIMIT (32 * KIB)
 
@@ -25,6 +26,7 @@ void exchange_free(void *spare)
     buffer_free(&exchange->output);
     buffer_free(&exchange->content_type);
     buffer_free(&exchange->via);
+    buffer_free(&exchange->personal);
     free(exchange);
 }
 
@@ -34,6 +36,16 @@ void exchange_drop_source(struct exchange *exchange)
     stored_release(&exchange->source);
     object_release(exchange->bypassed);
     exchange->bypassed = NULL;
+}
+
+void exchange_note_origin(struct exchange *exchange, const struct answer *answer)
+{
+    exchange->report.peer = answer->peer;
+    exchange->report.through_parent = answer->through_parent;
+    exchange->cache_status.forward_status = answer->head != NULL ? answer->head->status : 0;
+    if ((answer->stored.response != NULL || answer->kind == ANSWER_JOINED) && !answer->is_foreign &&
+        exchange->head_length == 0)
+        http_write_personal_fields(&exchange->personal, answer->head);
 }
 
 static void submit_report(struct exchange *exchange)
@@ -85,6 +97,7 @@ void exchange_end(struct client *client)
     request_release(exchange->request);
     buffer_recycle(&exchange->interim, 0);
     buffer_recycle(&exchange->via, 0);
+    buffer_recycle(&exchange->personal, 0);
     buffer_recycle(&exchange->output, SPARE_BUFFER_LIMIT);
     buffer_recycle(&exchange->content_type, SPARE_BUFFER_LIMIT);
     if (!spares_keep(&client->worker->spare_exchanges, exchange))

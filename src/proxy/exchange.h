@@ -29,6 +29,7 @@ struct exchange {
     /* Finding the response. */
     struct lookup lookup;
     int rounds;         /* of waiting for other requests' fetches */
+    bool goes_alone;    /* it waits for no more */
     bool spurns_stored; /* what is stored has proved of no use to this request */
     struct fetch_owner fetching;
     struct upload upload;
@@ -46,7 +47,9 @@ struct exchange {
     bool may_start_over; /* it is a hit of which nothing has been sent */
     int64_t head_length;
     int64_t repaired_at; /* the last position at which the body had to be fetched again, plus 1 */
-    client_step *then;   /* what follows the reply, if not the next request */
+    client_step *blocked_step; /* the one whose write has had to wait */
+    bool is_stalled;
+    client_step *then; /* what follows the reply, if not the next request */
 
     struct purge *purge;
     struct dial *dial;
@@ -55,6 +58,7 @@ struct exchange {
 
     /* These are kept from one exchange to the next. */
     struct buffer interim, output, content_type, via;
+    struct buffer personal; /* field lines from the origin that are for this client alone */
     struct http_ranges ranges;
 };
 
@@ -65,6 +69,7 @@ void exchange_end(struct client *client);
 void exchange_free(void *spare);
 /* Lets go of the response that was to be sent. */
 void exchange_drop_source(struct exchange *exchange);
+void exchange_note_origin(struct exchange *exchange, const struct answer *answer);
 /* Waits for a fetch, a dial or a job, each of which has its own time limit. */
 client_step exchange_await;
 /* For their callbacks: goes on at this step once the callback has returned. */
@@ -95,6 +100,9 @@ enum step_result reply_with_page(struct client *client, int status, struct slice
                                  struct slice body);
 enum step_result reply_by_relay(struct client *client, const struct answer *answer);
 void reply_with_interim(struct fetch_owner *owner, const struct http_head *head);
+
+/* Takes back a reply of which nothing has been sent. */
+void reply_withdraw(struct exchange *exchange);
 
 /* reply_stored.c */
 /* Sets `status` and `ranges` for `source`, and opens the reader. `answer` is NULL for a hit. */

@@ -77,12 +77,17 @@ enum step_result fetch_again(struct fetch *fetch)
 
 enum step_result fetch_finish(struct fetch *fetch, enum fill_ending ending)
 {
-    fetch_hang_up(fetch);
+    const struct attempt *attempt = &fetch->attempt;
+    bool uploads_on = ending == FILL_COMPLETE && attempt->accepted && fetch->request->has_body &&
+                      !attempt->sent && !attempt->send_failed;
+
+    if (!uploads_on)
+        fetch_hang_up(fetch);
     if (fetch->fill != NULL)
         fill_close(fetch->fill, ending, clock_steady() - fetch->began);
     fetch->fill = NULL;
     fetch_settle_claim(fetch, (struct stored){0}, false);
-    return STEP_END;
+    return uploads_on ? fetch_go(fetch, fetch_finish_upload) : STEP_END;
 }
 
 enum step_result fetch_fail(struct fetch *fetch, const struct problem *problem)
@@ -111,8 +116,11 @@ static void destroy(struct fetch *fetch)
 {
     struct worker *worker = fetch->worker;
 
-    if (fetch->owner != NULL)
+    if (fetch->owner != NULL) {
         fetch->owner->fetch = NULL;
+        if (fetch->owner->upload != NULL)
+            task_post(fetch->owner->upload->ended);
+    }
     link_remove(&fetch->link);
     task_cancel(&fetch->task);
     timer_destroy(&fetch->timer);
@@ -153,6 +161,18 @@ static void run_task(struct task *task)
     run(CONTAINER_OF(task, struct fetch, task));
 }
 
+/* A fetch can do without a disk that hangs, and a socket may take bytes that it did not ask for. */
+static bool finds_way_on(struct fetch *fetch)
+{
+    if (fetch->fill != NULL && fetch->fill_state == FILL_WAITS_FOR_DISK) {
+        fill_give_up_disk(fetch->fill);
+        fetch_note_progress(fetch);
+    } else if (buffer_length(&fetch->output) > 0) {
+        fetch_send(fetch);
+    }
+    return fetch->limit == 0;
+}
+
 static void time_out(struct timer *timer)
 {
     struct fetch *fetch = CONTAINER_OF(timer, struct fetch, timer);
@@ -161,6 +181,10 @@ static void time_out(struct timer *timer)
 
     if (fetch->limit == 0 || fetch->attempt.uplink.stream == NULL)
         return; /* it is busy, or dialling, which has timeouts of its own */
+    if (finds_way_on(fetch)) {
+        run(fetch);
+        return;
+    }
     if (upload != NULL && !upload->done && buffer_length(&fetch->output) == 0)
         problem_set(&problem, PROBLEM_BAD_REQUEST, 408, "The request's body timed out after %s.",
                     format_duration(fetch->limit).text);
@@ -168,7 +192,11 @@ static void time_out(struct timer *timer)
         problem_set(&problem, PROBLEM_UNREACHABLE, 504,
                     "The response from %.*s timed out after %s.", SLICE_PRINT(fetch->url.host),
                     format_duration(fetch->limit).text);
-    fetch_fail(fetch, &problem);
+    /* The origin is not to blame for a pause, so readers who still come may ask it again. */
+    if (fetch->fill_state == FILL_PAUSED)
+        fetch_finish(fetch, FILL_STOPPED);
+    else
+        fetch_fail(fetch, &problem);
     destroy(fetch);
 }
 

@@ -18,6 +18,7 @@ struct attempt {
     bool sent, send_failed;
     bool heard; /* some of a response has come */
     bool reusable;
+    bool accepted; /* the origin has said yes, so it still wants the rest of an upload */
     int interim_count;
     size_t scanned;
     struct http_body body;
@@ -50,6 +51,7 @@ struct fetch {
     struct address source;
     bool unconditional, exact_range, fresh_connection; /* lessons of earlier attempts */
     struct attempt attempt;
+    enum fill_state fill_state;
 
     struct buffer input, output, via, location, redirect_vary;
 };
@@ -62,6 +64,12 @@ static inline struct cache *fetch_cache(const struct fetch *fetch)
 static inline bool fetch_is_repeatable(const struct fetch *fetch)
 {
     return http_method_is_idempotent(fetch->request->head.method) && !fetch->request->has_body;
+}
+
+/* The next wait gets its whole time limit. */
+static inline void fetch_note_progress(struct fetch *fetch)
+{
+    fetch->limit = 0;
 }
 
 /* fetch.c */
@@ -80,6 +88,9 @@ enum step_result fetch_again(struct fetch *fetch);
 void fetch_write_request(struct fetch *fetch);
 /* Sends what it can of the request. STEP_WAIT also once there is nothing more to send. */
 enum step_result fetch_send(struct fetch *fetch);
+
+/* The step after a response that has ended before its request. */
+fetch_step fetch_finish_upload;
 
 /* receive.c */
 fetch_step fetch_receive_head, fetch_receive_body;

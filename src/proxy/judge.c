@@ -6,16 +6,26 @@
 #include "http/extent.h"
 #include "http/validation.h"
 
+/* Hands the updated base to the waiters, and releases it. */
+static void share_update(struct fetch *fetch, struct stored stored, bool shareable)
+{
+    const struct request *request = fetch->request;
+
+    if (shareable)
+        cache_note_sharing(fetch_cache(fetch), request->key, true);
+    fetch_settle_claim(fetch, shareable ? stored : (struct stored){0},
+                       !http_has_credentials(&request->head));
+    stored_release(&stored);
+}
+
 static enum step_result confirm(struct fetch *fetch, const struct http_head *head)
 {
     bool shareable;
     struct stored stored = assess_update(fetch, head, &shareable);
 
     fetch_answer(fetch, (struct answer){ANSWER_CONFIRMED, .head = head, .stored = stored});
-    if (shareable)
-        fetch_settle_claim(fetch, stored, true);
-    stored_release(&stored);
-    return fetch_finish(fetch, FILL_STOPPED);
+    share_update(fetch, stored, shareable);
+    return fetch_finish(fetch, FILL_COMPLETE);
 }
 
 enum step_result fetch_take_body(struct fetch *fetch, const struct http_head *head)
@@ -35,6 +45,11 @@ enum step_result fetch_relay(struct fetch *fetch, const struct http_head *head,
     fetch_answer(fetch, (struct answer){kind, .head = head, .stored.object = object});
     object_release(object);
     return fetch_take_body(fetch, head);
+}
+
+static enum step_result relay(struct fetch *fetch, const struct http_head *head)
+{
+    return fetch_relay(fetch, head, ANSWER_RELAYED, http_body_length(head));
 }
 
 /* Whether the client's one range can be served from this part, with further fetches if need be. */
@@ -61,14 +76,13 @@ static enum step_result ask_for_exact_range(struct fetch *fetch)
 static void note_unstored(struct fetch *fetch, const struct http_head *head, enum outcome outcome)
 {
     const struct request *request = fetch->request;
-    bool is_about_the_range =
-        outcome == OUTCOME_PARTIAL || head->status == 416 ||
-        (head->status == 206 && outcome == (enum outcome)HTTP_UNSTORABLE_STATUS);
+    bool is_about_the_range = outcome == OUTCOME_PARTIAL || head->status == 416;
 
     if (request->head.method != HTTP_METHOD_GET || head->status == 304)
         return;
     cache_note_outcome(fetch_cache(fetch), request->key, outcome, head->status);
-    if (fetch->claim != NULL && !is_about_the_range)
+    /* An origin that is in trouble needs collapsing most. */
+    if (fetch->claim != NULL && !is_about_the_range && head->status < 500 && head->status != 429)
         cache_note_sharing(fetch_cache(fetch), request->key, false);
 }
 
@@ -83,8 +97,7 @@ static enum step_result extend_base(struct fetch *fetch, const struct http_head 
     fill_join(fetch->fill, span, shareable);
     fetch_answer(fetch, (struct answer){ANSWER_NEW, .head = head, .stored = stored,
                                         .is_being_stored = shareable});
-    fetch_settle_claim(fetch, shareable ? stored : (struct stored){0}, true);
-    stored_release(&stored);
+    share_update(fetch, stored, shareable);
     return fetch_take_body(fetch, head);
 }
 
@@ -92,7 +105,8 @@ static bool offer(struct fetch *fetch, const struct http_head *head, struct obje
                   bool is_stream)
 {
     bool ignored_range = head->status == 200 && http_has(&fetch->request->head, HTTP_RANGE) &&
-                         !http_has(&fetch->request->head, HTTP_IF_RANGE);
+                         !http_has(&fetch->request->head, HTTP_IF_RANGE) &&
+                         object->length != HTTP_LENGTH_UNKNOWN;
 
     /* Every later range would cost the whole body again, so this once it is fetched to the end. */
     object->ignores_ranges = ignored_range;
@@ -127,42 +141,68 @@ static enum step_result make_object(struct fetch *fetch, const struct http_head 
     return fetch_take_body(fetch, head);
 }
 
+/* Without `storable`, the response is only to have the client's range cut from it. */
+static enum step_result take_as_object(struct fetch *fetch, const struct http_head *head,
+                                       const struct assessment *assessment, bool storable)
+{
+    buffer_clear(&fetch->worker->scratch);
+    http_write_stored_head(&fetch->worker->scratch, head, assessment->freshness.arrival.time);
+
+    struct response *response = assess_make_response(fetch, head, assessment);
+    if (response != NULL)
+        return make_object(fetch, head, response, storable, assessment->ruling.stream);
+    return head->status == 206 && fetch->attempt.widened ? ask_for_exact_range(fetch)
+                                                         : relay(fetch, head);
+}
+
+/* A 206 to If-Range may leave out what its client knows (RFC 9110 section 15.3.7). */
+static bool can_stand_for_the_whole(const struct fetch *fetch, const struct http_head *head,
+                                    struct http_span span, int64_t length)
+{
+    if (http_has(&fetch->request->head, HTTP_IF_RANGE) && !http_has(head, HTTP_CONTENT_TYPE))
+        return false;
+    return span.end - span.start == length || http_strong_validator(head).length > 0;
+}
+
+static enum step_result take_part(struct fetch *fetch, const struct http_head *head,
+                                  const struct assessment *assessment)
+{
+    enum outcome outcome = outcome_of(assessment->storage);
+    struct http_span span;
+    int64_t length;
+
+    if (!http_find_extent(head, &span, &length) || !serves_the_range(fetch, head, span, length)) {
+        if (fetch->attempt.widened)
+            return ask_for_exact_range(fetch);
+        note_unstored(fetch, head, OUTCOME_PARTIAL);
+        return relay(fetch, head);
+    }
+    if (outcome == OUTCOME_STORED) {
+        if (assess_is_part_of_base(fetch, head, length) && fetch->base.object->file != NULL)
+            return extend_base(fetch, head, span);
+        if (can_stand_for_the_whole(fetch, head, span, length))
+            return take_as_object(fetch, head, assessment, true);
+        outcome = OUTCOME_PARTIAL;
+    }
+    note_unstored(fetch, head, outcome);
+    return fetch->attempt.widened ? take_as_object(fetch, head, assessment, false)
+                                  : relay(fetch, head);
+}
+
 static enum step_result take_new(struct fetch *fetch, const struct http_head *head)
 {
     struct assessment assessment =
         assess_response(fetch, &fetch->request->head, head, assess_arrival(fetch, head));
-    enum outcome outcome = (enum outcome)assessment.storage;
-    bool must_cut = head->status == 206 && fetch->attempt.widened;
-    struct http_span span;
-    int64_t length;
 
-    if (head->status == 206) {
-        bool is_usable =
-            http_find_extent(head, &span, &length) && serves_the_range(fetch, head, span, length);
-        if (!is_usable && must_cut)
-            return ask_for_exact_range(fetch);
-        if (is_usable && outcome == OUTCOME_STORED && assess_is_part_of_base(fetch, head, length) &&
-            fetch->base.object->file != NULL)
-            return extend_base(fetch, head, span);
-        if (outcome == OUTCOME_STORED && (!is_usable || (span.end - span.start < length &&
-                                                         http_strong_validator(head).length == 0)))
-            outcome = OUTCOME_PARTIAL;
-    } else if (fetch->base.object != NULL && assess_supersedes_base(fetch, head->status) &&
-               assess_is_about_the_resource(assessment.storage)) {
+    if (head->status == 206)
+        return take_part(fetch, head, &assessment);
+    if (assessment.storage == HTTP_STORABLE)
+        return take_as_object(fetch, head, &assessment, true);
+    if (fetch->base.object != NULL && assess_supersedes_base(fetch, head->status) &&
+        assess_is_about_the_resource(assessment.storage))
         store_drop(fetch->base.object);
-    }
-    if (outcome != OUTCOME_STORED)
-        note_unstored(fetch, head, outcome);
-    if (outcome != OUTCOME_STORED && !must_cut)
-        return fetch_relay(fetch, head, ANSWER_RELAYED, http_body_length(head));
-
-    buffer_clear(&fetch->worker->scratch);
-    http_write_stored_head(&fetch->worker->scratch, head, assessment.freshness.arrival.time);
-    struct response *response = assess_make_response(fetch, head, &assessment);
-    if (response == NULL)
-        return must_cut ? ask_for_exact_range(fetch)
-                        : fetch_relay(fetch, head, ANSWER_RELAYED, http_body_length(head));
-    return make_object(fetch, head, response, outcome == OUTCOME_STORED, assessment.ruling.stream);
+    note_unstored(fetch, head, outcome_of(assessment.storage));
+    return relay(fetch, head);
 }
 
 /* An origin may have signed or checked the very Range that the client sent. */

@@ -42,7 +42,8 @@ enum step_result fetch_replay(struct fetch *fetch, const struct http_head *head)
     response_parse(fetch->base.response, &stored);
     if (length == HTTP_LENGTH_UNKNOWN)
         copy.content_length = length;
-    if (head->status != 304 && http_confirms(&copy, &stored, length))
+    if (head->status != 304 && http_confirms(&copy, &stored, length) &&
+        assess_has_encoding_of_base(fetch, head))
         return fetch_relay(fetch, head, ANSWER_JOINED, length);
     fetch_answer(fetch, (struct answer){ANSWER_UNUSABLE, .head = head});
     return fetch_finish(fetch, FILL_STOPPED);

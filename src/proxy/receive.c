@@ -102,6 +102,7 @@ static enum step_result take_head(struct fetch *fetch, struct http_head *head)
     if (head->status < 200) {
         if (++attempt->interim_count > INTERIM_LIMIT)
             return refuse(fetch, "it is nothing but interim responses");
+        fetch_note_progress(fetch);
         if (fetch->owner != NULL)
             fetch->owner->interim(fetch->owner, head);
         return STEP_AGAIN;
@@ -113,6 +114,7 @@ static enum step_result take_head(struct fetch *fetch, struct http_head *head)
         return refuse(fetch, "the parent proxy wants credentials that Larder does not have (407)");
 
     http_body_start(&attempt->body, head);
+    attempt->accepted = head->status < 300;
     /* A connection that one client has logged in on must never carry another's request. */
     attempt->reusable = head->keep_alive && !http_authenticates_connection(&fetch->request->head);
     if (fetch_follow_redirect(fetch, head, &result))
@@ -231,7 +233,7 @@ static enum step_result receive_into(struct fetch *fetch, struct room room, bool
     /* With nobody reading, progress no longer holds off the timeout, so a trickle comes to an end.
      */
     if (gained > 0 && has_readers)
-        fetch->limit = 0;
+        fetch_note_progress(fetch);
 
     /* The last byte makes a client's response whole, so the origin's must be whole first. */
     gained += attempt->withheld;
@@ -268,13 +270,16 @@ enum step_result fetch_receive_body(struct fetch *fetch)
 
     struct room room = {0};
     enum fill_state state = fill_room(fetch->fill, &room);
-    note_pause(fetch, state == FILL_PAUSED);
+    bool paused = state == FILL_PAUSED || state == FILL_WAITS_FOR_DISK;
+    note_pause(fetch, paused);
+    fetch->fill_state = state;
     if (state == FILL_UNWANTED)
         return fetch_finish(fetch, FILL_STOPPED);
 
-    enum step_result result =
-        state == FILL_PAUSED ? STEP_WAIT : receive_into(fetch, room, state != FILL_FINISHING);
+    enum step_result result = paused ? STEP_WAIT : receive_into(fetch, room, state == FILL_READY);
     if (result == STEP_WAIT && sending == STEP_WAIT)
-        return wait_for_origin(fetch, fetch->request->settings->timeouts.stall);
+        return wait_for_origin(fetch, state == FILL_WAITS_FOR_DISK
+                                          ? request_disk_patience(fetch->request)
+                                          : fetch->request->settings->timeouts.stall);
     return result == STEP_END ? STEP_END : STEP_AGAIN;
 }

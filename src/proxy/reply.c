@@ -99,11 +99,23 @@ void reply_note(struct exchange *exchange, int status, struct slice content_type
     buffer_append(&exchange->content_type, content_type);
 }
 
+void reply_withdraw(struct exchange *exchange)
+{
+    if (exchange->framing == HTTP_UNTIL_CLOSE)
+        stream_set_abortive(exchange->client->stream, false);
+    exchange_drop_source(exchange);
+    buffer_clear(&exchange->output);
+    exchange->framing = HTTP_NO_BODY;
+    exchange->may_start_over = false;
+    exchange->part = 0;
+    exchange->head_length = 0;
+    exchange->repaired_at = 0;
+    exchange->report.time_saved = 0;
+}
+
 static void begin_own_head(struct exchange *exchange, int status, struct slice content_type)
 {
-    exchange_drop_source(exchange);
-    exchange->may_start_over = false;
-    buffer_clear(&exchange->output);
+    reply_withdraw(exchange);
     reply_note(exchange, status, content_type);
     http_write_status_line(&exchange->output, status, slice_from(http_reason(status)));
     reply_write_date(&exchange->output);

@@ -2,8 +2,15 @@
 #include "proxy/reply.h"
 
 #include "base/hash.h"
-#include "http/storage.h"
 #include "http/validation.h"
+
+#define SILENCE_LIMIT MIB
+
+/* The client would hear nothing while the body got that far. The whole of it starts at once. */
+static bool is_far_off(const struct object *object, struct http_span span)
+{
+    return object->ignores_ranges && span.start > object_stored_bytes(object) + SILENCE_LIMIT;
+}
 
 /* Leaves in `ranges` the spans to send, and returns 206 or 416; or 0 if the whole is to be sent. */
 static int plan_ranges(struct exchange *exchange, const struct http_head *stored,
@@ -20,7 +27,9 @@ static int plan_ranges(struct exchange *exchange, const struct http_head *stored
         !http_parse_range(request, &exchange->ranges) ||
         !http_fit_ranges(&exchange->ranges, length))
         return 0;
-    return exchange->ranges.count > 0 ? 206 : 416;
+    if (exchange->ranges.count == 0)
+        return 416;
+    return is_far_off(exchange->source.object, exchange->ranges.spans[0]) ? 0 : 206;
 }
 
 static int plan_conditions(struct exchange *exchange, const struct answer *answer)
@@ -158,8 +167,7 @@ enum step_result reply_from_source(struct client *client, const struct answer *a
         buffer_append(output, slice_first(response->parts.head, response->parts.head.length - 2));
     else
         length = write_derived_head(exchange);
-    if (answer != NULL && !answer->is_foreign)
-        http_write_personal_fields(output, answer->head);
+    buffer_append(output, buffer_slice(&exchange->personal));
 
     int64_t time_to_live = write_age(exchange, answer);
     request_write_via(exchange->request, output, answer != NULL ? answer->head->minor_version : 1);

@@ -44,6 +44,12 @@ bool request_parse(struct request *request, struct slice text, const struct http
 struct destination request_destination(const struct request *request);
 struct ruling request_ruling(const struct request *request, struct slice content_type);
 
+/* How long one wait for the disk may take before the request does without it. */
+static inline int64_t request_disk_patience(const struct request *request)
+{
+    return MIN(request->settings->timeouts.collapse, request->settings->timeouts.stall);
+}
+
 /* Writes a Via line for a message that arrived in this version of HTTP. */
 void request_write_via(const struct request *request, struct buffer *output, int minor_version);
 /* Writes the request's own Via lines, and then this proxy's. */

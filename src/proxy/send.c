@@ -11,13 +11,27 @@ static const struct timeout_settings *timeouts(const struct client *client)
     return &client->exchange->request->settings->timeouts;
 }
 
+/* A socket calls for more only when a third of its buffer is free, which a slow reader puts off. */
+static enum step_result write_once_more(struct client *client)
+{
+    client->exchange->is_stalled = true;
+    return client_go(client, client->exchange->blocked_step);
+}
+
 static enum step_result after_write(struct client *client, ssize_t count)
 {
+    struct exchange *exchange = client->exchange;
+
     if (count == STREAM_FAILED)
         return STEP_END;
-    if (count == STREAM_AGAIN)
-        return client_wait(client, timeouts(client)->stall, client_give_up);
-    client->exchange->report.bytes += count;
+    if (count == STREAM_AGAIN && exchange->is_stalled)
+        return client_give_up(client);
+    if (count == STREAM_AGAIN) {
+        exchange->blocked_step = client->step;
+        return client_wait(client, timeouts(client)->stall, write_once_more);
+    }
+    exchange->is_stalled = false;
+    exchange->report.bytes += count;
     client->on_timeout = NULL;
     return STEP_AGAIN;
 }
@@ -64,6 +78,11 @@ static enum step_result conclude(struct client *client)
                           !request->has_body && buffer_length(&client->input) == 0 &&
                           !stream_is_secure(client->stream);
 
+    /* The origin has answered early and is still reading. */
+    if (exchange->fetching.fetch != NULL && exchange->fetching.upload != NULL) {
+        client->on_timeout = NULL;
+        return STEP_WAIT;
+    }
     if (exchange->then != NULL)
         return exchange->then(client);
     if (exchange->framing == HTTP_UNTIL_CLOSE)
@@ -137,6 +156,12 @@ static enum step_result end_of_span(struct client *client)
     return client_go(client, send_the_rest);
 }
 
+static enum step_result give_up_disk(struct client *client)
+{
+    reader_give_up_disk(&client->exchange->reader);
+    return client_go(client, send_reply);
+}
+
 static enum step_result wait_for_bytes(struct client *client)
 {
     const struct exchange *exchange = client->exchange;
@@ -147,8 +172,10 @@ static enum step_result wait_for_bytes(struct client *client)
     stream_watch(client->stream);
     if (stream_peer_reset(client->stream))
         return STEP_END;
-    /* A fetch gives up sooner than this, so it is the limit for the disk. */
-    return client_wait(client, timeouts(client)->response + timeouts(client)->stall, break_off);
+    if (reader_waits_for_disk(&exchange->reader))
+        return client_wait(client, request_disk_patience(exchange->request), give_up_disk);
+    client->on_timeout = NULL; /* the fetch has its own limit */
+    return STEP_WAIT;
 }
 
 static void repair_answered(struct fetch_owner *owner, const struct answer *answer)
@@ -157,6 +184,9 @@ static void repair_answered(struct fetch_owner *owner, const struct answer *answ
     struct object *copy = answer->stored.object;
     bool repaired = answer->kind == ANSWER_JOINED;
 
+    exchange_note_origin(exchange, answer);
+    if (repaired)
+        exchange->report.result = RESULT_MISS;
     if (repaired && copy != NULL) {
         reader_replay(&exchange->reader, copy);
         object_release(exchange->source.object);

@@ -8,6 +8,7 @@
 struct upload {
     struct stream *stream;
     struct buffer *input; /* the client's, in which the next request may follow the body */
+    struct task *ended;   /* posted when the fetch is over */
     struct http_body body;
     bool done;
 };
