@@ -45,8 +45,8 @@ static bool check_authority(const struct settings *settings, struct failure *fai
     if (https->ca_cert == NULL && !has_own_authority(settings->state_dir))
         return true; /* opening it would make it */
 
-    struct tls_authority *authority = tls_authority_open(settings->state_dir, https->ca_cert,
-                                                         https->ca_key, https->inspect, failure);
+    struct tls_authority *authority = tls_authority_open(
+        settings->state_dir, https->ca_cert, https->ca_key, https->inspect, NULL, failure);
     if (authority != NULL)
         tls_authority_destroy(authority);
     return authority != NULL;

@@ -62,7 +62,7 @@ static struct setup *load_setup(const struct service *service, struct buffer *re
         return NULL;
     settings_name_restart_changes(service->setup->settings, loaded, restart_names);
     keep_what_needs_a_restart(loaded, service->setup->settings);
-    return setup_create(loaded, failure);
+    return setup_create(loaded, false, failure);
 }
 
 static bool is_same_path(const char *left, const char *right)

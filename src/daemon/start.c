@@ -148,7 +148,7 @@ bool service_start(struct service *service, const struct settings_source *source
         settings_free(settings);
         return false;
     }
-    service->setup = setup_create(settings, failure);
+    service->setup = setup_create(settings, true, failure);
     if (service->setup == NULL || !open_cache(service, failure) || !start_proxy(service, failure))
         return false;
     service_mind_state_dir(service);

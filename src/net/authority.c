@@ -87,7 +87,7 @@ static bool prepare_to_serve(struct tls_authority *authority, struct failure *fa
 
 struct tls_authority *tls_authority_open(const char *state_dir, const char *certificate_file,
                                          const char *key_file, const struct domain_set *hosts,
-                                         struct failure *failure)
+                                         bool *is_outgrown, struct failure *failure)
 {
     struct tls_authority *authority = allocate(sizeof *authority);
 
@@ -96,6 +96,8 @@ struct tls_authority *tls_authority_open(const char *state_dir, const char *cert
     if (signer_open(&authority->signer, state_dir, certificate_file, key_file, hosts, failure) &&
         prepare_to_serve(authority, failure))
         return authority;
+    if (is_outgrown != NULL)
+        *is_outgrown = authority->signer.is_outgrown;
     tls_authority_destroy(authority);
     return NULL;
 }

@@ -101,13 +101,15 @@ static int try_pattern(const struct signer *signer, const char *pattern)
     return result;
 }
 
-static bool check_hosts(const struct signer *signer, const char *path,
-                        const struct domain_set *hosts, struct failure *failure)
+static bool check_hosts(struct signer *signer, const char *path, const struct domain_set *hosts,
+                        struct failure *failure)
 {
     for (size_t index = 0; index < domain_set_count(hosts); index++) {
         const char *pattern = domain_set_pattern(hosts, index);
         int result = try_pattern(signer, pattern);
-        if (result == X509_V_ERR_PERMITTED_VIOLATION || result == X509_V_ERR_EXCLUDED_VIOLATION)
+        signer->is_outgrown =
+            result == X509_V_ERR_PERMITTED_VIOLATION || result == X509_V_ERR_EXCLUDED_VIOLATION;
+        if (signer->is_outgrown)
             return fail(failure,
                         "the name constraints of the CA %s do not cover %s, so https.inspect "
                         "must drop that host or have a new CA",

@@ -8,9 +8,10 @@
 struct signer {
     STACK_OF(X509) * chain; /* the CA first, and then its issuers */
     EVP_PKEY *key;
+    bool is_outgrown; /* it is sound, but does not cover the hosts */
 };
 
-/* Takes the same arguments as tls_authority_open(). A zeroed signer is to be freed either way. */
+/* See tls_authority_open(). A zeroed signer is to be freed either way. */
 bool signer_open(struct signer *signer, const char *state_dir, const char *certificate_file,
                  const char *key_file, const struct domain_set *hosts, struct failure *failure);
 void signer_free(struct signer *signer);

@@ -15,10 +15,14 @@ void tls_trust_destroy(struct tls_trust *trust);
 /* The CA that signs for inspected hosts, and its cache of leaf certificates. For all threads. */
 struct tls_authority;
 
-/* Uses the given files, or with NULL for both, Larder's own in `state_dir`, made on first use. */
+/*
+ * Uses the given files, or with NULL for both, Larder's own in `state_dir`, made on first use.
+ * After a failure `is_outgrown`, which may be NULL, tells whether the hosts were all that was
+ * wrong.
+ */
 struct tls_authority *tls_authority_open(const char *state_dir, const char *certificate_file,
                                          const char *key_file, const struct domain_set *hosts,
-                                         struct failure *failure);
+                                         bool *is_outgrown, struct failure *failure);
 void tls_authority_destroy(struct tls_authority *authority);
 struct slice tls_authority_pem(const struct tls_authority *authority);
 

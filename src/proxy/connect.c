@@ -136,7 +136,8 @@ enum step_result open_tunnel(struct client *client)
     const struct request *request = exchange->request;
     struct problem problem;
 
-    if (domain_set_contains(request->settings->https.inspect, request->url.host)) {
+    if (request->setup->authority != NULL &&
+        domain_set_contains(request->settings->https.inspect, request->url.host)) {
         buffer_append(&exchange->output, ESTABLISHED);
         exchange->head_length = (int64_t)ESTABLISHED.length;
         exchange->report.result = RESULT_LOCAL;

@@ -243,12 +243,13 @@ enum step_result fetch_connect(struct fetch *fetch)
     /* An idle connection may be closing just now, so only what can be sent again may use one. */
     bool repeatable = fetch_is_repeatable(fetch);
 
-    attempt->order = (struct dial_order){.setup = request->setup,
-                                         .client = request->client,
-                                         .destination = {fetch->url.host, fetch->url.port},
-                                         .secure = fetch->url.secure,
-                                         .fresh = fetch->fresh_connection || !repeatable,
-                                         .via = buffer_slice(&fetch->via)};
+    attempt->order =
+        (struct dial_order){.setup = request->setup,
+                            .client = request->client,
+                            .destination = {.host = fetch->url.host, .port = fetch->url.port},
+                            .secure = fetch->url.secure,
+                            .fresh = fetch->fresh_connection || !repeatable,
+                            .via = buffer_slice(&fetch->via)};
     if (!attempt->order.fresh &&
         dial_reuse(fetch->worker->dialer, &attempt->order, &attempt->uplink))
         return begin_request(fetch);

@@ -1,6 +1,22 @@
 #include "proxy/setup.h"
 
-static bool build(struct setup *setup, struct failure *failure)
+/* Damage to the state folder must not keep the daemon down. Tunnels work without a CA. */
+static bool open_authority(struct setup *setup, bool is_start, struct failure *failure)
+{
+    const struct https_settings *https = &setup->settings->https;
+    bool is_outgrown = false;
+
+    setup->authority = tls_authority_open(setup->settings->state_dir, https->ca_cert, https->ca_key,
+                                          https->inspect, &is_outgrown, failure);
+    if (setup->authority != NULL)
+        return true;
+    if (!is_start || is_outgrown || https->ca_cert != NULL)
+        return false;
+    log_error("%s. Until then, nothing is inspected", failure->message);
+    return true;
+}
+
+static bool build(struct setup *setup, bool is_start, struct failure *failure)
 {
     const struct settings *settings = setup->settings;
     const struct https_settings *https = &settings->https;
@@ -10,24 +26,20 @@ static bool build(struct setup *setup, struct failure *failure)
         if (setup->passwords == NULL)
             return false;
     }
-    if (domain_set_count(https->inspect) > 0) {
-        setup->authority = tls_authority_open(settings->state_dir, https->ca_cert, https->ca_key,
-                                              https->inspect, failure);
-        if (setup->authority == NULL)
-            return false;
-    }
+    if (domain_set_count(https->inspect) > 0 && !open_authority(setup, is_start, failure))
+        return false;
     setup->trust = tls_trust_create(https->origin_ca, failure);
     return setup->trust != NULL;
 }
 
-struct setup *setup_create(struct settings *settings, struct failure *failure)
+struct setup *setup_create(struct settings *settings, bool is_start, struct failure *failure)
 {
     struct setup *setup = allocate(sizeof *setup);
 
     setup->references = 1;
     setup->settings = settings;
     guard_init(&setup->guard, &settings->access);
-    if (!build(setup, failure)) {
+    if (!build(setup, is_start, failure)) {
         setup_release(setup);
         return NULL;
     }

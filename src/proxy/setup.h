@@ -18,6 +18,6 @@ struct setup {
 };
 
 /* Takes over the settings, also on failure. The result has one reference. */
-struct setup *setup_create(struct settings *settings, struct failure *failure);
+struct setup *setup_create(struct settings *settings, bool is_start, struct failure *failure);
 struct setup *setup_hold(struct setup *setup);
 void setup_release(struct setup *setup);

@@ -8,7 +8,7 @@ struct tls_authority *try_authority(const char *certificate_file, const char *ke
     for (struct slice rest = slice_from(patterns); rest.length > 0;)
         ck_assert(domain_set_add(hosts, slice_cut(&rest, ','), failure));
     struct tls_authority *authority =
-        tls_authority_open(rig_path(""), certificate_file, key_file, hosts, failure);
+        tls_authority_open(rig_path(""), certificate_file, key_file, hosts, NULL, failure);
     domain_set_destroy(hosts);
     return authority;
 }
