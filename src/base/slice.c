@@ -1,20 +1,5 @@
 #include "base/slice.h"
 
-bool slice_equals_caseless(struct slice left, struct slice right)
-{
-    if (left.length != right.length)
-        return false;
-    for (size_t index = 0; index < left.length; index++)
-        if (ascii_lower(left.data[index]) != ascii_lower(right.data[index]))
-            return false;
-    return true;
-}
-
-bool slice_starts_with(struct slice slice, struct slice prefix)
-{
-    return slice_equals(slice_first(slice, prefix.length), prefix);
-}
-
 bool slice_ends_with(struct slice slice, struct slice suffix)
 {
     return slice.length >= suffix.length &&

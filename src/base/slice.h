@@ -43,8 +43,22 @@ static inline char ascii_lower(char letter)
     return (char)(letter >= 'A' && letter <= 'Z' ? letter + ('a' - 'A') : letter);
 }
 
-bool slice_equals_caseless(struct slice left, struct slice right);
-bool slice_starts_with(struct slice slice, struct slice prefix);
+static inline bool slice_equals_caseless(struct slice left, struct slice right)
+{
+    if (left.length != right.length)
+        return false;
+    for (size_t index = 0; index < left.length; index++)
+        if (left.data[index] != right.data[index] &&
+            ascii_lower(left.data[index]) != ascii_lower(right.data[index]))
+            return false;
+    return true;
+}
+
+static inline bool slice_starts_with(struct slice slice, struct slice prefix)
+{
+    return slice_equals(slice_first(slice, prefix.length), prefix);
+}
+
 bool slice_ends_with(struct slice slice, struct slice suffix);
 
 /* Drops spaces and tabs from both ends. */

@@ -38,6 +38,8 @@ static int *number_for(struct date *date, char letter)
 static int take_name(struct slice *text, const char *const *names, size_t count, size_t length)
 {
     for (size_t index = 0; index < count; index++) {
+        if (text->length == 0 || ascii_lower(text->data[0]) != ascii_lower(names[index][0]))
+            continue;
         struct slice name = slice_first(slice_from(names[index]), length);
         if (slice_equals_caseless(slice_first(*text, name.length), name)) {
             *text = slice_skip(*text, name.length);
