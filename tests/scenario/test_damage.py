@@ -20,6 +20,8 @@ def flip(path, offset):
 
 def zero(path, offset, length=6):
     with open(path, "r+b") as file:
+        while os.pread(file.fileno(), 1, offset) == b"\0":  # zeroing those would be no damage
+            offset += 1
         os.pwrite(file.fileno(), bytes(min(length, path.stat().st_size - offset)), offset)
 
 

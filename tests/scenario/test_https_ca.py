@@ -108,7 +108,10 @@ def test_a_reload_turns_inspection_on_and_off(make_site, authority):
 def test_half_a_ca_is_not_replaced(site):
     site.larder.stop()
     (site.larder.state_dir / "ca.key").unlink()
-    assert "cannot read the CA key" in refusal(site.larder)
+    certificate = (site.larder.state_dir / "ca.crt").read_bytes()
+    site.larder.start().wait_for_message("error: cannot read the CA key.*nothing is inspected")
+    assert (site.larder.state_dir / "ca.crt").read_bytes() == certificate
+    assert not (site.larder.state_dir / "ca.key").exists()
 
 
 def test_a_supplied_intermediate_ca_signs(make_site, tmp_path):

@@ -137,7 +137,7 @@ def test_logrotate_loses_no_line(larder, origin, tmp_path):
     ("larderctl stats ", "--json"),
     ("larderctl purge s", ""),
     ("larder-sim --second-", "--second-policy --second-size"),
-    ("larder-sim --policy lru", "lru lru-min"),
+    ("larder-sim --policy lru", "lru lru-min lru-k"),
     ("larder-sim --format t", "table tsv"),
     ("larder-sim --timing larder.c", "larder.conf"),
 ])
