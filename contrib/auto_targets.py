@@ -1,4 +1,4 @@
-"""Measures `auto` against its targets on real traces, and rewrites the table in docs/policies.md."""
+"""Measures `auto` against its targets on real traces, and rewrites its table in the docs."""
 
 import argparse
 import csv

@@ -218,12 +218,19 @@ float forecast_outlook(const struct forecast *forecast, unsigned kind, int64_t l
     return outlook[stage] + (position - (float)stage) * (outlook[stage + 1] - outlook[stage]);
 }
 
+/* Most cells are empty, and are left out. */
 void forecast_save(const struct forecast *forecast, struct buffer *output)
 {
-    for (int stage = 0; stage < FORECAST_STAGES; stage++) {
+    for (unsigned stage = 0; stage < FORECAST_STAGES; stage++) {
         for (unsigned kind = 0; kind < FORECAST_KINDS; kind++) {
-            bytes_put_real(output, forecast->cells[stage][kind].returns);
-            bytes_put_real(output, forecast->cells[stage][kind].exposure);
+            const struct forecast_cell *cell = &forecast->cells[stage][kind];
+
+            if (cell->returns == 0 && cell->exposure == 0)
+                continue;
+            bytes_put(output, stage, 1);
+            bytes_put(output, kind, 1);
+            bytes_put_real(output, cell->returns);
+            bytes_put_real(output, cell->exposure);
         }
     }
 }
@@ -235,11 +242,12 @@ static double get_amount(struct byte_reader *input)
 
 void forecast_restore(struct forecast *forecast, struct byte_reader *input)
 {
-    for (int stage = 0; stage < FORECAST_STAGES; stage++) {
-        for (unsigned kind = 0; kind < FORECAST_KINDS; kind++) {
-            forecast->cells[stage][kind].returns = get_amount(input);
-            forecast->cells[stage][kind].exposure = get_amount(input);
-        }
+    while (input->rest.length > 0) {
+        size_t stage = bytes_get(input, 1) % FORECAST_STAGES;
+        struct forecast_cell *cell = &forecast->cells[stage][bytes_get(input, 1) % FORECAST_KINDS];
+
+        cell->returns = get_amount(input);
+        cell->exposure = get_amount(input);
     }
     learn(forecast);
 }

@@ -277,13 +277,14 @@ void what_if_follow(struct what_if *what_if, enum what_if_event event,
     if (what_if == NULL)
         return;
 
-    float weight = event == WHAT_IF_REMOVED ? 0 : weight_of(what_if, entry->key, entry->size);
+    int64_t size = (int64_t)entry->size;
+    float weight = event == WHAT_IF_REMOVED ? 0 : weight_of(what_if, entry->key, size);
     bool counted = event == WHAT_IF_HIT || event == WHAT_IF_MISS;
 
     if (counted)
-        add_up(what_if->total, 1, entry->size, entry->cost);
+        add_up(what_if->total, 1, size, entry->cost);
     if (event == WHAT_IF_HIT)
-        add_up(what_if->saved, 1, entry->size, entry->cost);
+        add_up(what_if->saved, 1, size, entry->cost);
     if (counted && weight == 0)
         return;
     what_if->sampled_requests += counted;
