@@ -47,6 +47,7 @@ struct exchange {
     bool may_start_over; /* it is a hit of which nothing has been sent */
     int64_t head_length;
     int64_t repaired_at; /* the last position at which the body had to be fetched again, plus 1 */
+    int repairs;         /* at that position */
     client_step *blocked_step; /* the one whose write has had to wait */
     bool is_stalled;
     client_step *then; /* what follows the reply, if not the next request */

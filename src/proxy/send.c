@@ -5,6 +5,8 @@
 /* A piece this small is copied behind what waits to be sent, so that both go in one plain write. */
 #define COPY_LIMIT (4 * KIB)
 #define OUTPUT_LIMIT (16 * KIB)
+/* A stream's viewers share fills and windows, so a byte can slip away from one more than once. */
+#define STREAM_REPAIR_LIMIT 8
 
 static const struct timeout_settings *timeouts(const struct client *client)
 {
@@ -202,6 +204,7 @@ static enum step_result repair(struct client *client)
     const struct reader *reader = &exchange->reader;
     bool is_joinable = exchange->source.object->joinable;
     bool may_replay = reader_can_replay(reader) && exchange->part == 0;
+    int repairs = exchange->repaired_at == reader->position + 1 ? exchange->repairs : 0;
     struct fetch_order order = {is_joinable ? FETCH_GAP : FETCH_REPLAY,
                                 exchange->request,
                                 exchange->source,
@@ -210,12 +213,13 @@ static enum step_result repair(struct client *client)
 
     if (exchange->may_start_over || !(is_joinable || may_replay) ||
         client->worker->proxy->offline || exchange->request->head.method != HTTP_METHOD_GET ||
-        exchange->repaired_at == reader->position + 1)
+        repairs >= (exchange->source.object->screening != NULL ? STREAM_REPAIR_LIMIT : 1))
         return break_off(client);
     exchange->fetching.answered = repair_answered;
     if (!fetch_start(&order))
         return STEP_AGAIN;
     exchange->repaired_at = reader->position + 1;
+    exchange->repairs = repairs + 1;
     return client_go(client, exchange_await);
 }
 

@@ -177,6 +177,13 @@ def test_a_poor_origin_costs_one_copy_for_each_viewer(larder, origin, options):
     assert fetched(larder) <= 2 * SIZE
 
 
+def test_a_viewer_left_behind_catches_up_from_an_origin_without_ranges(larder, origin):
+    video = origin.serve("/lecture", HugeBody(SIZE), VIDEO, ranges=False)
+    first = Viewer(larder, video).watch(MIB)
+    Viewer(larder, video).watch()
+    first.watch()
+
+
 @pytest.mark.parametrize("upset", ["purge", "invalidate", "other policy", "shrink"])
 def test_viewers_get_their_bytes_through(larder, origin, video, pair, upset):
     if upset == "purge":
