@@ -176,6 +176,8 @@ static bool is_awaited(const struct fill *fill, const struct reader *reader)
         return false;
     if (fill->object->screening == NULL)
         return true;
+    if (supply_find_block(fill->object, reader->mark) != NULL)
+        return false; /* its byte has come since it looked */
     LIST_EACH (link, &fill->object->fills)
         if (fill_at(link)->position > fill->position && will_reach(fill_at(link), reader->mark))
             return false;
