@@ -15,7 +15,7 @@ void buffer_grow(struct buffer *buffer, size_t room)
 {
     size_t length = buffer_length(buffer);
 
-    if (buffer->start > 0) {
+    if (buffer->memory != NULL && buffer->start > 0) {
         memmove(buffer->memory, buffer->memory + buffer->start, length);
         buffer->start = 0;
         buffer->end = length;

@@ -48,7 +48,7 @@ bool notes_find_outcome(const struct notes *notes, uint64_t id, enum outcome *ou
         return false;
     *outcome = note.kind;
     *status = note.status;
-    *time = note.seconds * SECOND;
+    *time = (int64_t)note.seconds * SECOND;
     return true;
 }
 
@@ -61,7 +61,7 @@ enum solitude notes_solitude(const struct notes *notes, uint64_t id)
 {
     union note note;
 
-    if (!get(notes->solitudes, id, &note) || note.seconds * SECOND < clock_steady())
+    if (!get(notes->solitudes, id, &note) || (int64_t)note.seconds * SECOND < clock_steady())
         return SOLITUDE_NONE;
     return note.kind;
 }

@@ -222,6 +222,7 @@ void supply_trim(struct fill *fill)
 {
     for (struct block *block; (block = oldest_block(fill)) != NULL && may_drop(fill, block);) {
         list_pop(&fill->blocks);
+        ENSURE(list_first(&fill->blocks) != &block->link);
         fill->block_count--;
         fill->object->cache->buffered -= (int64_t)block->capacity;
         block_release(block);

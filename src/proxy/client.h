@@ -36,7 +36,7 @@ listener_accepted client_accept;
 void client_close(struct client *client);
 
 /* The handler of the client's stream. */
-void client_run(void *client);
+void client_run(void *owner);
 
 static inline enum step_result client_go(struct client *client, client_step *step)
 {

@@ -148,7 +148,7 @@ static void run(void *owner)
     struct fetch *fetch = owner;
     enum step_result result = is_pointless(fetch) ? fetch_finish(fetch, FILL_STOPPED) : STEP_AGAIN;
 
-    for (int steps = 0; result == STEP_AGAIN && steps < STEPS_PER_TURN; steps++)
+    for (int steps = 0; result == STEP_AGAIN && steps < FETCH_STEPS_PER_TURN; steps++)
         result = fetch->step(fetch);
     if (result == STEP_AGAIN)
         task_post(&fetch->task);

@@ -9,3 +9,5 @@ enum step_result {
 
 /* After this many steps in a row a machine lets the others on its worker have a turn. */
 #define STEPS_PER_TURN 32
+/* Fewer than a fill's window has blocks, so that readers who keep up never need the disk. */
+#define FETCH_STEPS_PER_TURN 8
