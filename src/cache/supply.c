@@ -220,9 +220,11 @@ static bool may_drop(const struct fill *fill, const struct block *block)
 
 void supply_trim(struct fill *fill)
 {
-    for (struct block *block; (block = oldest_block(fill)) != NULL && may_drop(fill, block);) {
-        list_pop(&fill->blocks);
-        ENSURE(list_first(&fill->blocks) != &block->link);
+    LIST_EACH_SAFE (link, &fill->blocks) {
+        struct block *block = CONTAINER_OF(link, struct block, link);
+        if (!may_drop(fill, block))
+            return;
+        link_remove(link);
         fill->block_count--;
         fill->object->cache->buffered -= (int64_t)block->capacity;
         block_release(block);
