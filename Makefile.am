@@ -22,7 +22,7 @@ TESTS =
 BUILT_SOURCES =
 CLEANFILES =
 dist_man_MANS =
-EXTRA_DIST = LICENSE docs
+EXTRA_DIST = LICENSE README.md docs
 
 libunit_a_SOURCES = tests/unit/unit.c tests/unit/unit.h
 

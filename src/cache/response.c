@@ -25,17 +25,15 @@ static struct slice copy_to(char **room, struct slice bytes)
     return copy;
 }
 
-struct response *response_create(const struct response_parts *parts)
+struct response *response_create(const struct response_parts *parts, const struct http_head *head,
+                                 const struct http_freshness *freshness)
 {
-    struct http_head head;
     struct buffer vary = {0};
 
-    if (!parse_head(parts->head, &head))
-        return NULL;
-    http_write_vary(&vary, &head);
+    http_write_vary(&vary, head);
 
-    struct slice content_type = http_value(&head, HTTP_CONTENT_TYPE);
-    struct slice validator = http_strong_validator(&head);
+    struct slice content_type = http_value(head, HTTP_CONTENT_TYPE);
+    struct slice validator = http_strong_validator(head);
     size_t size = sizeof(struct response) + parts->key.length + parts->head.length +
                   parts->variant.length + buffer_length(&vary) + content_type.length +
                   validator.length;
@@ -49,7 +47,7 @@ struct response *response_create(const struct response_parts *parts)
     response->vary = copy_to(&room, buffer_slice(&vary));
     response->content_type = copy_to(&room, content_type);
     response->validator = copy_to(&room, validator);
-    http_read_freshness(&head, parts->arrival, &response->freshness);
+    response->freshness = *freshness;
     buffer_free(&vary);
     return response;
 }
@@ -109,6 +107,8 @@ bool label_read(struct slice bytes, struct label *label)
 {
     struct byte_reader reader = {.rest = bytes};
     struct response_parts parts = {0};
+    struct http_freshness freshness;
+    struct http_head head;
 
     if (bytes_get(&reader, 1) != LABEL_VERSION)
         return false;
@@ -122,10 +122,11 @@ bool label_read(struct slice bytes, struct label *label)
     parts.key = bytes_get_slice(&reader);
     parts.variant = bytes_get_slice(&reader);
     parts.head = bytes_get_slice(&reader);
-    if (reader.overrun)
+    if (reader.overrun || !parse_head(parts.head, &head))
         return false;
 
     memcpy(&parts.source, source.data, sizeof parts.source);
-    label->response = response_create(&parts);
-    return label->response != NULL;
+    http_read_freshness(&head, parts.arrival, &freshness);
+    label->response = response_create(&parts, &head, &freshness);
+    return true;
 }

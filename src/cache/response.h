@@ -24,9 +24,12 @@ struct response {
     size_t size; /* in memory */
 };
 
-/* Copies the parts. Returns NULL if the head does not parse, which means that it is over a limit.
+/*
+ * Copies the parts, whose head must be within the limits of the parser. `head` and `freshness` are
+ * of that head, or of the one that it was written from.
  */
-struct response *response_create(const struct response_parts *parts);
+struct response *response_create(const struct response_parts *parts, const struct http_head *head,
+                                 const struct http_freshness *freshness);
 struct response *response_hold(struct response *response);
 void response_release(struct response *response);
 

@@ -79,6 +79,31 @@ static bool read_form(struct slice text, const char *form, struct date *date)
     return text.length == 0;
 }
 
+static bool read_digits(const char *text, size_t count, int *number)
+{
+    for (*number = 0; count > 0 && http_is_digit(*text); count--)
+        *number = *number * 10 + (*text++ - '0');
+    return count == 0;
+}
+
+/* The form of nearly every date, "Sun, 06 Nov 1994 08:49:37 GMT", has each part in a fixed place.
+ */
+static bool read_usual_form(struct slice text, struct date *date)
+{
+    const char *at = text.data;
+    struct slice weekday = text, month = slice_skip(text, 8);
+
+    if (text.length != 29 || memcmp(at + 3, ", ", 2) != 0 || at[7] != ' ' || at[11] != ' ' ||
+        at[16] != ' ' || at[19] != ':' || at[22] != ':' ||
+        !slice_equals_caseless(slice_skip(text, 25), SLICE(" GMT")))
+        return false;
+    date->month = take_name(&month, months, COUNT_OF(months), 3);
+    return date->month >= 0 && take_name(&weekday, weekdays, COUNT_OF(weekdays), 3) >= 0 &&
+           read_digits(at + 5, 2, &date->day) && read_digits(at + 12, 4, &date->year) &&
+           read_digits(at + 17, 2, &date->hour) && read_digits(at + 20, 2, &date->minute) &&
+           read_digits(at + 23, 2, &date->second);
+}
+
 static int days_in_month(int year, int month)
 {
     static const int days[] = {31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
@@ -95,10 +120,12 @@ static int64_t days_before_year(int64_t year)
 /* Unlike timegm(), this takes no lock. */
 static int64_t to_time(const struct date *date)
 {
+    static const int days_before_month[] = {0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334};
     int64_t days = days_before_year(date->year) - days_before_year(1970) + date->day - 1;
 
-    for (int month = 0; month < date->month; month++)
-        days += days_in_month(date->year, month);
+    days += days_before_month[date->month];
+    if (date->month > 1 && days_in_month(date->year, 1) == 29)
+        days++;
     return days * DAY + date->hour * HOUR + date->minute * MINUTE + date->second * SECOND;
 }
 
@@ -118,8 +145,7 @@ bool http_parse_date(struct slice text, int64_t now, int64_t *time)
 {
     struct date date;
 
-    if (!read_form(text, "w, dd b yyyy hh:mm:ss GMT", &date) &&
-        !read_form(text, "w b dd hh:mm:ss yyyy", &date) &&
+    if (!read_usual_form(text, &date) && !read_form(text, "w b dd hh:mm:ss yyyy", &date) &&
         !read_form(text, "w b  d hh:mm:ss yyyy", &date)) {
         if (!read_form(text, "W, dd-b-yy hh:mm:ss GMT", &date))
             return false;

@@ -92,7 +92,8 @@ struct response *assess_make_response(const struct fetch *fetch, const struct ht
                                  .variant = buffer_slice(&variant),
                                  .arrival = freshness->arrival,
                                  .source = fetch->source,
-                                 .expires = (uint32_t)MIN(MAX(expiry / SECOND, 1), UINT32_MAX)});
+                                 .expires = (uint32_t)MIN(MAX(expiry / SECOND, 1), UINT32_MAX)},
+        head, freshness);
     buffer_free(&vary);
     buffer_free(&variant);
     return response;

@@ -19,7 +19,7 @@ struct assessment assess_response(const struct fetch *fetch, const struct http_h
 /* Whether the reason would hold for every other client too. */
 bool assess_is_about_the_resource(enum http_storage storage);
 
-/* Takes the head that is in the worker's scratch buffer, and `head` for its Vary. May be NULL. */
+/* Takes the head that is in the worker's scratch buffer, which was written from `head`. */
 struct response *assess_make_response(const struct fetch *fetch, const struct http_head *head,
                                       const struct assessment *assessment);
 

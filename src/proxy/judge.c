@@ -148,9 +148,11 @@ static enum step_result take_as_object(struct fetch *fetch, const struct http_he
     buffer_clear(&fetch->worker->scratch);
     http_write_stored_head(&fetch->worker->scratch, head, assessment->freshness.arrival.time);
 
-    struct response *response = assess_make_response(fetch, head, assessment);
-    if (response != NULL)
-        return make_object(fetch, head, response, storable, assessment->ruling.stream);
+    /* Writing it anew, and adding a Date, must not have taken it over a limit. */
+    if (buffer_length(&fetch->worker->scratch) <= HTTP_HEAD_LIMIT &&
+        head->field_count < HTTP_FIELD_LIMIT)
+        return make_object(fetch, head, assess_make_response(fetch, head, assessment), storable,
+                           assessment->ruling.stream);
     return head->status == 206 && fetch->attempt.widened ? ask_for_exact_range(fetch)
                                                          : relay(fetch, head);
 }

@@ -227,7 +227,7 @@ enum step_result send_reply(struct client *client)
 {
     struct exchange *exchange = client->exchange;
     enum step_result result = send_interim(client);
-    struct piece piece;
+    struct piece piece = {0};
 
     if (result != STEP_AGAIN)
         return result;

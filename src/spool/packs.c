@@ -228,6 +228,14 @@ static void mark_untrimmed(struct spool *spool, int64_t address)
     pthread_mutex_unlock(&spool->lock);
 }
 
+void packs_note_deletion(struct spool *spool, spool_place place)
+{
+    int64_t address = extent_of_place(place).address;
+
+    mark_untrimmed(spool, address);
+    find_pack(spool, pack_number(address))->unsynced = true;
+}
+
 bool packs_erase(struct spool *spool, spool_place place)
 {
     struct extent extent = extent_of_place(place);
@@ -235,8 +243,7 @@ bool packs_erase(struct spool *spool, spool_place place)
 
     if (pack == NULL)
         return true;
-    mark_untrimmed(spool, extent.address);
-    pack->unsynced = true;
+    packs_note_deletion(spool, place);
     if (extent.length > 0)
         return erase_mark(pack, extent.address % PACK_SIZE);
     extent.length = SEGMENT_SIZE;

@@ -35,6 +35,8 @@ ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, in
 enum spool_status packs_write(struct spool *spool, const struct change *change);
 /* Erases a record's mark. A place of no length stands for its whole segment. */
 bool packs_erase(struct spool *spool, spool_place place);
+/* The book-keeping of that alone, for a record that another has been written over. */
+void packs_note_deletion(struct spool *spool, spool_place place);
 /* Makes erasures durable. */
 bool packs_sync(struct spool *spool);
 /* Opens anew each pack that cannot be written or whose file has been removed. */

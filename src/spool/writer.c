@@ -118,18 +118,43 @@ static void take_entry(struct buffer *batch, void *entry, size_t size)
     buffer_consume(batch, size);
 }
 
-static void run_next(struct spool *spool, struct buffer *batch)
+/* Whether the next entry packs a record that begins where this one does. */
+static bool is_written_over_next(const struct buffer *batch, spool_place place)
 {
-    spool_place place;
+    struct buffer rest = *batch;
+    spool_place next;
     struct change change;
 
-    take_entry(batch, &place, sizeof place);
-    if (place != SPOOL_NOWHERE) {
-        health_delete(spool, place);
+    if (place_is_large(place) || extent_of_place(place).length == 0 || buffer_length(&rest) == 0)
+        return false;
+    take_entry(&rest, &next, sizeof next);
+    if (next != SPOOL_NOWHERE)
+        return false;
+    take_entry(&rest, &change, sizeof change);
+    return change.run == packs_write &&
+           extent_of_place(change.place).address == extent_of_place(place).address;
+}
+
+static void run_next(struct spool *spool, struct buffer *batch)
+{
+    spool_place deleted, none;
+    struct change change;
+
+    take_entry(batch, &deleted, sizeof deleted);
+    /* In a full spool a newcomer often takes its victim's place, and then erases it for free. */
+    if (deleted != SPOOL_NOWHERE && !is_written_over_next(batch, deleted)) {
+        health_delete(spool, deleted);
         return;
     }
+    if (deleted != SPOOL_NOWHERE)
+        take_entry(batch, &none, sizeof none);
     take_entry(batch, &change, sizeof change);
+
     enum spool_status status = change.run(spool, &change);
+    if (deleted != SPOOL_NOWHERE && status == SPOOL_DONE)
+        packs_note_deletion(spool, deleted);
+    else if (deleted != SPOOL_NOWHERE)
+        health_delete(spool, deleted);
     if (change.done != NULL)
         change.done(change.owner, status);
     if (change.file != NULL)

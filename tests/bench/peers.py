@@ -160,7 +160,7 @@ def parse_arguments():
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
     parser.add_argument("--proxies", nargs="+", choices=kinds, default=list(kinds))
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=int, default=2, help="of each round")
+    parser.add_argument("--seconds", type=int, default=1, help="of each round")
     parser.add_argument("--disk", type=int, default=4096, help="of each cache, in MiB")
     options = parser.parse_args()
     options.proxies = [kinds[name] for name in options.proxies]
