@@ -62,17 +62,23 @@ policy-claims: larder-sim$(EXEEXT)
 	/usr/bin/python3 $(srcdir)/contrib/policy_claims.py larder-sim$(EXEEXT) \
 		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md
 
-EXTRA_DIST += contrib/auto_targets.py
-.PHONY: auto-targets bench-auto
+EXTRA_DIST += contrib/auto_holdout.py contrib/auto_targets.py
+.PHONY: auto-holdout auto-targets bench-auto
 auto-targets: larder-sim$(EXEEXT)
 	/usr/bin/python3 $(srcdir)/contrib/auto_targets.py larder-sim$(EXEEXT) \
 		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md
+
+auto-holdout: larder-sim$(EXEEXT)
+	$(AM_V_at)$(PYTHON3) -B $(srcdir)/contrib/auto_holdout.py $(srcdir)/src/policy \
+		$(srcdir)/../shared/traces $(CC) -O2 -pthread -include config.h -I$(srcdir)/src \
+		$(larder_sim_OBJECTS) $(SIM_LDADD)
 
 check_PROGRAMS += tests/bench/auto_cost
 tests_bench_auto_cost_SOURCES = tests/bench/auto_cost.c
 tests_bench_auto_cost_LDADD = libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
 bench-auto: tests/bench/auto_cost$(EXEEXT)
 	tests/bench/auto_cost$(EXEEXT)
+
 # Rewrites the tables of resource-based caching in docs/policies.md.
 EXTRA_DIST += contrib/rbc_figures.py
 .PHONY: rbc-figures

@@ -51,7 +51,10 @@ TEST(a_response_to_get_is_stored_as_section_3_says)
         {SECRET, TEN ", proxy-revalidate", 200, HTTP_UNSTORABLE_AUTHORIZATION},
         {SECRET, TEN ", public", 200, HTTP_STORABLE},
         {SECRET, TEN ", must-revalidate", 200, HTTP_STORABLE},
-        {SECRET, CONTROL "s-maxage=0\nETag: \"a\"", 200, HTTP_STORABLE},
+        {SECRET, CONTROL "s-maxage=10", 200, HTTP_STORABLE},
+        {SECRET, CONTROL "s-maxage=0\nETag: \"a\"", 200, HTTP_UNSTORABLE_AUTHORIZATION},
+        {"Cookie: a=b", "ETag: \"a\"", 200, HTTP_UNSTORABLE_AUTHORIZATION},
+        {"Cookie: a=b", CONTROL "public, no-cache\nETag: \"a\"", 200, HTTP_STORABLE},
         {"", TEN "\nVary: a\nVary: , *", 200, HTTP_UNSTORABLE_VARY},
         {"", TEN "\nVary: a b", 200, HTTP_UNSTORABLE_VARY},
     };
