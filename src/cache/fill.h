@@ -24,8 +24,7 @@ enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head,
 /* If the offer has counted a viewer, this reader, which may be NULL, becomes that viewer. */
 void fill_hand_over_seat(struct fill *fill, struct reader *reader);
 
-/* Adds to an object that the cache already has. The response may cover another span than planned.
- */
+/* Adds to an object that the cache has. The response may cover another span than planned. */
 void fill_join(struct fill *fill, struct http_span span, bool may_store);
 
 /* Whether some of the span is neither there nor coming. */

@@ -14,8 +14,7 @@ enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
 /* Offers a listed object whose body is whole. Unless it is stored, it is no longer listed. */
 enum outcome store_pack(struct cache_handle *handle, struct object *object);
 
-/* Asks the policy about a listed object that is too large to pack, and gives it a file or drops it.
- */
+/* Asks the policy about a listed object too large to pack, and gives it a file or drops it. */
 enum outcome store_open_file(struct cache_handle *handle, struct object *object, int64_t expected);
 
 /* Gives a file to a stream that the policy has chosen to store, unless it has one; or drops it. */

@@ -1,5 +1,4 @@
-/* Puts the daemon together, in the order that privileges and the lock demand, and takes it apart.
- */
+/* Puts the daemon together in the order that privileges and the lock need, and takes it apart. */
 #include "daemon/service.h"
 
 #include "admin/pages.h"

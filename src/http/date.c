@@ -86,8 +86,7 @@ static bool read_digits(const char *text, size_t count, int *number)
     return count == 0;
 }
 
-/* The form of nearly every date, "Sun, 06 Nov 1994 08:49:37 GMT", has each part in a fixed place.
- */
+/* The usual form, "Sun, 06 Nov 1994 08:49:37 GMT", has each part in a fixed place. */
 static bool read_usual_form(struct slice text, struct date *date)
 {
     const char *at = text.data;

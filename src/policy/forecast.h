@@ -52,8 +52,7 @@ void forecast_count_out_remembered(struct forecast *forecast);
 /* An object that is counted in has been requested again. */
 void forecast_note_return(struct forecast *forecast, unsigned kind, int64_t last_request);
 
-/* The base 2 logarithm of the hits that keeping such an object should earn in one request's time.
- */
+/* The log2 of the hits that keeping such an object should earn in one request's time. */
 float forecast_outlook(const struct forecast *forecast, unsigned kind, int64_t last_request);
 
 /* What has been learned, without the objects. Restoring survives any bytes. */

@@ -1,5 +1,4 @@
-/* Greedy-Dual-Size-Frequency and its kin (Cherkasova 1998): rank = clock + frequency x cost / size.
- */
+/* Greedy-Dual-Size-Frequency and kin (Cherkasova 1998): rank = clock + frequency x cost / size. */
 #include "policy/heap.h"
 #include "policy/policy.h"
 

@@ -9,8 +9,7 @@ struct record {
     uint64_t note : 8;
 };
 
-/* Growing copies nothing: a larger ring takes over, and the older one stays until it is forgotten.
- */
+/* Growing copies nothing: a larger ring takes over, and the old one stays until forgotten. */
 struct history_ring {
     struct history_ring *older;
     uint64_t newest;   /* its last serial */

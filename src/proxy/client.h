@@ -45,8 +45,7 @@ static inline enum step_result client_go(struct client *client, client_step *ste
     return STEP_AGAIN;
 }
 
-/* The limit runs from the first wait in a row with this `on_timeout`, which then becomes the step.
- */
+/* The limit runs from the first wait in a row with this `on_timeout`, the step that follows it. */
 enum step_result client_wait(struct client *client, int64_t limit, client_step *on_timeout);
 
 client_step client_read_request;

@@ -95,8 +95,7 @@ fetch_step fetch_finish_upload;
 /* receive.c */
 fetch_step fetch_receive_head, fetch_receive_body;
 
-/* redirect.c. Returns false if this is not a redirect to follow, and else the next step's result.
- */
+/* redirect.c. False if this is not a redirect to follow; else it gives the next step's result. */
 bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,
                            enum step_result *result);
 /* Adds the Vary of the redirects to the final response, as those fields chose where they led. */

@@ -1,5 +1,4 @@
-/* What a final response is good for: a new object, part of an old one, its validation, or a relay.
- */
+/* What a final response is for: a new object, part of an old one, its validation, or a relay. */
 #include "proxy/assess.h"
 
 #include "cache/store.h"

@@ -1,5 +1,4 @@
-/* Responses that were fetched to mend a stored one: a gap in it, or a copy that stands in for it.
- */
+/* Responses fetched to mend a stored one: a gap in it, or a copy that stands in for it. */
 #include "proxy/assess.h"
 
 #include "cache/store.h"

@@ -230,8 +230,7 @@ static enum step_result receive_into(struct fetch *fetch, struct room room, bool
     bool has_ended =
         progress == HTTP_COMPLETE || (count == 0 && attempt->body.framing == HTTP_UNTIL_CLOSE);
     counter_add(COUNTER_ORIGIN_BYTES, (int64_t)gained);
-    /* With nobody reading, progress no longer holds off the timeout, so a trickle comes to an end.
-     */
+    /* With nobody reading, progress does not hold off the timeout, so a trickle ends. */
     if (gained > 0 && has_readers)
         fetch_note_progress(fetch);
 

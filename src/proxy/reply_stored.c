@@ -107,8 +107,7 @@ static int64_t multipart_length(const struct exchange *exchange)
     return length;
 }
 
-/* Writes the head of a 304, 206 or 416 as far as it comes from the stored one. Returns the length.
- */
+/* Writes what a 304, 206 or 416 takes from the stored head. Returns the length of its body. */
 static int64_t write_derived_head(struct exchange *exchange)
 {
     struct buffer *output = &exchange->output;
@@ -139,8 +138,7 @@ static int64_t write_derived_head(struct exchange *exchange)
     return multipart_length(exchange);
 }
 
-/* Returns the time to live in seconds. Age is left out of what is first-hand (RFC 9111
- * section 5.1). */
+/* Returns the time to live in seconds. What is first-hand has no Age (RFC 9111 section 5.1). */
 static int64_t write_age(struct exchange *exchange, const struct answer *answer)
 {
     const struct response *response = exchange->source.response;

@@ -48,8 +48,7 @@ static bool is_plain_path(struct slice path)
     return true;
 }
 
-/* Of a URL that matches the rule: the part that mirrors agree on, or nothing if it is not shared.
- */
+/* Of a URL that matches the rule: the part that mirrors agree on, or nothing if not shared. */
 static struct slice shared_part(const struct cache_rule *rule, const struct http_url *url)
 {
     if (rule->mirror == NULL || url->path.length == 0 || !is_plain_path(url->path))

@@ -1,5 +1,4 @@
-/* Sending a reply: its head, then the body as the reader finds it, and what to do if it does not.
- */
+/* Sending a reply: its head, then the body as the reader finds it, and what to do at a gap. */
 #include "proxy/exchange.h"
 
 /* A piece this small is copied behind what waits to be sent, so that both go in one plain write. */

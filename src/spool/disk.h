@@ -1,5 +1,4 @@
-/* System calls, made whole: no short counts or interruptions. A failure leaves its cause in errno.
- */
+/* System calls, made whole: no short counts or interruptions. A failure sets errno. */
 #pragma once
 
 #include "base/slice.h"

@@ -19,8 +19,7 @@ struct folder {
     bool large_unsynced;
 };
 
-/* Sets the secret, and opens what an earlier run left. False, with a message, for a newer format.
- */
+/* Sets the secret and opens what an earlier run left. False, with a message, if it is newer. */
 bool folder_open(struct spool *spool, const char *state_dir, struct failure *failure);
 void folder_close(struct folder *folder);
 

@@ -38,6 +38,5 @@ void space_open_segment(struct space *space, int64_t address);
 
 /* Notes that gaps in the segment with this address may have pages on disk. */
 void space_mark_untrimmed(struct space *space, int64_t address);
-/* Unmarks the highest marked segment, and lists its gaps of a page or more for the caller to free.
- */
+/* Unmarks the highest marked segment. Lists its gaps of a page or more, for the caller to free. */
 bool space_take_untrimmed(struct space *space, struct extent **gaps, size_t *count);

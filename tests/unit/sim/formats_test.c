@@ -3,8 +3,7 @@
 #include "unit/sim/loading.h"
 #include "unit/unit.h"
 
-/* Each says that 1234 bytes of a GIF were fetched from one URL at one moment, in 1.5 s if at all.
- */
+/* Each says that 1234 bytes of a GIF came from one URL at one moment, in 1.5 s if it tells. */
 static const char *const spellings[] = {
     "1431857103.000   1500 ::1 TCP_MISS/200 1234 GET http://h.test/a,b.gif - HIER_DIRECT/::1 "
     "image/gif",
