@@ -13,11 +13,6 @@ static struct exchange *exchange_of(struct fetch_owner *owner)
     return CONTAINER_OF(owner, struct exchange, fetching);
 }
 
-static bool may_contact_origin(const struct request *request)
-{
-    return !request->worker->proxy->offline && !request->directives.only_if_cached;
-}
-
 static enum step_result refuse_to_fetch(struct client *client)
 {
     struct exchange *exchange = client->exchange;
@@ -73,7 +68,7 @@ static bool may_fill_gap(const struct exchange *exchange)
                           !exchange->source.response->freshness.directives.is_public;
 
     return exchange->source.object->joinable && exchange->ranges.count == 1 && !may_be_private &&
-           may_contact_origin(request);
+           request_may_contact_origin(request);
 }
 
 /* The first gap is fetched before the head goes out, so that a changed object breaks nothing. */
@@ -318,7 +313,7 @@ static enum step_result go_to_origin(struct client *client, const char *reason, 
                                           !request->directives.no_cache};
     struct claim *claim;
 
-    if (!may_contact_origin(request))
+    if (!request_may_contact_origin(request))
         return refuse_to_fetch(client);
     exchange->cache_status = (struct cache_status){.forwarded = reason};
     exchange->report.result = result;
@@ -372,7 +367,7 @@ static enum step_result weigh(struct client *client)
     }
     if (reuse == HTTP_REUSE_AND_VALIDATE) {
         exchange->cache_status.detail = "stale-while-revalidate";
-        if (may_contact_origin(request))
+        if (request_may_contact_origin(request))
             revalidate_in_background(exchange);
     }
     if (reuse == HTTP_REUSE_STALE || reuse == HTTP_REUSE_AND_VALIDATE)
@@ -420,7 +415,7 @@ enum step_result consult_cache(struct client *client)
                     &client->task);
         return client_go(client, look_up);
     }
-    if (!may_contact_origin(request))
+    if (!request_may_contact_origin(request))
         return refuse_to_fetch(client);
     exchange->cache_status.forwarded = reason;
     exchange->report.result = RESULT_MISS;

@@ -11,7 +11,7 @@ bool detour_begin(struct exchange *exchange)
     const struct request *request = exchange->request;
     struct object *stored = exchange->source.object;
 
-    if (request->worker->proxy->offline || request->directives.only_if_cached ||
+    if (!request_may_contact_origin(request) ||
         exchange->report.result == RESULT_REFRESH_FAILED_STALE ||
         (exchange->reader.position > 0 && !object_takes_ranges(stored))) {
         reader_move(&exchange->reader, stored);

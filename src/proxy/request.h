@@ -44,6 +44,11 @@ bool request_parse(struct request *request, struct slice text, const struct http
 struct destination request_destination(const struct request *request);
 struct ruling request_ruling(const struct request *request, struct slice content_type);
 
+static inline bool request_may_contact_origin(const struct request *request)
+{
+    return !request->worker->proxy->offline && !request->directives.only_if_cached;
+}
+
 /* How long one wait for the disk may take before the request does without it. */
 static inline int64_t request_disk_patience(const struct request *request)
 {

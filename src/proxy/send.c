@@ -211,7 +211,8 @@ static enum step_result repair(struct client *client)
                                 .owner = &exchange->fetching};
 
     if (exchange->may_start_over || !(is_joinable || may_replay) ||
-        client->worker->proxy->offline || exchange->request->head.method != HTTP_METHOD_GET ||
+        !request_may_contact_origin(exchange->request) ||
+        exchange->request->head.method != HTTP_METHOD_GET ||
         repairs >= (exchange->source.object->screening != NULL ? STREAM_REPAIR_LIMIT : 1))
         return break_off(client);
     exchange->fetching.answered = repair_answered;

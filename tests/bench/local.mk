@@ -15,6 +15,7 @@ bench:
 	$(MAKE) $(AM_MAKEFLAGS) bench-peers
 	$(MAKE) $(AM_MAKEFLAGS) bench-scale
 	$(MAKE) $(AM_MAKEFLAGS) bench-sim
+	$(MAKE) $(AM_MAKEFLAGS) bench-auto
 
 bench-packages:
 	@$(srcdir)/contrib/quickstart install bench

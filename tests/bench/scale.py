@@ -1,6 +1,7 @@
 """Larder alone, at scale: memory, starts, spool use, two workers and a slow disk."""
 
 import argparse
+import concurrent.futures
 import contextlib
 import gzip
 import os
@@ -71,6 +72,16 @@ def time_start(larder, count):
     return f"serves after {serving:.2f} s, has every hit back after {indexed:.2f} s"
 
 
+def time_command(larder, command):
+    latencies, began = [], time.monotonic()
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        running = pool.submit(lambda: (larder.control(*command), time.monotonic())[1])
+        while not running.done() or not latencies:
+            latencies.append(run_wrk(larder, "/private/x", SMALL, "random", 1, 8).p99_ms)
+    return (f"takes {running.result() - began:.1f} s; "
+            f"the p99 of requests meanwhile is at most {max(latencies):.1f} ms")
+
+
 def objects(origin):
     """Memory, hits and starts with 100,000 and 1,000,000 objects of 1 KiB"""
     with Larder(origin, memory=4 * MIB) as larder:
@@ -88,6 +99,8 @@ def objects(origin):
         say("after a clean stop: " + time_start(larder, stored))
         larder.kill()
         say("after kill -9: " + time_start(larder, stored))
+        for command in (["stats"], ["list"], ["purge", origin.url("/keep/*/small/*")]):
+            say(f"larderctl {command[0]}: " + time_command(larder, command))
 
 
 def churned_objects(origin):

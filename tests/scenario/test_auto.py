@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from harness import BUILD_DIR, KIB, MIB, make_body, run, wait_until
+from harness import BUILD_DIR, KIB, MIB, chromium, make_body, run, wait_until
 
 SMALL_CACHE = {"cache": {"size": "4MiB", "objective": "hits"}}
 CACHEABLE = {"Cache-Control": "max-age=3600"}
@@ -18,12 +18,12 @@ def size_of(number):
 def browse(larder, origin, count):
     """Requests objects of unequal popularity, one at a time, and returns their numbers."""
     origin.fallback = lambda request: request.respond(
-        200, CACHEABLE, bytes(size_of(int(request.path[1:]))))
+        200, CACHEABLE, bytes(size_of(int(request.path.split("/")[-1]))))
     lots = random.Random(1)
     numbers = [int(3000 ** lots.random()) for _ in range(count)]
     connection = larder.connect()
     for number in numbers:
-        connection.get(origin.url(f"/{number}"))
+        connection.get(origin.url(f"/files/{number}"))
     return numbers
 
 
@@ -49,8 +49,13 @@ def test_estimates_can_be_turned_off(start_larder):
     assert "What if" not in larder.ctl("stats").stdout
 
 
-def test_estimates_agree_with_the_simulator(start_larder, origin):
-    larder = start_larder(SMALL_CACHE)
+def test_estimates_agree_with_the_simulator(make_larder, origin):
+    # The sample goes by a keyed hash. A fixed key, and cache keys without the port, make it repeat.
+    larder = make_larder(SMALL_CACHE)
+    larder.configure({"workers": 1, "cache": {"rules": [
+        {"hosts": ["127.0.0.1"], "mirror": "site", "mirror_from": "/files/"}]}})
+    (larder.state_dir / "spool/v1-0123456789abcdef").mkdir(parents=True)
+    larder.start()
     numbers = browse(larder, origin, 4000)
     wait_until(lambda: larder.counters()["what_if"]["requests"] >= 3900, "the hits to be applied")
 
@@ -58,11 +63,13 @@ def test_estimates_agree_with_the_simulator(start_larder, origin):
     assert [each["policy"] for each in estimates] == 3 * ["auto"] + ["gdsf", "s3fifo", "lfu", "lru"]
     assert estimates[1]["hit_ratio"] + 0.03 < estimates[2]["hit_ratio"]
     summary = larder.ctl("stats").stdout
+    page = chromium(larder, "--virtual-time-budget=5000", "--dump-dom", larder.url()).stdout
     for estimate in estimates:
         simulated = simulate(numbers, estimate, overhead=512)
         for ratio in "hit_ratio", "byte_hit_ratio":
             assert estimate[ratio] == pytest.approx(simulated[ratio], abs=0.03), estimate["change"]
         assert f"%  {estimate['change']}\n" in summary
+        assert f">{estimate['change']}<" in page
 
 
 def test_a_download_fetched_twice_is_a_hit_the_third_time_in_a_full_cache(start_larder, origin):
