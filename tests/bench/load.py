@@ -21,12 +21,13 @@ def check(condition, complaint):
 
 
 def start_wrk(proxy, prefix, files, order, seconds, connections=64, close=False, first=0,
-              cores=(LOAD_CORE,)):
+              pause_ms=0, cores=(LOAD_CORE,)):
     return subprocess.Popen(
         ["taskset", "-c", ",".join(map(str, cores)), "wrk", "--threads=1", "--timeout=30s",
          f"--connections={connections}", f"--duration={seconds}s", f"--script={SCRIPT}",
          f"http://127.0.0.1:{proxy.port}", "--", f"127.0.0.1:{proxy.origin.port}", prefix,
-         files.name, str(files.count), order, "close" if close else "keep-alive", str(first)],
+         files.name, str(files.count), order, "close" if close else "keep-alive", str(first),
+         str(pause_ms)],
         stdout=subprocess.PIPE, text=True)
 
 

@@ -18,7 +18,7 @@ from servers import (BUILD_DIR, GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Lar
                      wait_until)
 
 SMALL = FileSet("small", 1000, 1024)
-MEDIUM = FileSet("medium", 1000, 16384)
+MEDIUM = FileSet("medium", 4000, 16384)
 BOTH_CORES = {PROXY_CORE, LOAD_CORE}
 TRACES = SOURCE_DIR.parent / "shared/traces/ids"
 ROUNDS = 5
@@ -186,20 +186,23 @@ def two_workers(origin):
 
 
 def slow_disk(origin):
-    """The p99 of memory hits while four other clients miss and read from the disk"""
-    larder = Larder(origin, memory=8 * MIB)
+    """The p99 of memory hits while eight other clients miss and read from the disk"""
+    larder = Larder(origin, memory=16 * MIB)
     faults = larder.write("faults", "\0" * 48)  # see tests/faults/disk_shim.c
     larder.environment.update(LD_PRELOAD=str(BUILD_DIR / "tests/faults/disk_shim.so"),
                               LARDER_FAULTS=str(faults))
     hot, latencies = SMALL._replace(count=100), {0: [], 50: []}
     with larder, open(faults, "r+b", buffering=0) as control:
         fetch_and_compare(larder, "/keep/x", MEDIUM, range(MEDIUM.count))
-        fetch_and_compare(larder, "/keep/x", hot, list(range(hot.count)) * 20)
         for number, delay in enumerate(list(latencies) * ROUNDS):
+            fetch_and_compare(larder, "/keep/x", hot, list(range(hot.count)) * 2)
             os.pwrite(control.fileno(), struct.pack("q", delay * 1000), 32)
-            others = [start_wrk(larder, "/keep/x", MEDIUM, "random", 2, connections=2),
-                      start_wrk(larder, f"/keep/{number}-", MEDIUM, "new", 2, connections=2)]
-            latencies[delay].append(run_wrk(larder, "/keep/x", hot, "random", 2, 8).p99_ms)
+            hits = start_wrk(larder, "/keep/x", hot, "random", 2, connections=8)
+            time.sleep(0.05)  # so that the others cannot push its objects out of memory first
+            # They are paced, or they would compete for the CPU more in one case than in the other.
+            others = [start_wrk(larder, prefix, MEDIUM, order, 2, connections=4, pause_ms=10)
+                      for prefix, order in (("/keep/x", "random"), (f"/keep/{number}-", "new"))]
+            latencies[delay].append(finish_wrk(hits, larder, hot).p99_ms)
             for wrk in others:
                 finish_wrk(wrk, larder, MEDIUM)
             os.pwrite(control.fileno(), bytes(8), 32)

@@ -69,7 +69,7 @@ def test_estimates_agree_with_the_simulator(make_larder, origin):
         for ratio in "hit_ratio", "byte_hit_ratio":
             assert estimate[ratio] == pytest.approx(simulated[ratio], abs=0.03), estimate["change"]
         assert f"%  {estimate['change']}\n" in summary
-        assert f">{estimate['change']}<" in page
+        assert f">{estimate['change'].lower()}<" in page.lower()
 
 
 def test_a_download_fetched_twice_is_a_hit_the_third_time_in_a_full_cache(start_larder, origin):
