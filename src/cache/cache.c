@@ -42,6 +42,8 @@ static int64_t open_file_weight(int64_t memory)
 
 static void take_limits(struct cache *cache, const struct cache_options *options)
 {
+    cache->size = options->size;
+    cache->min_free = options->min_free;
     cache->capacity = spool_capacity(options->size);
     cache->largest_object =
         options->max_object_size > 0 ? options->max_object_size : OBJECT_LENGTH_LIMIT;
@@ -133,8 +135,11 @@ bool cache_reconfigure(struct cache *cache, const struct cache_options *options,
     bool taken = replacement_reconfigure(cache->disk, &tiers.disk, failure) &&
                  replacement_reconfigure(cache->memory, &tiers.memory, failure);
     if (taken) {
+        /* Until the excess has been evicted, a smaller spool would refuse every write. */
+        cache->is_shrinking |= options->size < cache->size;
+        if (options->size >= cache->size)
+            spool_resize(cache->spool, options->size, options->min_free);
         take_limits(cache, options);
-        spool_resize(cache->spool, options->size, options->min_free);
     }
     ledger_unlock(cache);
     return taken;

@@ -82,6 +82,10 @@ void keeper_maintain(struct cache *cache)
         ledger_follow_spool(cache);
         more = replacement_maintain(cache->disk, MAINTENANCE_STEPS, cache_now(cache));
         more |= replacement_maintain(cache->memory, MAINTENANCE_STEPS, cache_now(cache));
+        if (!more && cache->is_shrinking) {
+            spool_resize(cache->spool, cache->size, cache->min_free);
+            cache->is_shrinking = false;
+        }
         ledger_yield(cache);
     }
 }

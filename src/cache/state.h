@@ -40,6 +40,8 @@ struct cache {
     struct replacement *disk, *memory;
     struct streams *streams; /* of the disk tier */
     int64_t media_rate;
+    int64_t size, min_free;
+    bool is_shrinking; /* the spool has yet to be told of a smaller size */
     int64_t capacity, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */
     double fetch_rate;        /* bytes a second, of recent large fetches */

@@ -6,7 +6,7 @@
 /* How much one large fetch moves the estimate of the fetch rate. */
 #define RATE_WEIGHT 0.125
 /* Gaps between records, or the floor of free space, can fill the spool before the books do. */
-#define FULL_TRY_LIMIT 5
+#define FULL_TRY_LIMIT 7
 #define UNWRITTEN_LIMIT (128 * MIB)
 /* A body that does not tell its length may never fit. It evicts for one part in this at most. */
 #define UNKNOWN_LENGTH_SHARE 4
@@ -31,12 +31,16 @@ static int64_t footprint(const struct object *object, int64_t kept_bytes)
                                  : spool_file_footprint(label, kept_bytes);
 }
 
-/* Each try frees twice as much as the last, from a quarter of what is to be written. */
+/*
+ * The first try again only waits for deletions that are already queued. Each later one frees twice
+ * as much as the last, from a quarter of what is to be written.
+ */
 static bool shed_for(struct cache *cache, struct object *object, enum spool_status status,
                      int64_t bytes, int tries)
 {
     if (status == SPOOL_FULL && tries < FULL_TRY_LIMIT && object->entry != NULL) {
-        replacement_shed(cache->disk, (bytes / 4 + 1) << tries, cache_now(cache));
+        if (tries > 0)
+            replacement_shed(cache->disk, (bytes / 8 + 1) << tries, cache_now(cache));
         return object->entry != NULL;
     }
     ledger_drop_object(cache, object);
@@ -46,7 +50,7 @@ static bool shed_for(struct cache *cache, struct object *object, enum spool_stat
 bool store_recover(struct object *object, enum spool_status status, int tries)
 {
     ledger_lock(object->cache);
-    bool again = shed_for(object->cache, object, status, 4 * SPOOL_BLOCK_SIZE, tries);
+    bool again = shed_for(object->cache, object, status, SPOOL_BLOCK_SIZE, tries);
     ledger_unlock(object->cache);
     return again;
 }
