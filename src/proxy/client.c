@@ -7,7 +7,7 @@
 
 #define READ_SIZE (4 * KIB)
 /* For a client that sends all of its upload before it reads the refusal. */
-#define LINGER_LIMIT (30 * SECOND)
+#define LINGER_LIMIT (10 * SECOND)
 
 enum step_result client_wait(struct client *client, int64_t limit, client_step *on_timeout)
 {
@@ -134,7 +134,8 @@ static enum step_result discard_input(struct client *client)
 
     if (count == 0 || count == STREAM_FAILED || client->worker->draining)
         return STEP_END;
-    client_wait(client, LINGER_LIMIT, client_give_up);
+    client_wait(client, MIN(LINGER_LIMIT, worker_settings(client->worker)->timeouts.stall),
+                client_give_up);
     return count == STREAM_AGAIN ? STEP_WAIT : STEP_AGAIN;
 }
 
