@@ -9,7 +9,7 @@ import pytest
 from harness import BUILD_DIR, KIB, MIB, make_body, run, wait_until
 
 FAMILIES = ["lru", "fifo", "hyper-g", "keys:log2size,atime", "lru-min", "gdsf", "gds", "sgr2",
-            "gp2a:entries=20", "tdif:threshold=1h", "s3fifo"]
+            "gp2a:entries=20", "tdif:threshold=1h", "s3fifo", "pitkow-recker", "auto"]
 
 # The spool may turn a write down a little before the books say that it is full.
 ALLOWANCE = 0.02
@@ -153,7 +153,17 @@ def test_one_partition_cannot_crowd_out_another(start_with, origin):
     assert cached(larder, videos) == videos[-8:]  # half of what the spool leaves for objects
 
 
-@pytest.mark.parametrize("memory_policy, result", [("lru", "TCP_HIT"), ("lfu", "TCP_MEM_HIT")])
+@pytest.mark.parametrize("policy, keeps_them", [("lru", False), ("auto", True)])
+def test_a_partition_has_its_own_policy(start_with, origin, policy, keeps_them):
+    larder = start_with(partitions=[{"types": ["image/*"], "share": "50%", "policy": policy}])
+    images = serve_files(origin, "image", 30, headers={"Content-Type": "image/png"})
+    fetch_all(larder, images[:3] * 5 + images[3:])
+    assert cached(larder, images[:3]) == (images[:3] if keeps_them else [])
+    assert len(cached(larder, images)) == 8
+
+
+@pytest.mark.parametrize("memory_policy, result",
+                         [("lru", "TCP_HIT"), ("lfu", "TCP_MEM_HIT"), ("auto", "TCP_MEM_HIT")])
 def test_memory_tier_has_its_own_policy(start_with, origin, memory_policy, result):
     larder = start_with(memory="512KiB", memory_policy=memory_policy)
     popular, *others = serve_files(origin, "file", 12)
