@@ -113,7 +113,7 @@ static void advance(struct automatic *cache)
     *trail_place(cache, cache->forecast.now) = NULL;
 }
 
-static void reappraise_some(struct automatic *cache)
+static void reappraise_by_age(struct automatic *cache)
 {
     int64_t now = cache->forecast.now;
     int64_t passed = MIN(now - cache->last_miss, APPRAISALS_PER_AGE);
@@ -126,9 +126,18 @@ static void reappraise_some(struct automatic *cache)
                 reappraise(cache, *trail_place(cache, request));
         }
     }
-    for (size_t lot = 0; lot < MIN(APPRAISALS_BY_LOT, cache->heap.count); lot++)
-        reappraise(cache, cache->heap.entries[random_next(&cache->lots) % cache->heap.count]);
     cache->last_miss = now;
+}
+
+static void reappraise_by_lot(struct automatic *cache)
+{
+    size_t positions[APPRAISALS_BY_LOT], count = MIN(APPRAISALS_BY_LOT, cache->heap.count);
+
+    for (size_t lot = 0; lot < count; lot++)
+        positions[lot] = random_next(&cache->lots) % cache->heap.count;
+    heap_prefetch(&cache->heap, positions, count);
+    for (size_t lot = 0; lot < count; lot++)
+        reappraise(cache, cache->heap.entries[positions[lot]]);
 }
 
 /* Both tables start again empty when their size changes, which takes no time worth counting. */
@@ -220,7 +229,8 @@ static void miss(struct policy *policy, struct policy_entry *entry)
 
     fit_tables(cache);
     advance(cache);
-    reappraise_some(cache);
+    reappraise_by_age(cache);
+    reappraise_by_lot(cache);
 
     struct memory memory = recall_take(&cache->recall, entry->key);
 

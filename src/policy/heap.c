@@ -15,13 +15,27 @@ static void place(struct heap *heap, size_t position, struct policy_entry *entry
     *position_of(heap, entry) = (uint32_t)position;
 }
 
+/* An entry may straddle two cache lines. */
+static void prefetch_entry(const struct policy_entry *entry)
+{
+    __builtin_prefetch(entry);
+    __builtin_prefetch((const char *)(entry + 1) - 1);
+}
+
+static void prefetch_children(const struct heap *heap, size_t position)
+{
+    size_t first = ARITY * position + 1;
+
+    for (size_t child = first; child < MIN(first + ARITY, heap->count); child++)
+        prefetch_entry(heap->entries[child]);
+}
+
 /* The child that comes first. There must be one. */
 static size_t first_child(const struct heap *heap, size_t position)
 {
     size_t first = ARITY * position + 1, end = MIN(first + ARITY, heap->count);
 
-    for (size_t child = first; child < end; child++)
-        __builtin_prefetch(&heap->entries[child]->rank);
+    prefetch_children(heap, position);
     for (size_t child = first + 1; child < end; child++)
         first = heap->before(heap, heap->entries[child], heap->entries[first]) ? child : first;
     return first;
@@ -94,6 +108,17 @@ void heap_remove(struct heap *heap, struct policy_entry *entry)
 void heap_reorder(struct heap *heap, struct policy_entry *entry)
 {
     settle(heap, *position_of(heap, entry), entry);
+}
+
+void heap_prefetch(const struct heap *heap, const size_t *positions, size_t count)
+{
+    for (size_t index = 0; index < count; index++) {
+        size_t position = positions[index];
+
+        prefetch_entry(heap->entries[position]);
+        prefetch_entry(heap->entries[position > 0 ? (position - 1) / ARITY : 0]);
+        prefetch_children(heap, position);
+    }
 }
 
 static int64_t estimate_bytes_before(const struct heap *heap, const struct policy_entry *probe)

@@ -23,6 +23,9 @@ void heap_add(struct heap *heap, struct policy_entry *entry);
 void heap_remove(struct heap *heap, struct policy_entry *entry);
 /* Moves an entry to where it belongs after a change to what it is ordered by. */
 void heap_reorder(struct heap *heap, struct policy_entry *entry);
+/* Has the processor fetch, side by side, what reordering the entries at these positions will need.
+ */
+void heap_prefetch(const struct heap *heap, const size_t *positions, size_t count);
 
 /*
  * The bytes of the entries that come before `probe`, which need not be in the heap; counting stops
