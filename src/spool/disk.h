@@ -6,7 +6,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#define DISK_PARTS_LIMIT 4
+#define DISK_PARTS_LIMIT 256
 
 /* Opens or makes a private file. Reading it will not change its time of access. */
 int disk_open(int folder, const char *name, int flags);

@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libspool.a
 libspool_a_SOURCES = \
+	src/spool/batch.c src/spool/batch.h \
 	src/spool/blocks.c \
 	src/spool/budget.c src/spool/budget.h \
 	src/spool/catalog.c src/spool/catalog.h \

@@ -5,6 +5,10 @@
 #include <errno.h>
 #include <unistd.h>
 
+#define PARTS_PER_RECORD 4 /* header, label, body and padding */
+/* The kernel caches a longer write in larger units, which makes later small writes there dearer. */
+#define STRETCH_BYTES (64 * KIB)
+
 static const char zeros[UNIT_SIZE];
 
 static size_t pack_number(int64_t address)
@@ -183,9 +187,56 @@ static bool is_current(const struct spool *spool, struct extent extent)
     return extent.address >= (int64_t)spool->space.first * SEGMENT_SIZE;
 }
 
-enum spool_status packs_write(struct spool *spool, const struct change *change)
+void stretch_clear(struct stretch *stretch)
 {
-    struct extent extent = extent_of_place(change->place);
+    stretch->extent = (struct extent){0};
+    stretch->count = 0;
+}
+
+bool stretch_add(struct stretch *stretch, const struct change *record)
+{
+    struct extent extent = extent_of_place(record->place);
+
+    if (stretch->count == 0)
+        stretch->extent.address = extent.address;
+    else if (extent.address != stretch->extent.address + stretch->extent.length ||
+             extent.address % PACK_SIZE == 0 || stretch->count == STRETCH_RECORDS ||
+             stretch->extent.length + extent.length > STRETCH_BYTES)
+        return false;
+    stretch->extent.length += extent.length;
+    stretch->records[stretch->count++] = *record;
+    return true;
+}
+
+static bool write_records(struct spool *spool, int descriptor, const struct stretch *stretch)
+{
+    struct slice parts[STRETCH_RECORDS * PARTS_PER_RECORD];
+    size_t count = 0;
+
+    buffer_clear(&spool->scratch);
+    for (size_t index = 0; index < stretch->count; index++) {
+        const struct change *record = &stretch->records[index];
+        struct extent extent = extent_of_place(record->place);
+        header_write(&spool->scratch, MARK_PACKED, extent.generation, record->label, record->body,
+                     format_seed(spool->secret, (uint64_t)extent.address));
+    }
+    for (size_t index = 0; index < stretch->count; index++) {
+        const struct change *record = &stretch->records[index];
+        size_t unpadded = HEADER_SIZE + record->label.length + record->body.length;
+        parts[count++] =
+            (struct slice){buffer_slice(&spool->scratch).data + index * HEADER_SIZE, HEADER_SIZE};
+        parts[count++] = record->label;
+        parts[count++] = record->body;
+        /* Without padding, a body's last bytes could put the mark back on an erased header. */
+        parts[count++] =
+            (struct slice){zeros, (size_t)extent_of_place(record->place).length - unpadded};
+    }
+    return disk_write(descriptor, parts, count, stretch->extent.address % PACK_SIZE);
+}
+
+enum spool_status packs_write(struct spool *spool, const struct stretch *stretch)
+{
+    struct extent extent = stretch->extent;
     int64_t offset = extent.address % PACK_SIZE;
     struct pack *pack = find_pack(spool, pack_number(extent.address));
 
@@ -196,18 +247,18 @@ enum spool_status packs_write(struct spool *spool, const struct change *change)
     if (!make_room(spool, pack, extent))
         return SPOOL_FULL;
 
-    buffer_clear(&spool->scratch);
-    header_write(&spool->scratch, MARK_PACKED, extent.generation, change->label, change->body,
-                 format_seed(spool->secret, (uint64_t)extent.address));
-    /* Without padding, a body's last bytes could put the mark back on an erased header. */
-    size_t padding =
-        (size_t)extent.length - HEADER_SIZE - change->label.length - change->body.length;
-    struct slice parts[] = {
-        buffer_slice(&spool->scratch), change->label, change->body, {zeros, padding}};
     pack->length = MAX(pack->length, offset + extent.length);
-    if (!disk_write(pack->descriptor, parts, COUNT_OF(parts), offset))
+    if (!write_records(spool, pack->descriptor, stretch))
         return health_fail(spool, "write", offset);
     return health_wrote(spool);
+}
+
+void packs_read_ahead(struct spool *spool, int64_t address)
+{
+    const struct pack *pack = find_pack(spool, pack_number(address));
+
+    if (pack != NULL)
+        (void)posix_fadvise(pack->descriptor, address % PACK_SIZE, 1, POSIX_FADV_WILLNEED);
 }
 
 static bool erase_mark(const struct pack *pack, int64_t offset)
@@ -231,9 +282,11 @@ static void mark_untrimmed(struct spool *spool, int64_t address)
 void packs_note_deletion(struct spool *spool, spool_place place)
 {
     int64_t address = extent_of_place(place).address;
+    struct pack *pack = find_pack(spool, pack_number(address));
 
     mark_untrimmed(spool, address);
-    find_pack(spool, pack_number(address))->unsynced = true;
+    if (pack != NULL)
+        pack->unsynced = true;
 }
 
 bool packs_erase(struct spool *spool, spool_place place)

@@ -1,6 +1,7 @@
 /* The shared files that hold packed records. A false result leaves its cause in errno. */
 #pragma once
 
+#include "spool/format.h"
 #include "spool/writer.h"
 
 struct pack {
@@ -18,6 +19,19 @@ struct packs {
     size_t count;
 };
 
+#define STRETCH_RECORDS 64
+
+/* Packed records that lie end to end in one pack, and so take one write. */
+struct stretch {
+    struct extent extent;
+    size_t count;
+    struct change records[STRETCH_RECORDS];
+};
+
+void stretch_clear(struct stretch *stretch);
+/* False if the record does not lie right behind the others, or the stretch is long enough. */
+bool stretch_add(struct stretch *stretch, const struct change *record);
+
 /* Opens the packs of an earlier run, before there is a writer. */
 bool packs_find(struct spool *spool);
 /* The caller has the descriptors to itself. */
@@ -32,10 +46,13 @@ int64_t packs_found_length(struct spool *spool, size_t number);
 ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, int64_t *skipped);
 
 /* The rest is for the writer. */
-enum spool_status packs_write(struct spool *spool, const struct change *change);
+enum spool_status packs_write(struct spool *spool, const struct stretch *stretch);
+/* Starts reading the page with this address: one that is written only in part must be read first.
+ */
+void packs_read_ahead(struct spool *spool, int64_t address);
 /* Erases a record's mark. A place of no length stands for its whole segment. */
 bool packs_erase(struct spool *spool, spool_place place);
-/* The book-keeping of that alone, for a record that another has been written over. */
+/* The book-keeping of that alone, for a record that is about to be written over. */
 void packs_note_deletion(struct spool *spool, spool_place place);
 /* Makes erasures durable. */
 bool packs_sync(struct spool *spool);

@@ -133,8 +133,7 @@ uint64_t spool_secret(const struct spool *spool)
 spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
                        void *owner)
 {
-    struct change change = {
-        .run = packs_write, .done = done, .owner = owner, .label = label, .body = body};
+    struct change change = {.done = done, .owner = owner, .label = label, .body = body};
     struct extent extent;
 
     ENSURE(label.length <= SPOOL_LABEL_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);

@@ -1,6 +1,7 @@
 #include "spool/writer.h"
 
-#include "base/clock.h"
+#include "base/lock.h"
+#include "spool/batch.h"
 #include "spool/state.h"
 
 /* Changes gather for this long, or up to this size, so that many share one context switch. */
@@ -87,88 +88,37 @@ uint64_t writer_drain(struct spool *spool)
     return asked;
 }
 
-static void wait_at_most(struct spool *spool, int64_t duration)
-{
-    int64_t end = clock_steady() + duration;
-    struct timespec deadline = {end / SECOND, end % SECOND * 1000};
-
-    pthread_cond_timedwait(&spool->writer.work, &spool->lock, &deadline);
-}
-
 static void await_work(struct spool *spool)
 {
     struct writer *writer = &spool->writer;
 
     writer->state = WRITER_LINGERING;
     if (!writer->urgent && !writer->stopping)
-        wait_at_most(spool, LINGER_TIME);
+        condition_wait_until(&writer->work, &spool->lock, clock_steady() + LINGER_TIME);
     if (buffer_length(&writer->queue) == 0 && !writer->stopping) {
         writer->state = WRITER_ASLEEP;
         if (spool_is_writable(spool))
             pthread_cond_wait(&writer->work, &spool->lock);
         else
-            wait_at_most(spool, HEALTH_INTERVAL);
+            condition_wait_until(&writer->work, &spool->lock, clock_steady() + HEALTH_INTERVAL);
     }
     writer->state = WRITER_BUSY;
 }
 
-static void take_entry(struct buffer *batch, void *entry, size_t size)
+/* Returns whether the batch took so long that the disk must have made it wait. */
+static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_before)
 {
-    memcpy(entry, buffer_slice(batch).data, size);
-    buffer_consume(batch, size);
-}
+    int64_t began = clock_steady();
 
-/* Whether the next entry packs a record that begins where this one does. */
-static bool is_written_over_next(const struct buffer *batch, spool_place place)
-{
-    struct buffer rest = *batch;
-    spool_place next;
-    struct change change;
-
-    if (place_is_large(place) || extent_of_place(place).length == 0 || buffer_length(&rest) == 0)
-        return false;
-    take_entry(&rest, &next, sizeof next);
-    if (next != SPOOL_NOWHERE)
-        return false;
-    take_entry(&rest, &change, sizeof change);
-    return change.run == packs_write &&
-           extent_of_place(change.place).address == extent_of_place(place).address;
-}
-
-static void run_next(struct spool *spool, struct buffer *batch)
-{
-    spool_place deleted, none;
-    struct change change;
-
-    take_entry(batch, &deleted, sizeof deleted);
-    /* In a full spool a newcomer often takes its victim's place, and then erases it for free. */
-    if (deleted != SPOOL_NOWHERE && !is_written_over_next(batch, deleted)) {
-        health_delete(spool, deleted);
-        return;
-    }
-    if (deleted != SPOOL_NOWHERE)
-        take_entry(batch, &none, sizeof none);
-    take_entry(batch, &change, sizeof change);
-
-    enum spool_status status = change.run(spool, &change);
-    if (deleted != SPOOL_NOWHERE && status == SPOOL_DONE)
-        packs_note_deletion(spool, deleted);
-    else if (deleted != SPOOL_NOWHERE)
-        health_delete(spool, deleted);
-    if (change.done != NULL)
-        change.done(change.owner, status);
-    if (change.file != NULL)
-        spool_file_close(change.file);
-}
-
-static void run_batch(struct spool *spool, struct buffer *batch)
-{
     health_check(spool);
-    while (buffer_length(batch) > 0)
-        run_next(spool, batch);
+    if (waited_before)
+        batch_read_ahead(spool, buffer_slice(batch));
+    batch_run(spool, buffer_slice(batch));
     budget_enforce(spool);
+    buffer_clear(batch);
     if (batch->capacity > KEPT_QUEUE_CAPACITY)
         buffer_free(batch);
+    return clock_steady() - began > LINGER_TIME;
 }
 
 static void *run_writer(void *argument)
@@ -176,6 +126,7 @@ static void *run_writer(void *argument)
     struct spool *spool = argument;
     struct writer *writer = &spool->writer;
     struct buffer spare = {0};
+    bool waited = false;
 
     pthread_mutex_lock(&spool->lock);
     while (!writer->stopping || buffer_length(&writer->queue) > 0) {
@@ -188,7 +139,7 @@ static void *run_writer(void *argument)
         budget_take_stock(spool);
 
         pthread_mutex_unlock(&spool->lock);
-        run_batch(spool, &batch);
+        waited = run_batch(spool, &batch, waited);
         pthread_mutex_lock(&spool->lock);
 
         spare = batch;
@@ -202,12 +153,7 @@ static void *run_writer(void *argument)
 
 void writer_start(struct spool *spool)
 {
-    pthread_condattr_t steady;
-
-    pthread_condattr_init(&steady);
-    pthread_condattr_setclock(&steady, CLOCK_MONOTONIC);
-    pthread_cond_init(&spool->writer.work, &steady);
-    pthread_condattr_destroy(&steady);
+    pthread_cond_init(&spool->writer.work, NULL);
     pthread_cond_init(&spool->writer.progress, NULL);
     spool->writer.thread = start_spool_thread("spool-writer", run_writer, spool);
 }

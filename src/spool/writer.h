@@ -7,6 +7,7 @@
 #include <pthread.h>
 
 struct change {
+    /* NULL for a packed record, which is written along with its neighbours. */
     enum spool_status (*run)(struct spool *spool, const struct change *change);
     spool_done *done; /* may be NULL */
     void *owner;

@@ -236,7 +236,7 @@ int64_t item_footprint(const struct item *item)
                           : spool_packed_footprint(ITEM_LABEL_LENGTH, (size_t)item->length);
 }
 
-static struct buffer item_label(const struct item *item)
+struct buffer item_label(const struct item *item)
 {
     struct buffer label = {0};
 

@@ -66,6 +66,8 @@ enum spool_status write_block(struct rig *rig, struct spool_file *file, int64_t 
 enum spool_status write_label(struct rig *rig, struct spool_file *file, struct slice label);
 enum spool_status sync_spool(struct rig *rig);
 
+/* The caller frees it. */
+struct buffer item_label(const struct item *item);
 int64_t item_footprint(const struct item *item);
 /* Stores the item and waits. It sets the place, even if the write then fails. */
 enum spool_status item_store(struct rig *rig, struct item *item);

@@ -218,6 +218,79 @@ TEST(a_full_queue_refuses_records_but_not_deletions)
     rig_finish(&rig);
 }
 
+TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted)
+{
+    struct item items[] = {{.length = 500}, {.length = 500}, {.length = 5000}};
+    struct buffer labels[COUNT_OF(items)];
+    struct rig rig;
+    sem_t release;
+
+    rig_start(&rig, MIB);
+    sem_init(&release, 0, 0);
+    spool_sync(rig.spool, hold_up_writer, &release);
+    for (size_t index = 0; index < COUNT_OF(items); index++) {
+        if (index == 2)
+            spool_delete(rig.spool, items[0].place);
+        labels[index] = item_label(&items[index]);
+        items[index].place = spool_pack(rig.spool, buffer_slice(&labels[index]),
+                                        pattern(0, 0, items[index].length), NULL, NULL);
+    }
+    sem_post(&release);
+    rig_restart(&rig, NULL, 0);
+    ck_assert_uint_eq(rig.found_count, 2);
+    ck_assert(rig_found(&rig, &items[1]) && rig_found(&rig, &items[2]));
+    for (size_t index = 0; index < COUNT_OF(items); index++)
+        buffer_free(&labels[index]);
+    rig_finish(&rig);
+}
+
+/* Deletes or stores items by lot, so that many lie end to end and take each other's space. */
+static void shuffle_items(struct rig *rig, struct item *items, size_t count, uint64_t *lots)
+{
+    static char labels[2000][ITEM_LABEL_LENGTH];
+
+    for (size_t turn = 0; turn < COUNT_OF(labels); turn++) {
+        struct item *item = &items[(turn + random_next(lots) % 4) % count];
+        if (item->place != SPOOL_NOWHERE)
+            spool_delete(rig->spool, item->place);
+        *item = (struct item){.id = random_next(lots), .length = 500 << random_next(lots) % 3};
+        if (random_next(lots) % 4 == 0)
+            continue;
+
+        struct buffer label = item_label(item);
+        memcpy(labels[turn], buffer_slice(&label).data, ITEM_LABEL_LENGTH);
+        buffer_free(&label);
+        item->place = spool_pack(rig->spool, (struct slice){labels[turn], ITEM_LABEL_LENGTH},
+                                 pattern(item->id, 0, item->length), NULL, NULL);
+    }
+}
+
+TEST(a_batch_leaves_on_disk_what_its_changes_would_one_by_one)
+{
+    struct item items[40] = {0};
+    struct rig rig;
+    sem_t release;
+    uint64_t lots = 1;
+
+    rig_start(&rig, 8 * MIB);
+    sem_init(&release, 0, 0);
+    for (int round = 0; round < 20; round++) {
+        size_t stored = 0;
+
+        spool_sync(rig.spool, hold_up_writer, &release);
+        shuffle_items(&rig, items, round % 2 ? 3 : COUNT_OF(items), &lots);
+        sem_post(&release);
+        rig_restart(&rig, NULL, 0);
+        for (const struct item *item = items; item < items + COUNT_OF(items); item++) {
+            stored += item->place != SPOOL_NOWHERE;
+            require(item->place == SPOOL_NOWHERE ||
+                    (rig_found(&rig, item) && item_check(&rig, item) == SPOOL_DONE));
+        }
+        ck_assert_uint_eq(rig.found_count, stored);
+    }
+    rig_finish(&rig);
+}
+
 static void post(void *owner, enum spool_status status)
 {
     require(status == SPOOL_DONE);
