@@ -90,10 +90,22 @@ class MissesWithRoom(Misses):
 
 
 class MissesWhenFull(Misses):
+    filled = set()
+
     def prepare(self, proxy):
         fetched = 0
-        while fetched < 1.1 * proxy.disk:
+        while proxy not in self.filled and fetched < 1.1 * proxy.disk:
             fetched += run_wrk(proxy, "/keep/" + next(tags), self.files, "new", 2).bytes
+        self.filled.add(proxy)
+
+
+class MissesWhenCold(MissesWhenFull):
+    """As when a cache is much larger than the machine's memory."""
+
+    def measure(self, proxy, seconds):
+        os.sync()
+        proxy.drop_page_cache()
+        return super().measure(proxy, seconds)
 
 
 class Tunnels(Workload):
@@ -116,6 +128,7 @@ WORKLOADS = {
     "private": Relays("1 KiB, not cacheable", SMALL),
     "miss": MissesWithRoom("16 KiB miss, stored", NEW),
     "full": MissesWhenFull("16 KiB miss, stored in a full cache", NEW),
+    "cold": MissesWhenCold("the same, with nothing in the page cache", NEW),
     "tunnel": Tunnels("CONNECT tunnel"),
 }
 
@@ -133,7 +146,8 @@ def describe(workload, rounds):
 
 def compare(workload, proxies, options):
     proxies = [proxy for proxy in proxies if workload.suits(proxy)]
-    for proxy in proxies:
+    # The slowest first, or the kernel would reclaim the others' idle pages in the meantime.
+    for proxy in reversed(proxies):
         workload.prepare(proxy)
         proxy.pin()
     os.sync()

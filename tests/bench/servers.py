@@ -102,6 +102,15 @@ class Server:
                 break
         return used
 
+    def drop_page_cache(self):
+        for folder, _, names in os.walk(self.folder):
+            for file in (pathlib.Path(folder, name) for name in names):
+                # Small files are only ever replaced whole.
+                with contextlib.suppress(FileNotFoundError):
+                    if file.stat().st_size > MIB:
+                        with open(file, "rb") as opened:
+                            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
     def kill(self):
         for pid in family_of(self.process.pid):
             with contextlib.suppress(ProcessLookupError):
