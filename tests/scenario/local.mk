@@ -10,7 +10,8 @@ RUN_PYTEST = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 \
 
 .PHONY: check-programs check-scenarios check-long-scenarios
 
-check-programs: $(check_PROGRAMS) $(check_DATA)
+# With all-am, since "make -j all check-programs" would build each library twice at once.
+check-programs: all-am $(check_PROGRAMS) $(check_DATA)
 
 check-local: check-TESTS all-am
 	@grep -H '%: Checks: ' $(TEST_LOGS)
