@@ -52,9 +52,11 @@ static bool add_extension(X509 *certificate, X509 *issuer, int identifier, const
 
 static bool fill_basics(X509 *certificate, EVP_PKEY *key, int64_t lifetime)
 {
+    int64_t now = clock_wall();
+
     return X509_set_version(certificate, X509_VERSION_3) && set_random_serial(certificate) &&
-           X509_gmtime_adj(X509_getm_notBefore(certificate), -CLOCK_SLACK / SECOND) != NULL &&
-           X509_gmtime_adj(X509_getm_notAfter(certificate), lifetime / SECOND) != NULL &&
+           ASN1_TIME_set(X509_getm_notBefore(certificate), (now - CLOCK_SLACK) / SECOND) != NULL &&
+           ASN1_TIME_set(X509_getm_notAfter(certificate), (now + lifetime) / SECOND) != NULL &&
            X509_set_pubkey(certificate, key) &&
            add_to_subject(certificate, NID_organizationName, "Larder") &&
            add_extension(certificate, NULL, NID_subject_key_identifier, "hash");

@@ -1,12 +1,16 @@
 """A wall clock that jumps."""
 
+import ssl
+
 import pytest
 
 from harness import MIB, make_body, usage, wait_until
 from harness.faults import Faults
 from harness.stock import is_cached, store
 
-YEAR = 365 * 24 * 3600
+DAY = 24 * 3600
+YEAR = 365 * DAY
+NO_CHECK_TIME = 0x200000  # OpenSSL's flag, which the ssl module does not name
 either_way = pytest.mark.parametrize("jump", [YEAR, -YEAR], ids=["forward", "back"])
 
 
@@ -69,3 +73,20 @@ def test_cache_outlives_a_start_with_a_wrong_clock(larder, origin, faults, jump)
     store(larder, files)
     assert all(is_cached(larder, file) for file in files)
     assert origin.bytes_sent == sum(len(file.body) for file in files)
+
+
+def test_a_leaf_certificate_is_renewed_before_it_expires(larder, faults):
+    def expiry():
+        context = ssl.create_default_context(cafile=larder.state_dir / "ca.crt")
+        context.verify_flags |= NO_CHECK_TIME
+        with larder.connect() as connection:
+            assert connection.request("CONNECT", "secure.test:443").status == 200
+            connection.start_tls(context, "secure.test")
+            return ssl.cert_time_to_seconds(connection.socket.getpeercert()["notAfter"])
+
+    larder.reload({"https": {"inspect": ["secure.test"]}})
+    first = expiry()
+    faults.set(clock_shift=DAY)
+    assert expiry() == first
+    faults.set(clock_shift=4 * DAY)
+    assert expiry() >= first + 4 * DAY
