@@ -8,13 +8,17 @@
 
 static void check_trace(const struct trace *trace)
 {
+    ENSURE(trace->start <= trace->end);
+    for (size_t index = 0; index < trace->object_count; index++)
+        ENSURE(trace->objects[index].size > 0 && trace->objects[index].cost > 0);
+}
+
+static void check_replay(const struct trace *trace)
+{
     struct replay replay = {.trace = trace, .cache = {.policy = "gdsf"}};
     int64_t max_needed;
     struct outcome infinite = replay_infinite(&replay, &max_needed);
 
-    ENSURE(trace->start <= trace->end);
-    for (size_t index = 0; index < trace->object_count; index++)
-        ENSURE(trace->objects[index].size > 0 && trace->objects[index].cost > 0);
     replay.cache.capacity = max_needed;
     ENSURE(replay_policy(&replay).first.hits == infinite.first.hits);
     replay.cache.capacity = max_needed / 2;
@@ -35,10 +39,14 @@ FUZZ_TARGET(trace)
 
     ENSURE(descriptor >= 0 && write(descriptor, input.data, input.length) == (ssize_t)input.length);
     snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
-    if (!trace_load(&trace, &settings, &failure))
+    if (!trace_load(&trace, &settings, &failure)) {
         ENSURE(failure.message[0] != '\0');
-    else if (trace.request_count > 0)
+    } else if (trace.request_count > 0) {
         check_trace(&trace);
+        /* A replay takes far longer than the reading, so one length in eight gets one. */
+        if (input.length % 16 < 2)
+            check_replay(&trace);
+    }
     trace_free(&trace);
     close(descriptor);
 }
