@@ -26,6 +26,11 @@ EXTRA_DIST = LICENSE README.md docs
 
 libunit_a_SOURCES = tests/unit/unit.c tests/unit/unit.h
 
+# Turns a text file, on its input, into a C string that is named after the target.
+EMBED_TEXT = $(MKDIR_P) $(@D) && { \
+	echo "const unsigned char $$(basename $@ .c)[] = {" && \
+	od -An -v -tu1 | sed 's/[0-9][0-9]*/&,/g' && echo '0};'; } >$@.part
+
 include src/base/local.mk
 include src/http/local.mk
 include src/policy/local.mk

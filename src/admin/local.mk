@@ -17,13 +17,7 @@ CLEANFILES += src/admin/status_html.c
 EXTRA_DIST += src/admin/status.html
 
 src/admin/status_html.c: src/admin/status.html
-	$(AM_V_GEN)$(MKDIR_P) src/admin && { \
-		echo '#include <stddef.h>' && \
-		echo 'const unsigned char status_html[] = {' && \
-		od -An -v -tu1 $(srcdir)/src/admin/status.html | sed 's/[0-9][0-9]*/&,/g' && \
-		echo '};' && \
-		echo 'const size_t status_html_length = sizeof status_html;'; \
-	} >$@.part && mv $@.part $@
+	$(AM_V_GEN)$(EMBED_TEXT) <$(srcdir)/src/admin/status.html && mv $@.part $@
 
 check_PROGRAMS += tests/unit/admin_test
 TESTS += tests/unit/admin_test

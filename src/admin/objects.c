@@ -19,30 +19,18 @@ static const struct cache_settings *settings_of(const struct subject *subject)
     return &subject->command->setup->settings->cache;
 }
 
-static void upgrade_by_rule(struct subject *subject, struct http_url *url)
-{
-    struct ruling ruling;
-
-    rules_apply(settings_of(subject), url, buffer_slice(&subject->url), SLICE(""), &ruling);
-    if (!ruling.upgrade || url->secure)
-        return;
-    http_make_secure(url);
-    buffer_clear(&subject->url);
-    http_write_url(&subject->url, url);
-}
-
 static bool name_url(struct subject *subject)
 {
     struct slice text = subject->command->argument;
     struct http_url url;
     struct http_fault fault;
+    struct ruling ruling;
 
     if (!http_parse_url(text, &url, &fault) || !http_unwrap_https(&url, &fault))
         return fail(subject->command->failure,
                     "\"%.*s\" is not a URL such as http://example.org/file: %s",
                     SLICE_PRINT(slice_first(text, 200)), fault.cause);
-    http_write_url(&subject->url, &url);
-    upgrade_by_rule(subject, &url);
+    rules_settle_url(settings_of(subject), &url, &subject->url, &ruling);
     rules_write_key(settings_of(subject), &url, buffer_slice(&subject->url), &subject->key);
     return true;
 }

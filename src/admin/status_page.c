@@ -7,7 +7,6 @@
 
 /* The build makes these from status.html. */
 extern const unsigned char status_html[];
-extern const size_t status_html_length;
 
 struct digest_text {
     unsigned char text[2 * SHA256_DIGEST_LENGTH];
@@ -17,14 +16,15 @@ static char allowances[256];
 
 struct slice status_page_html(void)
 {
-    return (struct slice){(const char *)status_html, status_html_length};
+    return slice_from((const char *)status_html);
 }
 
 /* The hash by which a policy allows what stands between two tags, and nothing else. */
 static struct digest_text hash_element(struct slice opening, struct slice closing)
 {
-    const char *start = memmem(status_html, status_html_length, opening.data, opening.length);
-    const char *end = memmem(status_html, status_html_length, closing.data, closing.length);
+    struct slice page = status_page_html();
+    const char *start = memmem(page.data, page.length, opening.data, opening.length);
+    const char *end = memmem(page.data, page.length, closing.data, closing.length);
     unsigned char digest[SHA256_DIGEST_LENGTH];
     struct digest_text hash;
 

@@ -78,7 +78,8 @@ static bool parse_literal(struct slice host, struct address *address)
         return false;
     memcpy(terminated, host.data, host.length);
     terminated[host.length] = '\0';
-    if (inet_aton(terminated, &ipv4) == 0)
+    /* The first is much quicker, and the second knows every spelling. */
+    if (inet_pton(AF_INET, terminated, &ipv4) != 1 && inet_aton(terminated, &ipv4) == 0)
         return false;
     *address = ipv4_any;
     memcpy(address->bytes + 12, &ipv4, sizeof ipv4);

@@ -20,7 +20,7 @@ static bool may_be_personal(const struct request *request, const struct http_hea
     struct http_directives directives;
 
     http_read_response_directives(head, &directives);
-    if (!http_has(&request->head, HTTP_AUTHORIZATION) && !http_has(&request->head, HTTP_COOKIE))
+    if (!http_has_credentials(&request->head))
         return directives.is_private;
     return !directives.is_public || directives.is_private || directives.no_store;
 }

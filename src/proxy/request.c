@@ -104,24 +104,13 @@ static bool read_target(struct request *request, struct http_fault *fault)
            http_unwrap_https(&request->url, fault);
 }
 
-static void apply_rules(struct request *request)
-{
-    buffer_clear(&request->url_buffer);
-    http_write_url(&request->url_buffer, &request->url);
-    request->url_text = buffer_slice(&request->url_buffer);
-    rules_apply(&request->settings->cache, &request->url, request->url_text, SLICE(""),
-                &request->ruling);
-}
-
 static void make_key(struct request *request)
 {
-    apply_rules(request);
-    if (request->ruling.upgrade && !request->url.secure) {
-        http_make_secure(&request->url);
-        apply_rules(request);
-    }
-    rules_write_key(&request->settings->cache, &request->url, request->url_text,
-                    &request->key_buffer);
+    const struct cache_settings *settings = &request->settings->cache;
+
+    rules_settle_url(settings, &request->url, &request->url_buffer, &request->ruling);
+    request->url_text = buffer_slice(&request->url_buffer);
+    rules_write_key(settings, &request->url, request->url_text, &request->key_buffer);
     request->key = buffer_slice(&request->key_buffer);
 }
 

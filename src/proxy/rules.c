@@ -1,5 +1,7 @@
 #include "proxy/rules.h"
 
+#include "http/forward.h"
+
 /* `pattern` is in lower case, and its subtype may be a star. */
 static bool type_matches(struct slice content_type, struct slice pattern)
 {
@@ -126,6 +128,19 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
         .follow_redirects = merged.follow_redirects == CHOICE_YES,
         .mirrored = mirrored,
     };
+}
+
+void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
+                      struct buffer *text, struct ruling *ruling)
+{
+    for (;;) {
+        buffer_clear(text);
+        http_write_url(text, url);
+        rules_apply(settings, url, buffer_slice(text), SLICE(""), ruling);
+        if (!ruling->upgrade || url->secure)
+            return;
+        http_make_secure(url);
+    }
 }
 
 void rules_write_key(const struct cache_settings *settings, const struct http_url *url,

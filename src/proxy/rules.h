@@ -16,6 +16,11 @@ struct ruling {
 void rules_apply(const struct cache_settings *settings, const struct http_url *url,
                  struct slice text, struct slice content_type, struct ruling *ruling);
 
+/* As above, for a URL that is asked for: makes it secure if a rule says so, and writes its `text`.
+ */
+void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
+                      struct buffer *text, struct ruling *ruling);
+
 /* Writes the cache key: `text`, or for a mirrored file a key that no URL can be mistaken for. */
 void rules_write_key(const struct cache_settings *settings, const struct http_url *url,
                      struct slice text, struct buffer *key);

@@ -33,11 +33,7 @@ CLEANFILES += src/sim/report_css.c
 EXTRA_DIST += src/sim/report.css
 
 src/sim/report_css.c: src/sim/report.css
-	$(AM_V_GEN)$(MKDIR_P) src/sim && { \
-		echo 'const unsigned char report_css[] = {' && \
-		od -An -v -tu1 $(srcdir)/src/sim/report.css | sed 's/[0-9][0-9]*/&,/g' && \
-		echo '0};'; \
-	} >$@.part && mv $@.part $@
+	$(AM_V_GEN)$(EMBED_TEXT) <$(srcdir)/src/sim/report.css && mv $@.part $@
 
 SIM_LDADD = libsim.a libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
 

@@ -1,12 +1,11 @@
 """Real clients trust the CA as docs/https.md says, and fetch twice through inspection."""
 
-import os
 import sys
 
 import pytest
 
-from harness import KIB, curl, make_body, run
-from test_real_clients import Repository
+from harness import KIB, chromium, curl, make_body, run
+from test_real_clients import Repository, apt_download
 
 pytest_plugins = ["https_fixtures"]
 
@@ -53,57 +52,27 @@ def test_the_second_fetch_is_a_hit(site, fetch):
     assert_miss_then_hit(site, site.url("/file"))
 
 
-def apt_download(folder, site, source):
-    """Updates and downloads as a new machine would, with nothing of this machine's apt."""
-    for part in ("etc/apt/apt.conf.d", "var/lib/apt/lists/partial",
-                 "var/cache/apt/archives/partial"):
-        (folder / part).mkdir(parents=True)
-    (folder / "status").touch()
-    (folder / "etc/apt/sources.list").write_text(f"deb [trusted=yes arch=all] {source} stable main")
-    options = {
-        "Dir": folder, "Dir::State::status": folder / "status", "APT::Sandbox::User": "",
-        "Acquire::http::Proxy": site.larder.url(""), "Acquire::https::Proxy": site.larder.url(""),
-        "Acquire::https::CaInfo": site.ca_file, "Acquire::EnableSrvRecords": "false",
-        "Acquire::Languages": "none", "Acquire::Retries": "0", "APT::Update::Error-Mode": "any"}
-    (folder / "apt.conf").write_text("".join(f'{name} "{options[name]}";\n' for name in options))
-    for command in (["update"], ["download", "bread"]):
-        run("apt-get", *command, cwd=folder, env={"APT_CONFIG": str(folder / "apt.conf")})
-    return (folder / "bread_1_all.deb").read_bytes()
-
-
 @pytest.mark.parametrize("prefix", ["https://", "http://HTTPS///"])
 def test_apt_gets_a_hit(site, tmp_path, prefix):
     repository = Repository(site.origin)
     repository.publish("1")
+    settings = (f'Acquire::https::Proxy "{site.larder.url("")}";'
+                f'Acquire::https::CaInfo "{site.ca_file}";')
     for machine in ("first", "second"):
-        package = apt_download(tmp_path / machine, site, f"{prefix}{site.authority()}/debian")
-        assert package == repository.files["bread_1_all.deb"]
+        packages = apt_download(tmp_path / machine, site.larder,
+                                f"{prefix}{site.authority()}/debian", settings)
+        assert packages["bread_1_all.deb"] == repository.files["bread_1_all.deb"]
     assert_miss_then_hit(site, site.url("/debian/pool/main/bread_1_all.deb"))
 
 
-def browse(site, home, trusted):
-    """Returns the page as a new user's Chromium shows it. It resolves no names itself."""
-    database = home / ".pki/nssdb"
-    database.mkdir(parents=True)
-    run("certutil", "-d", f"sql:{database}", "-N", "--empty-password")
-    if trusted:
-        run("certutil", "-d", f"sql:{database}", "-A", "-t", "C,,", "-n", "Larder",
-            "-i", site.ca_file)
-    return run(
-        "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
-        "--disable-background-networking", "--disable-component-update", "--disable-sync",
-        *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}/profile",
-        f"--proxy-server={site.larder.url('')}",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--dump-dom", site.url("/"),
-        env={name: str(home) for name in ("HOME", "XDG_CONFIG_HOME", "XDG_CACHE_HOME")},
-        check=trusted).stdout
+def test_chromium_gets_a_hit_if_it_trusts_the_ca(site):
+    def browse(**options):
+        return chromium(site.larder, "--dump-dom", site.url("/"), **options).stdout
 
-
-def test_chromium_gets_a_hit_if_it_trusts_the_ca(site, tmp_path):
     site.origin.serve("/", "<title>From the origin</title>", {"Content-Type": "text/html"})
-    assert "From the origin" not in browse(site, tmp_path / "wary", trusted=False)
+    assert "From the origin" not in browse(check=False)
     assert site.origin.requests == []
-    for user in ("first", "second"):
-        assert "From the origin" in browse(site, tmp_path / user, trusted=True)
+    for _ in range(2):
+        assert "From the origin" in browse(trusting=site.ca_file)
     assert len(site.origin.requests_for("/")) == 1
     assert_miss_then_hit(site, site.url("/"))

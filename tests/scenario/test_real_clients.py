@@ -84,18 +84,18 @@ class Repository:
         return body
 
 
-def apt_download(folder, larder, origin):
+def apt_download(folder, larder, source, settings=""):
     """Updates and downloads as a new machine would, with nothing of this machine's apt."""
     for part in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
                  "var/cache/apt/archives/partial"):
         (folder / part).mkdir(parents=True)
     (folder / "status").touch()
-    (folder / "etc/apt/sources.list").write_text(
-        f"deb [trusted=yes arch=all] {origin.url('/debian')} stable main\n")
+    (folder / "etc/apt/sources.list").write_text(f"deb [trusted=yes arch=all] {source} stable main")
     (folder / "apt.conf").write_text(
         f'Dir "{folder}"; Dir::State::status "{folder}/status"; APT::Sandbox::User "";\n'
         f'Acquire::http::Proxy "{larder.url("")}"; Acquire::EnableSrvRecords "false";\n'
-        'Acquire::Languages "none"; Acquire::Retries "0"; APT::Update::Error-Mode "any";\n')
+        'Acquire::Languages "none"; Acquire::Retries "0"; APT::Update::Error-Mode "any";\n'
+        + settings)
     for command in (["update"], ["download", *Repository.PACKAGES]):
         run("apt-get", *command, cwd=folder, env={"APT_CONFIG": str(folder / "apt.conf")})
     return {file.name: file.read_bytes() for file in folder.glob("*.deb")}
@@ -109,7 +109,7 @@ def test_apt_gets_cached_packages_and_current_indexes(start_larder, origin, tmp_
     for machine, version in enumerate(["1", "1", "2"]):
         if f"bread_{version}_all.deb" not in repository.files:
             repository.publish(version)
-        downloaded = apt_download(tmp_path / str(machine), larder, origin)
+        downloaded = apt_download(tmp_path / str(machine), larder, origin.url("/debian"))
         assert sorted(downloaded) == [f"{name}_{version}_all.deb" for name in Repository.PACKAGES]
         assert all(body == repository.files[name] for name, body in downloaded.items())
     fetched = [request.path for request in origin.requests if request.path.endswith(".deb")]

@@ -16,11 +16,12 @@ SIZE = 40 * MIB
 class Viewer:
     """Checks every byte as it reads. Its small buffer keeps it near where the daemon has got."""
 
-    def __init__(self, larder, video, start=0):
+    def __init__(self, larder, video, start=0, headers=None):
         self.body, self.position = video.body, start
         self.connection = larder.connect()
         self.connection.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 128 * KIB)
-        self.connection.send_request("GET", video.url, start and {"Range": f"bytes={start}-"} or {})
+        self.connection.send_request(
+            "GET", video.url, {"Range": f"bytes={start}-"} if start else headers)
         self.response = self.connection.begin_response()
         assert self.response.status == (206 if start else 200)
 
@@ -250,6 +251,7 @@ def busy(start_larder, video):
 def test_a_stored_stream_with_no_bandwidth_is_relayed_if_it_can_be(busy, origin, video):
     larder, _ = busy
     assert Viewer(larder, video).watch().response.cache_status["detail"] == "bandwidth"
+    assert Viewer(larder, video, headers={"Cache-Control": "only-if-cached"}).watch().response.hit
     assert fetched(larder) == SIZE
     larder.ctl("offline", "on")
     assert Viewer(larder, video).watch().response.hit
