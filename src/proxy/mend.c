@@ -5,13 +5,26 @@
 #include "http/extent.h"
 #include "http/validation.h"
 
+/* A 200 that does not tell its length is held to the stored one as its body arrives. */
+static bool find_extent(const struct http_head *head, const struct object *object,
+                        struct http_span *span, int64_t *length)
+{
+    if ((head->status != 200 && head->status != 206) || !http_find_extent(head, span, length))
+        return false;
+    if (head->status == 200 && *length == HTTP_LENGTH_UNKNOWN) {
+        *length = object->length;
+        *span = http_whole_span(*length);
+    }
+    return true;
+}
+
 enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *head)
 {
     struct object *object = fetch->base.object;
     struct http_span span, gap = fill_span(fetch->fill);
     int64_t length;
 
-    if ((head->status != 200 && head->status != 206) || !http_find_extent(head, &span, &length) ||
+    if (!find_extent(head, object, &span, &length) ||
         !assess_is_part_of_base(fetch, head, length) || span.start > gap.start ||
         span.end <= gap.start) {
         if (assess_supersedes_base(fetch, head->status))

@@ -139,6 +139,15 @@ def test_damage_ahead_of_a_download_is_mended_unseen(start_larder, origin, damag
     assert larder.counter("spool_damaged_total") == 1
 
 
+def test_damage_is_mended_from_an_origin_that_tells_no_length_and_takes_no_ranges(larder, origin):
+    file = origin.serve("/", make_body(2 * MIB), chunked=True, ranges=False)
+    store(larder, [file])
+    larder.restart()
+    flip(*middle_of_body(larder, file))
+    assert larder.get(file.url).body == file.body
+    assert larder.counter("spool_damaged_total") == 1
+
+
 @pytest.mark.parametrize("headers", [{}, NO_VALIDATOR], ids=["validator", "none"])
 def test_damage_is_never_mended_with_another_version(larder, origin, headers):
     file = serve(origin, "file", MIB, headers)
