@@ -248,7 +248,7 @@ static bool could_grow(const struct cache *cache, const struct object *object, i
 bool store_could_grow(struct object *object, int64_t bytes)
 {
     ledger_lock(object->cache);
-    bool could = could_grow(object->cache, object, bytes);
+    bool could = could_grow(object->cache, object, bytes) && spool_keeps_up(object->cache->spool);
     ledger_unlock(object->cache);
     return could;
 }
@@ -347,7 +347,7 @@ void store_refresh(struct object *object, struct response *response)
     if (object->entry != NULL && object->entry->held)
         account(cache, object);
     /* If the spool takes no writes it keeps the older head, which at worst is validated again. */
-    if (object->entry != NULL && object->entry->held && spool_is_writable(cache->spool))
+    if (object->entry != NULL && object->entry->held && spool_keeps_up(cache->spool))
         write_record(cache, object, 0);
     ledger_unlock(cache);
 }

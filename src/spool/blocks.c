@@ -10,7 +10,7 @@
 #define TRUST_TIME MINUTE
 #define LOAN_LIMIT (4 * MIB)
 
-struct block *handle_find_block(const struct spool_file *file, int64_t number)
+struct block_check *handle_find_block(const struct spool_file *file, int64_t number)
 {
     struct group_layout layout = group_of_block(MIN(number, BLOCK_LIMIT));
 
@@ -23,7 +23,7 @@ struct block *handle_find_block(const struct spool_file *file, int64_t number)
 int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present)
 {
     while (number < end) {
-        const struct block *block = handle_find_block(file, number);
+        const struct block_check *block = handle_find_block(file, number);
         if ((block != NULL && block->present) == present)
             return number;
         if (number >= BLOCK_LIMIT || group_of_block(number).number >= file->group_count)
@@ -42,10 +42,11 @@ void handle_set_present(struct spool_file *file, int64_t number, uint64_t checks
     while (layout.number >= file->group_count)
         file->groups[file->group_count++] = NULL;
     if (file->groups[layout.number] == NULL)
-        file->groups[layout.number] = allocate(
-            sizeof(struct group) + (size_t)(layout.end - layout.first) * sizeof(struct block));
+        file->groups[layout.number] =
+            allocate(sizeof(struct group) +
+                     (size_t)(layout.end - layout.first) * sizeof(struct block_check));
 
-    struct block *block = &file->groups[layout.number]->blocks[number - layout.first];
+    struct block_check *block = &file->groups[layout.number]->blocks[number - layout.first];
     block->checksum = checksum;
     block->length = 0;
     block->present = true;
@@ -55,7 +56,7 @@ void handle_set_present(struct spool_file *file, int64_t number, uint64_t checks
 void handle_set_absent(struct spool_file *file, int64_t first, int64_t end)
 {
     while ((first = handle_search(file, first, end, true)) < end) {
-        struct block *block = handle_find_block(file, first);
+        struct block_check *block = handle_find_block(file, first);
         block->present = false;
         block->discards++;
         file->present_count--;
@@ -117,7 +118,7 @@ struct reading {
 static bool begin_reading(struct spool_file *file, struct reading *reading)
 {
     pthread_mutex_lock(&file->lock);
-    const struct block *block = handle_find_block(file, reading->number);
+    const struct block_check *block = handle_find_block(file, reading->number);
     bool present = block != NULL && block->present;
     if (present) {
         reading->began = clock_steady();
@@ -133,7 +134,7 @@ static void end_reading(struct spool_file *file, const struct reading *reading, 
                         bool sound)
 {
     pthread_mutex_lock(&file->lock);
-    struct block *block = handle_find_block(file, reading->number);
+    struct block_check *block = handle_find_block(file, reading->number);
     /* A block that went while it was being read is neither verified nor damaged. */
     bool undisturbed = block->present && block->discards == reading->discards;
     if (undisturbed && sound) {
@@ -174,7 +175,7 @@ static int64_t trusted_end(const struct spool_file *file, int64_t start, int64_t
     int64_t since = MAX(file->changed_at, now - TRUST_TIME), reached = start;
 
     for (int64_t number = start / SPOOL_BLOCK_SIZE; reached < end; number++) {
-        const struct block *block = handle_find_block(file, number);
+        const struct block_check *block = handle_find_block(file, number);
         if (block == NULL || !block->present || block->verified_at < since)
             break;
         reached = MAX(reached, number * SPOOL_BLOCK_SIZE + block->length);

@@ -160,7 +160,7 @@ static bool put_checksum(struct spool_file *file, int64_t number, uint64_t check
 static bool would_change_loan(struct spool_file *file, int64_t number, uint64_t checksum)
 {
     pthread_mutex_lock(&file->lock);
-    const struct block *block = handle_find_block(file, number);
+    const struct block_check *block = handle_find_block(file, number);
     bool changes =
         file->lent && block != NULL && block->verified_at != 0 && block->checksum != checksum;
     pthread_mutex_unlock(&file->lock);

@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-struct block {
+struct block_check {
     uint64_t checksum;   /* it stays while the block is absent, to tell a rewrite from a change */
     int64_t verified_at; /* when the last read that passed began */
     uint32_t length;     /* of that read; 0 if there was none since the block was written */
@@ -16,7 +16,7 @@ struct block {
 
 struct group {
     void *mapping; /* for mincore() alone; never touched */
-    struct block blocks[];
+    struct block_check blocks[];
 };
 
 /* One block more than the group has, since the machine's pages may be larger than the format's. */
@@ -72,7 +72,7 @@ void handle_retire(struct spool_file *file);
 /* These need the handle's lock. */
 
 /* NULL if no block of its group has ever been present. */
-struct block *handle_find_block(const struct spool_file *file, int64_t number);
+struct block_check *handle_find_block(const struct spool_file *file, int64_t number);
 int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present);
 void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum);
 void handle_set_absent(struct spool_file *file, int64_t first, int64_t end);

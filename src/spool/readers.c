@@ -4,7 +4,7 @@
 
 #define READER_COUNT 4
 
-struct reader {
+struct reader_thread {
     struct readers *all;
     pthread_t thread;
     uint64_t running; /* the number of its job, counted from 1, or 0 */
@@ -16,7 +16,7 @@ struct readers {
     struct spool_job *first, **last;
     uint64_t submitted, started;
     bool stopping;
-    struct reader each[READER_COUNT];
+    struct reader_thread each[READER_COUNT];
 };
 
 static _Thread_local bool is_reader;
@@ -49,7 +49,7 @@ static struct spool_job *await_job(struct readers *readers)
 
 static void *run_reader(void *argument)
 {
-    struct reader *reader = argument;
+    struct reader_thread *reader = argument;
     struct readers *readers = reader->all;
     struct spool_job *job;
 
@@ -75,7 +75,8 @@ struct readers *readers_start(void)
     pthread_cond_init(&readers->work, NULL);
     pthread_cond_init(&readers->progress, NULL);
     readers->last = &readers->first;
-    for (struct reader *reader = readers->each; reader < readers->each + READER_COUNT; reader++) {
+    for (struct reader_thread *reader = readers->each; reader < readers->each + READER_COUNT;
+         reader++) {
         reader->all = readers;
         reader->thread = start_spool_thread("spool-reader", run_reader, reader);
     }

@@ -130,6 +130,14 @@ uint64_t spool_secret(const struct spool *spool)
     return spool->secret;
 }
 
+bool spool_keeps_up(struct spool *spool)
+{
+    pthread_mutex_lock(&spool->lock);
+    bool keeps_up = spool_is_writable(spool) && writer_has_room(spool);
+    pthread_mutex_unlock(&spool->lock);
+    return keeps_up;
+}
+
 spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
                        void *owner)
 {

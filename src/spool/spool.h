@@ -52,6 +52,8 @@ int64_t spool_packed_footprint(size_t label_length, size_t body_length);
 
 /* False while writes are sure to fail. It finds its own way back. */
 bool spool_is_writable(const struct spool *spool);
+/* False also while the disk is far behind. No label is refused, so ask before a needless one. */
+bool spool_keeps_up(struct spool *spool);
 
 /*
  * Rises each time the spool has had to start afresh, as when its folder was deleted. Places from

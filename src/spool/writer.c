@@ -9,14 +9,14 @@
 #define WAKING_BYTES (512 * KIB)
 
 /* New records are refused beyond these. Blocks are limited by those who write them. */
-#define PACKED_BYTES_LIMIT (32 * MIB)
+#define RECORD_BYTES_LIMIT (32 * MIB)
 #define CHANGE_LIMIT 16384
 
 #define KEPT_QUEUE_CAPACITY (256 * KIB)
 
 bool writer_has_room(const struct spool *spool)
 {
-    return spool->writer.packed_bytes < PACKED_BYTES_LIMIT &&
+    return spool->writer.record_bytes < RECORD_BYTES_LIMIT &&
            spool->writer.queued_changes < CHANGE_LIMIT;
 }
 
@@ -35,8 +35,7 @@ void writer_add(struct spool *spool, const struct change *change)
     buffer_append(&writer->queue, (struct slice){(const char *)change, sizeof *change});
     writer->queued_changes++;
     writer->queued_bytes += length;
-    if (change->file == NULL)
-        writer->packed_bytes += length;
+    writer->record_bytes += change->file == NULL ? length : change->label.length;
     writer->urgent |= change->urgent || writer->queued_bytes >= WAKING_BYTES;
 }
 
@@ -134,7 +133,7 @@ static void *run_writer(void *argument)
         struct buffer batch = writer->queue;
         uint64_t asked = writer->asked;
         writer->queue = spare;
-        writer->queued_bytes = writer->packed_bytes = writer->queued_changes = 0;
+        writer->queued_bytes = writer->record_bytes = writer->queued_changes = 0;
         writer->urgent = false;
         budget_take_stock(spool);
 

@@ -34,7 +34,7 @@ struct writer {
     /* Each entry is a place to delete, or SPOOL_NOWHERE and a struct change. */
     struct buffer queue;
     size_t queued_bytes; /* of the labels and bodies in it */
-    size_t packed_bytes; /* the part of that for packed records */
+    size_t record_bytes; /* the part of that which is not blocks */
     size_t queued_changes;
     uint64_t asked, finished;
     bool urgent, stopping;

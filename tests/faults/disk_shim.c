@@ -7,6 +7,7 @@
  */
 #undef _FORTIFY_SOURCE /* it defines some of these functions inline */
 
+#include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -30,8 +31,8 @@ struct faults {
     _Atomic int64_t write_error; /* ENOSPC fails what needs space; any other errno, every change */
     _Atomic int64_t room;        /* bytes still to be written before write_error sets in */
     _Atomic int64_t read_error;  /* an errno */
-    _Atomic int64_t free_bytes;  /* what the file system claims to have left */
-    _Atomic int64_t delay;       /* microseconds in each call that may wait; nothing is cached */
+    _Atomic int64_t free_bytes; /* what the file system claims to have left, with the spool empty */
+    _Atomic int64_t delay;      /* microseconds in each call that may wait; nothing is cached */
     _Atomic int64_t clock_shift; /* seconds added to the wall clock */
 };
 
@@ -94,6 +95,24 @@ static int64_t growth_error(void)
 static int64_t change_error(void)
 {
     return faults->write_error == ENOSPC ? 0 : growth_error();
+}
+
+/* What the files in a folder take, without those in its subfolders. */
+static int64_t usage_of(int parent, const char *name)
+{
+    DIR *listing = fdopendir(HIDDEN(openat)(parent, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    const struct dirent *entry;
+    struct stat status;
+    int64_t usage = 0;
+
+    if (listing == NULL)
+        return 0;
+    while ((entry = readdir(listing)) != NULL) {
+        if (fstatat(dirfd(listing), entry->d_name, &status, 0) == 0 && S_ISREG(status.st_mode))
+            usage += status.st_blocks * 512;
+    }
+    closedir(listing);
+    return usage;
 }
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
@@ -200,8 +219,10 @@ int fstatvfs(int file, struct statvfs *system)
     int result = HIDDEN(fstatvfs)(file, system);
     int64_t free_bytes = faults->free_bytes;
 
-    if (result == 0 && free_bytes > 0 && in_spool(file))
-        system->f_bavail = system->f_bfree = (fsblkcnt_t)free_bytes / system->f_frsize;
+    if (result == 0 && free_bytes > 0 && in_spool(file)) {
+        int64_t left = free_bytes - usage_of(file, ".") - usage_of(file, "large");
+        system->f_bavail = system->f_bfree = left > 0 ? (fsblkcnt_t)left / system->f_frsize : 0;
+    }
     return result;
 }
 

@@ -8,7 +8,7 @@ import shutil
 
 import pytest
 
-from harness import GIB, KIB, MIB, make_body, usage, wait_until
+from harness import GIB, KIB, MIB, HugeBody, make_body, usage, wait_until
 from harness.faults import Faults
 from harness.stock import is_cached, store
 from harness.traffic import Traffic
@@ -167,6 +167,51 @@ def test_floor_of_free_space_is_kept(larder, faults, new_files):
     assert count_messages(larder, "floor of free space") == 1
     faults.set(free_bytes=2 * GIB)
     assert_caching_resumes(larder, new_files)
+
+
+def test_cache_grows_up_to_the_floor_of_free_space_and_no_further(larder, faults, new_files):
+    faults.set(free_bytes=GIB + 5 * MIB)
+    larder.reload({"cache": {"min_free": "1GiB"}})
+    first = new_files()
+    store(larder, first)
+    assert all(is_cached(larder, file) for file in first)
+    for _ in range(3):
+        store(larder, new_files())
+        assert larder.disk_usage() <= 5 * MIB + 64 * KIB  # with what an empty one takes
+
+
+@pytest.fixture
+def hanging(start_larder, faults):
+    """A daemon whose disk is about to hang, and so could not stop in time."""
+    options = faults.env["ASAN_OPTIONS"] + ":" + usage.NO_QUARANTINE["ASAN_OPTIONS"]
+    larder = start_larder({"cache": {"memory": "1MiB"}, "timeouts": {"collapse": "200ms"}},
+                          env={**faults.env, "ASAN_OPTIONS": options})
+    yield larder
+    larder.kill()
+
+
+@pytest.mark.parametrize("size", [100 * KIB, MIB], ids=["packed", "large"])
+def test_revalidations_take_bounded_memory_while_the_disk_hangs(hanging, origin, faults, size):
+    file = origin.serve("/", make_body(size), {"Cache-Control": "no-cache", "Pad": "a" * 60 * KIB})
+    store(hanging, [file])
+    client = hanging.connect()
+    faults.set(delay=600_000_000)
+    before = usage.memory(hanging)
+    for _ in range(1200):
+        assert client.get(file.url, {"If-None-Match": file.etag}).status == 304
+    assert usage.memory(hanging) - before < usage.allowing_for_sanitizers(hanging, 80 * MIB)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("size, count, allowance", [(200 * KIB, 1000, 48), (MIB, 400, 160)])
+def test_misses_take_bounded_memory_while_the_disk_hangs(hanging, origin, faults, size, count,
+                                                         allowance):
+    file = origin.serve("/", HugeBody(size))
+    faults.set(delay=600_000_000)
+    before = usage.memory(hanging)
+    for number in range(count):
+        assert hanging.get(f"{file.url}?{number}").body == file.body[:]
+    assert usage.memory(hanging) - before < usage.allowing_for_sanitizers(hanging, allowance * MIB)
 
 
 def test_disk_that_hangs_holds_up_only_those_who_need_it(start_larder, origin, faults):

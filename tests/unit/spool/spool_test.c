@@ -218,6 +218,26 @@ TEST(a_full_queue_refuses_records_but_not_deletions)
     rig_finish(&rig);
 }
 
+TEST(the_queue_takes_32_mib_of_records)
+{
+    struct slice body = pattern(1, 0, 256 * KIB);
+    struct rig rig;
+    sem_t release;
+    int accepted = 0;
+
+    rig_start(&rig, MIB);
+    sem_init(&release, 0, 0);
+    spool_sync(rig.spool, hold_up_writer, &release);
+    while (spool_pack(rig.spool, SLICE(""), body, NULL, NULL) != SPOOL_NOWHERE)
+        require(++accepted <= 2 * 128); /* the writer may have taken as many with the sync */
+    ck_assert_int_ge(accepted, 128);
+    ck_assert(!spool_keeps_up(rig.spool));
+    sem_post(&release);
+    spool_drain(rig.spool);
+    ck_assert(spool_keeps_up(rig.spool));
+    rig_finish(&rig);
+}
+
 TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted)
 {
     struct item items[] = {{.length = 500}, {.length = 500}, {.length = 5000}};
