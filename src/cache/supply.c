@@ -160,10 +160,14 @@ void supply_add_block(struct fill *fill, struct block *block)
 
 static bool is_needed(const struct fill *fill, const struct block *block)
 {
+    /* Others' ranges can leave any number of closed fills, so those wait only for who is near. */
+    int64_t earliest = is_open(fill) || fill->is_first ? 0 : first_held(fill) - REACH;
+
     LIST_EACH (link, &fill->object->readers) {
         const struct reader *reader = reader_at(link);
         bool can_use_disk = block->state == BLOCK_ON_DISK && reader->mark < block->offset;
-        if (reader->mark < block_end(block) && reader->end > block->offset && !can_use_disk)
+        if (reader->mark >= earliest && reader->mark < block_end(block) &&
+            reader->end > block->offset && !can_use_disk)
             return true;
     }
     return false;

@@ -95,6 +95,7 @@ static enum step_result take_request(struct client *client, enum http_progress p
     exchange_begin(client);
     client->scanned = 0;
     client->has_been_served = true;
+    client->skipped_line = false;
     if (progress == HTTP_INVALID) {
         problem_of_request(&problem, fault);
         return reply_with_problem(client, &problem);
@@ -112,7 +113,8 @@ enum step_result client_read_request(struct client *client)
     struct http_fault fault;
 
     /* Old clients send one after a body. It does not begin a request (RFC 9112 section 2.2). */
-    if (slice_equals(buffer_slice(&client->input), SLICE("\r\n"))) {
+    if (!client->skipped_line && slice_equals(buffer_slice(&client->input), SLICE("\r\n"))) {
+        client->skipped_line = true;
         buffer_clear(&client->input);
         client->scanned = 0;
     }

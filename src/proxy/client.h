@@ -30,6 +30,7 @@ struct client {
     struct exchange *exchange; /* NULL between requests */
     struct inspection *inspection;
     bool has_quota, has_been_served;
+    bool skipped_line; /* before the request that is being read */
 };
 
 listener_accepted client_accept;

@@ -7,7 +7,7 @@ import resource
 
 import pytest
 
-from harness import KIB, MIB, Gate, HugeBody, make_body, usage, wait_until
+from harness import GIB, KIB, MIB, Gate, HugeBody, make_body, usage, wait_until
 from harness.stock import store
 
 CROWD = 40
@@ -55,9 +55,23 @@ def test_clients_that_never_read(larder, origin, kind):
     for number, client in enumerate(clients):
         client.send_request("GET", file.url + (f"?{number}" if kind == "own miss" else ""))
     responses = [client.begin_response() for client in clients]
-    assert_copes(larder, origin, before, 24 * MIB)
+    assert_copes(larder, origin, before, (8 if kind in ("hit", "shared miss") else 24) * MIB)
     assert responses.pop().finish().body == file.body[:]
     assert_recovers(larder, origin, clients)
+
+
+def test_client_that_never_reads_keeps_no_ranges_of_others_in_memory(larder, origin):
+    larder.reload({"cache": {"size": "32MiB", "policy": "lru"}})
+    file = origin.serve("/", HugeBody(4 * GIB))
+    assert larder.get(file.url, {"Range": f"bytes=0-{MIB - 1}"}).status == 206
+    stalled, client = larder.send_get(file.url), larder.connect()
+    stalled.begin_response()
+    before = usage.memory(larder)
+    for start in range(64 * MIB, 364 * MIB, MIB):
+        response = client.get(file.url, {"Range": f"bytes={start}-{start + 256 * KIB - 1}"})
+        assert response.body == file.body[start:start + 256 * KIB]
+    assert usage.memory(larder) - before < usage.allowing_for_sanitizers(larder, 8 * MIB)
+    assert_recovers(larder, origin, [stalled, client])
 
 
 def test_pipelining_client_that_never_reads(larder, origin):
@@ -92,16 +106,30 @@ def test_clients_that_trickle_a_head_are_cut_off(larder, origin):
     assert_recovers(larder, origin, clients)
 
 
+def test_client_that_trickles_empty_lines_is_cut_off(larder):
+    larder.reload({"timeouts": {"request": "1s"}})
+    client, line_ends = larder.connect(), itertools.cycle("\r\n")
+
+    def trickle():
+        if client.peer_has_left():
+            return True
+        client.send(next(line_ends))
+        larder.wait_until_read([client])
+
+    wait_until(trickle, "the client to be cut off")
+
+
+@pytest.mark.parametrize("count, start", [(CROWD, 0), (8, 5 * MIB)], ids=["small", "large"])
 @pytest.mark.parametrize("chunked", [False, True])
-def test_origins_that_trickle(larder, origin, chunked):
-    file = origin.serve("/", make_body(200 * KIB), chunked=chunked)
-    gates = [file.hold_body(offset) for offset in range(1, 5)]
+def test_origins_that_trickle(larder, origin, chunked, count, start):
+    file = origin.serve("/", make_body(start + 200 * KIB), chunked=chunked)
+    gates = {offset: file.hold_body(offset) for offset in range(start + 1, start + 5)}
     before = usage.memory(larder)
-    clients = [larder.send_get(f"{file.url}?{number}") for number in range(CROWD)]
+    clients = [larder.send_get(f"{file.url}?{number}") for number in range(count)]
     responses = [client.begin_response() for client in clients]
-    for count, gate in enumerate(gates, 1):
+    for offset, gate in gates.items():
         for response in responses:
-            response.read(count)
+            response.read(offset)
         assert_copes(larder, origin, before, 20 * MIB)
         gate.open()
     assert all(response.finish().body == file.body for response in responses)
@@ -215,3 +243,16 @@ def test_dead_name_server(larder, origin, names, state):
     names.add("host0.test")
     wait_until(lambda: larder.get(origin.url("/", "host0.test")).status == 200, "a name to resolve")
     assert_recovers(larder, origin, clients)
+
+
+@pytest.mark.long
+def test_names_beyond_the_limit_are_refused_at_once(start_larder, origin, names, cleanup):
+    cleanup.enter_context(room_for_descriptors(8192))
+    larder = start_larder({"workers": 1, "timeouts": {"dns": "60s", "connect": "60s"}})
+    names.silent = True
+    clients = [larder.send_get(origin.url("/", f"host{number}.test")) for number in range(4096)]
+    larder.wait_for_counter("dns_queries_total", len(clients))
+    assert larder.get(origin.url("/", "one-more.test")).status in (502, 503)
+    assert not any(client.peer_has_left() for client in clients)
+    assert_serves(larder, origin)
+    larder.kill()
