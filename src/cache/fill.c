@@ -27,6 +27,7 @@ static struct fill *add_fill(struct cache_handle *handle, struct object *object,
                           .start = span.start,
                           .position = span.start,
                           .end = span.end,
+                          .awaited_since = clock_steady(),
                           .wake = wake};
     list_init(&fill->blocks);
     list_append(&object->fills, &fill->link);
@@ -66,6 +67,22 @@ bool object_is_arriving(struct object *object, struct http_span wanted)
     }
     pthread_mutex_unlock(&object->lock);
     return is_arriving;
+}
+
+bool object_is_stuck(struct object *object, int64_t patience)
+{
+    bool is_stuck = false;
+
+    if (object->whole != NULL)
+        return false;
+    pthread_mutex_lock(&object->lock);
+    LIST_EACH (link, &object->fills) {
+        const struct fill *fill = CONTAINER_OF(link, struct fill, link);
+        is_stuck |=
+            fill->wake != NULL && !fill->paused && clock_steady() - fill->awaited_since > patience;
+    }
+    pthread_mutex_unlock(&object->lock);
+    return is_stuck;
 }
 
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
@@ -328,6 +345,8 @@ enum fill_state fill_room(struct fill *fill, struct room *room)
     enum fill_state state = judge_demand(fill);
     if (state != FILL_UNWANTED && fill->tail == NULL)
         state = begin_block(fill, state);
+    if (fill->paused)
+        fill->awaited_since = clock_steady();
     fill->paused = state == FILL_PAUSED || state == FILL_WAITS_FOR_DISK;
     pthread_mutex_unlock(&fill->object->lock);
 
@@ -361,6 +380,7 @@ static void publish(struct fill *fill, size_t count, bool finished)
     pthread_mutex_lock(&object->lock);
     block->length += count;
     fill->position += (int64_t)count;
+    fill->awaited_since = clock_steady();
     if (write)
         block->state = BLOCK_BEING_WRITTEN;
     else if (finished)

@@ -33,6 +33,9 @@ bool object_has_gap(struct object *object, struct http_span wanted);
 /* Whether a fill has yet to bring some of the span. */
 bool object_is_arriving(struct object *object, struct http_span wanted);
 
+/* Whether the origin has left one of its fills without a byte for longer than `patience`. */
+bool object_is_stuck(struct object *object, int64_t patience);
+
 /* Opens a fill for the first gap, before it is fetched, so that others wait for it. May be NULL. */
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
                            struct http_span wanted, struct task *wake);

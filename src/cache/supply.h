@@ -31,7 +31,8 @@ struct fill {
     int64_t start, position, end;
     enum keeping keeping;
     bool paused;
-    struct task *wake; /* NULL once it is closed; it lives on while readers need its blocks */
+    int64_t awaited_since; /* by clock_steady(): its last byte, or the end of its last pause */
+    struct task *wake;     /* NULL once it is closed; it lives on while readers need its blocks */
 
     /* Under the object's lock. */
     struct link link;

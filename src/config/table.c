@@ -203,7 +203,7 @@ static const struct setting timeout_rows[] = {
     {TIMEOUT(tunnel_idle, "1h"), .help = "For any traffic in a tunnel."},
     {TIMEOUT(collapse, "15s"),
      .help = "For the head of another client's fetch of the same URL. After that, the request "
-             "goes to the origin by itself."},
+             "goes to the origin by itself. Nor is a fetch joined that has been silent so long."},
     {SINGLE("drain", timeouts.drain, duration), .preset = "5s",
      .help = "For requests in progress to finish when Larder is told to stop."},
     {0},

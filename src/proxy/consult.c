@@ -346,6 +346,13 @@ static void revalidate_in_background(struct exchange *exchange)
                                           .claim = claim});
 }
 
+/* Whoever tries again after a download has hung must not be joined to the same connection. */
+static bool is_stuck(const struct request *request, struct object *object)
+{
+    return object_is_stuck(object, request->settings->timeouts.collapse) &&
+           request_may_contact_origin(request);
+}
+
 static enum step_result weigh(struct client *client)
 {
     struct exchange *exchange = client->exchange;
@@ -354,7 +361,7 @@ static enum step_result weigh(struct client *client)
     bool forbidden;
     enum http_reuse reuse = judge_reuse(request, found.response, &forbidden);
 
-    if (forbidden) {
+    if (forbidden || is_stuck(request, found.object)) {
         exchange->goes_alone = true;
         return miss(client);
     }

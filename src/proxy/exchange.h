@@ -1,7 +1,7 @@
 /*
  * One request and its reply on a client's connection, and the steps that it goes through:
  *
- *     client.c -> admit.c -> consult.c -> reply.c -> send.c -> client.c
+ *     client.c -> admit.c -> consult.c -> reply.c or reply_stored.c -> send.c -> client.c
  *                    |           `- fetch.h
  *                    |- local.c     the daemon's own pages, and PURGE
  *                    `- connect.c   tunnels and inspection

@@ -191,6 +191,20 @@ def test_fetch_with_little_left_finishes_after_its_last_reader(larder, origin):
     assert len(origin.requests) == 1
 
 
+@pytest.mark.parametrize("size", [100 * KIB, MIB])
+@pytest.mark.parametrize("headers", [{}, {"Cache-Control": "no-cache"}, {"Range": "bytes=1000-"}])
+def test_retry_does_not_join_a_fetch_that_has_hung(start_larder, origin, size, headers):
+    larder = start_larder({"timeouts": {"collapse": "100ms"}})
+    file = origin.serve("/", make_body(size))
+    gate = file.hold_body(1000)
+    first = larder.send_get(file.url).begin_response().read(1000)
+    origin.serve("/", file.body)
+    time.sleep(0.15)  # the timeout
+    assert larder.get(file.url, headers).body == file.body[1000 if "Range" in headers else 0:]
+    gate.open()
+    assert first.finish().body == file.body
+
+
 def test_fetch_cut_short_is_visibly_broken_for_every_reader(larder, origin):
     file = origin.serve("/", make_body(MIB), chunked=True, ranges=False)
     file.cut_at = 300 * KIB
