@@ -9,7 +9,7 @@ import statistics
 import sys
 
 from load import FileSet, check, download, fetch_and_compare, run_wrk
-from servers import GIB, LOAD_CORE, MIB, PROXIES, Origin
+from servers import GIB, LOAD_CORE, MIB, PROXIES, Larder, Origin
 
 SMALL = FileSet("small", 1000, 1024)
 MEDIUM = FileSet("medium", 20000, 16384)
@@ -73,7 +73,7 @@ class Relays(Workload):
 
 
 class Misses(Workload):
-    """Afterwards a sample is asked for again, to see what share was really stored."""
+    """The cost is for each miss that was really stored, as a sample that is asked again shows."""
 
     def measure(self, proxy, seconds):
         prefix = "/keep/" + next(tags)
@@ -81,7 +81,9 @@ class Misses(Workload):
         check(misses >= requests, f"{proxy.name} answered new URLs without the origin")
         numbers = sample(requests)[1:]  # wrk makes the first request only to look at it
         unstored = fetch_and_compare(proxy, prefix, self.files, numbers, tagged=True)
-        return result._replace(stored=1 - unstored / len(numbers))
+        stored = 1 - unstored / len(numbers)
+        check(stored > 0, f"{proxy.name} stored nothing")
+        return result._replace(cost=result.cost / stored, stored=stored)
 
 
 class MissesWithRoom(Misses):
@@ -96,6 +98,8 @@ class MissesWhenFull(Misses):
         fetched = 0
         while proxy not in self.filled and fetched < 1.1 * proxy.disk:
             fetched += run_wrk(proxy, "/keep/" + next(tags), self.files, "new", 2).bytes
+        check(not isinstance(proxy, Larder) or proxy.counter("evictions_total") > 0,
+              "Larder's cache is not full")
         self.filled.add(proxy)
 
 
@@ -113,6 +117,13 @@ class Tunnels(Workload):
 
     def suits(self, proxy):
         return proxy.tunnels
+
+    def prepare(self, proxy):
+        with proxy.connect() as connection:
+            connection.set_tunnel("127.0.0.1", proxy.origin.port)
+            connection.request("GET", "/keep/x/large/0")
+            check(connection.getresponse().read() == proxy.origin.file("large", 0).read_bytes(),
+                  f"{proxy.name} sent a wrong body through a tunnel")
 
     def measure(self, proxy, seconds):
         used = proxy.settle()

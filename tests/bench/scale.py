@@ -197,14 +197,18 @@ def slow_disk(origin):
         for number, delay in enumerate(list(latencies) * ROUNDS):
             fetch_and_compare(larder, "/keep/x", hot, list(range(hot.count)) * 2)
             os.pwrite(control.fileno(), struct.pack("q", delay * 1000), 32)
+            memory_hits = larder.counter("memory_hits_total")
             hits = start_wrk(larder, "/keep/x", hot, "random", 2, connections=8)
             time.sleep(0.05)  # so that the others cannot push its objects out of memory first
             # They are paced, or they would compete for the CPU more in one case than in the other.
             others = [start_wrk(larder, prefix, MEDIUM, order, 2, connections=4, pause_ms=10)
                       for prefix, order in (("/keep/x", "random"), (f"/keep/{number}-", "new"))]
-            latencies[delay].append(finish_wrk(hits, larder, hot).p99_ms)
-            for wrk in others:
-                finish_wrk(wrk, larder, MEDIUM)
+            result = finish_wrk(hits, larder, hot)
+            latencies[delay].append(result.p99_ms)
+            slowest = max(finish_wrk(wrk, larder, MEDIUM).p99_ms for wrk in others)
+            check(slowest >= delay, "the disk was not slow")
+            check(larder.counter("memory_hits_total") - memory_hits >= 0.999 * result.requests,
+                  "the timed requests were not memory hits")
             os.pwrite(control.fileno(), bytes(8), 32)
             larder.settle()
     for delay, values in latencies.items():

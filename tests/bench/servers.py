@@ -6,6 +6,7 @@ import json
 import os
 import pathlib
 import re
+import resource
 import shutil
 import signal
 import socket
@@ -134,16 +135,17 @@ class Server:
 
 
 def nginx_command(server, body):
+    descriptors = min(resource.getrlimit(resource.RLIMIT_NOFILE)[1], 32768)
     temporary = "".join(f"{kind}_temp_path {server.folder}/{kind};"
                         for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     configuration = server.write("nginx.conf", f"""
-        daemon off; worker_processes 1; worker_rlimit_nofile 16384; pid nginx.pid;
+        daemon off; worker_processes 1; worker_rlimit_nofile {descriptors}; pid nginx.pid;
         {"user root;" if os.geteuid() == 0 else ""}
         events {{ worker_connections 4096; }}
         http {{
             {temporary}
             sendfile on; tcp_nopush on; keepalive_requests 1000000000;
-            open_file_cache max=10000 inactive=10m; open_file_cache_valid 10m;
+            open_file_cache max={descriptors - 1000} inactive=10m; open_file_cache_valid 10m;
             {body}
         }}""")
     return ["nginx", "-p", server.folder, "-c", configuration, "-e", "stderr"]
