@@ -11,7 +11,8 @@ from harness import MIB, usage, wait_until
 from harness.traffic import Traffic
 
 SECONDS = int(os.environ.get("SOAK_SECONDS", 900))
-POLICIES = ["lru", "gdsf", "s3fifo", "lfu", "generational", "tdif", "lru-min", "fifo"]
+POLICIES = ["auto", "rbc", "lru", "gdsf", "s3fifo", "lfu", "generational", "tdif", "lru-min",
+            "fifo"]
 
 
 def reconfigure(larder, traffic, chance):
