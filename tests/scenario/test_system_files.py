@@ -86,7 +86,9 @@ def test_the_unit_allows_all_that_the_daemon_does(
     assert set(re.findall(r"socket\((AF_\w+)", text)) == set(
         unit_values("RestrictAddressFamilies")[0].split()) - {"AF_INET6"}
     assert not re.findall(r"PROT_WRITE\|PROT_EXEC|mprotect\(.*PROT_EXEC", text)
-    assert not re.findall(r'"/proc/(?!self/|\d)[^"]*', text), "ProcSubset hides these"
+    hidden = set(re.findall(r'"(/proc/(?!self/|\d)[^"]*)', text))
+    # glibc looks at this one before it shrinks a heap, and does without it.
+    assert hidden <= {"/proc/sys/vm/overcommit_memory"}, "ProcSubset hides these"
     written = re.findall(r'openat\(AT_FDCWD, "([^"]*)", O_(?:WRONLY|RDWR)', text)
     writable = (str(larder.folder), "/dev/null", "/proc/self/")
     assert [path for path in written if not path.startswith(writable)] == []
