@@ -92,8 +92,10 @@ struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
     struct http_span gap;
 
     pthread_mutex_lock(&object->lock);
-    if (supply_find_gap(object, wanted, &gap))
+    if (supply_find_gap(object, wanted, &gap)) {
         fill = add_fill(handle, object, gap, wake);
+        fill->unconfirmed = true;
+    }
     pthread_mutex_unlock(&object->lock);
     return fill;
 }
@@ -179,6 +181,7 @@ void fill_join(struct fill *fill, struct http_span span, bool may_store)
     struct object *object = fill->object;
 
     pthread_mutex_lock(&object->lock);
+    fill->unconfirmed = false;
     fill->start = fill->position = span.start;
     fill->end = span.end;
     supply_wake_readers(object, HTTP_TO_THE_END);

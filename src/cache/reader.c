@@ -93,6 +93,17 @@ void reader_close(struct reader *reader)
     *reader = (struct reader){0};
 }
 
+bool reader_awaits_confirmation(struct reader *reader)
+{
+    if (!reader->attached)
+        return false;
+    pthread_mutex_lock(&reader->object->lock);
+    bool awaits = supply_is_unconfirmed(reader);
+    reader->waiting |= awaits;
+    pthread_mutex_unlock(&reader->object->lock);
+    return awaits;
+}
+
 void reader_take_seat(struct reader *reader)
 {
     reader->seat = seat_take(reader->object, reader->position);

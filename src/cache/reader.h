@@ -50,6 +50,9 @@ void reader_open(struct reader *reader, struct object *object, struct http_span 
                  struct task *wake);
 void reader_close(struct reader *reader);
 
+/* Whether another's request for a gap in the span has no answer yet. If so, the answer wakes it. */
+bool reader_awaits_confirmation(struct reader *reader);
+
 /* Makes a reader that has just been opened a viewer. Only if screening_suits() its object. */
 void reader_take_seat(struct reader *reader);
 bool reader_is_denied(const struct reader *reader);

@@ -94,6 +94,17 @@ bool supply_is_coming(struct object *object, int64_t position)
     return false;
 }
 
+bool supply_is_unconfirmed(const struct reader *reader)
+{
+    LIST_EACH (link, &reader->object->fills) {
+        const struct fill *fill = fill_at(link);
+        if (is_open(fill) && fill->unconfirmed && fill->start < reader->end &&
+            reader->mark < fill->end)
+            return true;
+    }
+    return false;
+}
+
 static int64_t blocks_up_to(int64_t position)
 {
     return position / SPOOL_BLOCK_SIZE + (position % SPOOL_BLOCK_SIZE > 0);

@@ -31,6 +31,7 @@ struct fill {
     int64_t start, position, end;
     enum keeping keeping;
     bool paused;
+    bool unconfirmed; /* it is for a gap, and the origin may yet say that the object has changed */
     int64_t awaited_since; /* by clock_steady(): its last byte, or the end of its last pause */
     struct task *wake;     /* NULL once it is closed; it lives on while readers need its blocks */
 
@@ -43,6 +44,8 @@ struct fill {
 struct block *supply_find_block(struct object *object, int64_t position);
 /* The object's own file or its window's, whichever has the byte. May be NULL. */
 struct spool_file *supply_find_file(struct object *object, int64_t position);
+/* Whether the reader counts on a fill that the origin has not answered yet. */
+bool supply_is_unconfirmed(const struct reader *reader);
 /* Whether a fill will get there soon enough that waiting beats another fetch. */
 bool supply_is_coming(struct object *object, int64_t position);
 

@@ -6,7 +6,7 @@
 /* Waiting for a fetch can end in a stale response, whose revalidation is worth one more wait. */
 #define ROUND_LIMIT 3
 
-static client_step look_up, abandon_detour;
+static client_step look_up, abandon_detour, settle_gaps;
 
 static struct exchange *exchange_of(struct fetch_owner *owner)
 {
@@ -82,7 +82,7 @@ static enum step_result fill_gap(struct client *client)
         return client_go(client, consult_origin_instead);
     exchange->fetching.answered = gap_answered;
     if (!fetch_start(&order))
-        return reply_from_source(client, NULL);
+        return client_go(client, settle_gaps);
     exchange->report.result = RESULT_MISS;
     exchange->report.time_saved = 0;
     exchange->cache_status = (struct cache_status){.forwarded = "partial"};
@@ -90,6 +90,18 @@ static enum step_result fill_gap(struct client *client)
         exchange->cache_status =
             (struct cache_status){.forwarded = "bypass", .detail = "bandwidth"};
     return client_go(client, exchange_await);
+}
+
+/* That holds for a gap that another client has just asked for, too. */
+static enum step_result settle_gaps(struct client *client)
+{
+    struct exchange *exchange = client->exchange;
+
+    if (reader_awaits_confirmation(&exchange->reader))
+        return client_wait(client, exchange->request->settings->timeouts.collapse,
+                           consult_origin_instead);
+    client->on_timeout = NULL;
+    return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, NULL);
 }
 
 static enum step_result abandon_detour(struct client *client)
@@ -160,6 +172,8 @@ static enum step_result serve(struct client *client, struct stored stored, enum 
     worker_note_hit(client->worker, stored.object, exchange->lookup.loaded);
     lookup_close(&exchange->lookup);
     seat_viewer(exchange);
+    if (answer == NULL && stored.object->whole == NULL)
+        return client_go(client, settle_gaps);
     return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, answer);
 }
 

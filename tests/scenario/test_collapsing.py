@@ -6,6 +6,7 @@ import time
 import pytest
 
 from harness import KIB, MIB, PATIENCE, Gate, in_parallel, make_body
+from harness.stock import settle
 
 CROWD = 16
 
@@ -267,3 +268,20 @@ def test_concurrent_range_misses_share_one_fetch(larder, origin):
     head.open()
     assert all(response.body == file.body[MIB:2 * MIB] for response in responses_of(clients))
     assert origin.bytes_sent == MIB
+
+
+@pytest.mark.parametrize("stored", ["bytes=0-65535", "bytes=524288-589823"])
+@pytest.mark.parametrize("changed", [False, True])
+def test_clients_who_share_a_gap_all_get_the_current_file(larder, origin, stored, changed):
+    file = origin.serve("/", make_body(MIB))
+    assert larder.get(file.url, {"Range": stored}).status == 206
+    settle(larder)
+    if changed:
+        file.change(make_body(MIB, "another"))
+    gate = file.hold_head()
+    first = larder.send_get(file.url)
+    gate.wait_for_arrivals()
+    second = larder.send_get(file.url)
+    larder.wait_until_read([second])
+    gate.open()
+    assert first.read_response().body == second.read_response().body == file.body
