@@ -190,10 +190,21 @@ TEST(files_of_others_are_never_removed)
     rig_finish(&rig);
 }
 
+static sem_t writer_held;
+
 static void hold_up_writer(void *owner, enum spool_status status)
 {
     (void)status;
+    sem_post(&writer_held);
     sem_wait(owner);
+}
+
+/* Until `release` is posted, all that is asked for stays in the queue, and then makes one batch. */
+static void hold_writer(struct rig *rig, sem_t *release)
+{
+    sem_init(&writer_held, 0, 0);
+    spool_sync(rig->spool, hold_up_writer, release);
+    sem_wait(&writer_held);
 }
 
 TEST(a_full_queue_refuses_records_but_not_deletions)
@@ -206,7 +217,7 @@ TEST(a_full_queue_refuses_records_but_not_deletions)
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, 500);
     sem_init(&release, 0, 0);
-    spool_sync(rig.spool, hold_up_writer, &release);
+    hold_writer(&rig, &release);
     while ((place = spool_pack(rig.spool, SLICE("a"), SLICE(""), NULL, NULL)) != SPOOL_NOWHERE) {
         spool_delete(rig.spool, place);
         require(++accepted < 100000);
@@ -227,10 +238,10 @@ TEST(the_queue_takes_32_mib_of_records)
 
     rig_start(&rig, MIB);
     sem_init(&release, 0, 0);
-    spool_sync(rig.spool, hold_up_writer, &release);
+    hold_writer(&rig, &release);
     while (spool_pack(rig.spool, SLICE(""), body, NULL, NULL) != SPOOL_NOWHERE)
-        require(++accepted <= 2 * 128); /* the writer may have taken as many with the sync */
-    ck_assert_int_ge(accepted, 128);
+        require(++accepted <= 128);
+    ck_assert_int_eq(accepted, 128);
     ck_assert(!spool_keeps_up(rig.spool));
     sem_post(&release);
     spool_drain(rig.spool);
@@ -247,7 +258,7 @@ TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted
 
     rig_start(&rig, MIB);
     sem_init(&release, 0, 0);
-    spool_sync(rig.spool, hold_up_writer, &release);
+    hold_writer(&rig, &release);
     for (size_t index = 0; index < COUNT_OF(items); index++) {
         if (index == 2)
             spool_delete(rig.spool, items[0].place);
@@ -297,7 +308,7 @@ TEST(a_batch_leaves_on_disk_what_its_changes_would_one_by_one)
     for (int round = 0; round < 20; round++) {
         size_t stored = 0;
 
-        spool_sync(rig.spool, hold_up_writer, &release);
+        hold_writer(&rig, &release);
         shuffle_items(&rig, items, round % 2 ? 3 : COUNT_OF(items), &lots);
         sem_post(&release);
         rig_restart(&rig, NULL, 0);
