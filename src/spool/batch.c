@@ -8,17 +8,26 @@ struct step {
     struct stretch stretch;
 };
 
+/* The first entry must be a change. */
+static struct change take_change(struct slice *entries)
+{
+    struct change change;
+
+    memcpy(&change, entries->data + sizeof(spool_place), sizeof change);
+    *entries = slice_skip(*entries, sizeof(spool_place) + sizeof change);
+    return change;
+}
+
 /* Returns the place to delete, or SPOOL_NOWHERE and the change. */
 static spool_place take_entry(struct slice *entries, struct change *change)
 {
     spool_place deleted;
 
     memcpy(&deleted, entries->data, sizeof deleted);
-    *entries = slice_skip(*entries, sizeof deleted);
-    if (deleted == SPOOL_NOWHERE) {
-        memcpy(change, entries->data, sizeof *change);
-        *entries = slice_skip(*entries, sizeof *change);
-    }
+    if (deleted == SPOOL_NOWHERE)
+        *change = take_change(entries);
+    else
+        *entries = slice_skip(*entries, sizeof deleted);
     return deleted;
 }
 
@@ -67,13 +76,12 @@ static void take_step(struct slice *batch, struct step *step)
 void batch_read_ahead(struct spool *spool, struct slice batch)
 {
     struct step step;
-    struct change skipped;
     spool_place deleted;
 
     while (batch.length > 0) {
         take_step(&batch, &step);
         if (step.entries.length == 0)
-            take_entry(&batch, &skipped);
+            take_change(&batch);
         while ((deleted = take_deletion(&step.entries)) != SPOOL_NOWHERE) {
             if (!place_is_large(deleted) && !covers(&step.stretch, deleted))
                 packs_read_ahead(spool, extent_of_place(deleted).address);
@@ -122,14 +130,13 @@ static void run_step(struct spool *spool, const struct step *step)
 void batch_run(struct spool *spool, struct slice batch)
 {
     struct step step;
-    struct change change;
 
     while (batch.length > 0) {
         take_step(&batch, &step);
         if (step.entries.length > 0) {
             run_step(spool, &step);
         } else {
-            take_entry(&batch, &change);
+            struct change change = take_change(&batch);
             finish(&change, change.run(spool, &change));
         }
     }
