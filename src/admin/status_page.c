@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-/* The build makes these from status.html. */
+/* The build makes this from status.html. */
 extern const unsigned char status_html[];
 
 struct digest_text {

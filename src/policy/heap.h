@@ -23,8 +23,7 @@ void heap_add(struct heap *heap, struct policy_entry *entry);
 void heap_remove(struct heap *heap, struct policy_entry *entry);
 /* Moves an entry to where it belongs after a change to what it is ordered by. */
 void heap_reorder(struct heap *heap, struct policy_entry *entry);
-/* Has the processor fetch, side by side, what reordering the entries at these positions will need.
- */
+/* Fetches, side by side, the memory that reordering the entries at these positions will need. */
 void heap_prefetch(const struct heap *heap, const size_t *positions, size_t count);
 
 /*

@@ -92,7 +92,7 @@ static enum step_result fill_gap(struct client *client)
     return client_go(client, exchange_await);
 }
 
-/* That holds for a gap that another client has just asked for, too. */
+/* The head also waits for a gap that another client has just asked for. */
 static enum step_result settle_gaps(struct client *client)
 {
     struct exchange *exchange = client->exchange;

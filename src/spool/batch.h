@@ -3,7 +3,6 @@
 
 #include "spool/writer.h"
 
-/* Asks for all the pages that the batch will have to read, so that the disk works on many at once.
- */
+/* Asks for all the pages that the batch must read, so that the disk works on many at once. */
 void batch_read_ahead(struct spool *spool, struct slice batch);
 void batch_run(struct spool *spool, struct slice batch);

@@ -58,7 +58,7 @@ static bool takes_new_files(const struct spool *spool)
 {
     int64_t survey_began = spool->catalog.survey_began;
 
-    return spool_is_writable(spool) && writer_has_room(spool) &&
+    return writer_takes_records(spool) &&
            (survey_began == 0 || clock_steady() < survey_began + SURVEY_PATIENCE);
 }
 

@@ -133,7 +133,7 @@ uint64_t spool_secret(const struct spool *spool)
 bool spool_keeps_up(struct spool *spool)
 {
     pthread_mutex_lock(&spool->lock);
-    bool keeps_up = spool_is_writable(spool) && writer_has_room(spool);
+    bool keeps_up = writer_takes_records(spool);
     pthread_mutex_unlock(&spool->lock);
     return keeps_up;
 }
@@ -146,7 +146,7 @@ spool_place spool_pack(struct spool *spool, struct slice label, struct slice bod
 
     ENSURE(label.length <= SPOOL_LABEL_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
     pthread_mutex_lock(&spool->lock);
-    if (spool_is_writable(spool) && writer_has_room(spool) &&
+    if (writer_takes_records(spool) &&
         space_allocate(&spool->space, packed_length(label.length, body.length), &extent)) {
         change.place = place_of_extent(extent);
         writer_add(spool, &change);

@@ -14,9 +14,9 @@
 
 #define KEPT_QUEUE_CAPACITY (256 * KIB)
 
-bool writer_has_room(const struct spool *spool)
+bool writer_takes_records(const struct spool *spool)
 {
-    return spool->writer.record_bytes < RECORD_BYTES_LIMIT &&
+    return spool_is_writable(spool) && spool->writer.record_bytes < RECORD_BYTES_LIMIT &&
            spool->writer.queued_changes < CHANGE_LIMIT;
 }
 

@@ -45,7 +45,7 @@ void writer_start(struct spool *spool);
 void writer_stop(struct spool *spool);
 
 /* These need the spool's lock, which writer_unlock() then releases. */
-bool writer_has_room(const struct spool *spool);
+bool writer_takes_records(const struct spool *spool);
 void writer_add(struct spool *spool, const struct change *change);
 void writer_add_deletion(struct spool *spool, spool_place place);
 void writer_unlock(struct spool *spool);
