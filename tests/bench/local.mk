@@ -4,7 +4,9 @@ EXTRA_DIST += \
 	tests/bench/peers.py \
 	tests/bench/requests.lua \
 	tests/bench/scale.py \
-	tests/bench/servers.py
+	tests/bench/servers.py \
+	tests/bench/slow_disk.py \
+	tests/bench/timetable.py
 
 RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
 

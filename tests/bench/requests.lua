@@ -1,6 +1,5 @@
 -- For wrk: browser-like requests of about 300 bytes, in absolute form.
--- Arguments: origin, path prefix, file set, number of files, order, Connection, a first number,
--- and the milliseconds that each connection pauses between requests.
+-- Arguments: origin, path prefix, file set, number of files, order, Connection, and a first number.
 --   order "random": any of the files.
 --   order "new": a URL that was never asked for, numbered from the first number.
 --   order "old": any of the URLs that "new" has numbered below the first number.
@@ -20,10 +19,6 @@ function init(arguments)
         "User-Agent: Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0\r\n" ..
         "Accept: text/html,*/*;q=0.8\r\nAccept-Language: en-US,en;q=0.5\r\n" ..
         "Accept-Encoding: gzip, deflate\r\nConnection: " .. arguments[6] .. "\r\n\r\n"
-    local pause = tonumber(arguments[8])
-    if pause > 0 then
-        delay = function() return pause end
-    end
     for file = 0, order == "random" and files - 1 or -1 do
         prepared[file + 1] = build("", file)
     end

@@ -9,13 +9,11 @@ import random
 import resource
 import socket
 import statistics
-import struct
 import time
 
-from load import (FileSet, check, download, fetch_and_compare, finish_wrk, read_head, run_wrk,
-                  start_wrk)
-from servers import (BUILD_DIR, GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Larder, Origin,
-                     wait_until)
+from load import FileSet, check, download, fetch_and_compare, read_head, run_wrk
+from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Larder, Origin, wait_until
+from slow_disk import measure_slow_disk
 
 SMALL = FileSet("small", 1000, 1024)
 MEDIUM = FileSet("medium", 4000, 16384)
@@ -186,34 +184,9 @@ def two_workers(origin):
 
 
 def slow_disk(origin):
-    """The p99 of memory hits while eight other clients miss and read from the disk"""
-    larder = Larder(origin, memory=16 * MIB)
-    faults = larder.write("faults", "\0" * 48)  # see tests/faults/disk_shim.c
-    larder.environment.update(LD_PRELOAD=str(BUILD_DIR / "tests/faults/disk_shim.so"),
-                              LARDER_FAULTS=str(faults))
-    hot, latencies = SMALL._replace(count=100), {0: [], 50: []}
-    with larder, open(faults, "r+b", buffering=0) as control:
-        fetch_and_compare(larder, "/keep/x", MEDIUM, range(MEDIUM.count))
-        for number, delay in enumerate(list(latencies) * ROUNDS):
-            fetch_and_compare(larder, "/keep/x", hot, list(range(hot.count)) * 2)
-            os.pwrite(control.fileno(), struct.pack("q", delay * 1000), 32)
-            memory_hits = larder.counter("memory_hits_total")
-            hits = start_wrk(larder, "/keep/x", hot, "random", 2, connections=8)
-            time.sleep(0.05)  # so that the others cannot push its objects out of memory first
-            # They are paced, or they would compete for the CPU more in one case than in the other.
-            others = [start_wrk(larder, prefix, MEDIUM, order, 2, connections=4, pause_ms=10)
-                      for prefix, order in (("/keep/x", "random"), (f"/keep/{number}-", "new"))]
-            result = finish_wrk(hits, larder, hot)
-            latencies[delay].append(result.p99_ms)
-            slowest = max(finish_wrk(wrk, larder, MEDIUM).p99_ms for wrk in others)
-            check(slowest >= delay, "the disk was not slow")
-            check(larder.counter("memory_hits_total") - memory_hits >= 0.999 * result.requests,
-                  "the timed requests were not memory hits")
-            os.pwrite(control.fileno(), bytes(8), 32)
-            larder.settle()
-    for delay, values in latencies.items():
-        say(f"{delay} ms added to each disk call: p99 {statistics.median(values):.2f} ms "
-            f"({min(values):.2f} to {max(values):.2f})")
+    """2,000 memory hits a second, beside 200 stored misses and 50 hits from the spool"""
+    for line in measure_slow_disk(origin, SMALL, MEDIUM):
+        say(line)
 
 
 MEASUREMENTS = {function.__name__: function for function in (
