@@ -3,6 +3,7 @@
 #include "base/bytes.h"
 #include "base/counters.h"
 #include "cache/ledger.h"
+#include "cache/load.h"
 
 /* An index of another version is not an error: the records alone are enough. */
 #define INDEX_VERSION 1
@@ -33,13 +34,10 @@ void index_save(struct cache *cache, struct buffer *output)
 /* Requests are being served meanwhile, and what they have stored or invalidated is newer. */
 static bool is_superseded(struct cache *cache, uint64_t id)
 {
-    struct stored resident = residents_find(&cache->residents, (struct id_query){.id = id});
-    struct entry *twin = directory_find(&cache->directory, (struct id_query){.id = id});
-    bool superseded = resident.object != NULL || twin != NULL;
+    struct id_query query = {.id = id};
+    struct stored resident = residents_find(&cache->residents, query);
+    bool superseded = resident.object != NULL || directory_find(&cache->directory, query) != NULL;
 
-    /* A power cut can leave two versions, and nothing here tells which is the newer. */
-    if (twin != NULL && resident.object == NULL)
-        ledger_drop_entry(cache, twin);
     stored_release(&resident);
     return superseded || ledger_invalidated_since(cache, id, 0);
 }
@@ -93,6 +91,35 @@ static bool restore_index(void *owner, struct slice index)
     return understood;
 }
 
+static bool arrived_before(struct cache *cache, struct whereabouts whereabouts, int64_t time)
+{
+    struct stored stored;
+
+    if (load_privately(cache, whereabouts, true, &stored) != SPOOL_DONE)
+        return false;
+    bool earlier = stored.response->parts.arrival.time < time;
+    stored_release(&stored);
+    return earlier;
+}
+
+/* A crash can leave a record beside the one that replaced it. The lock is let go for the read. */
+static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_time)
+{
+    struct id_query query = {.id = id};
+    struct entry *copy = directory_find(&cache->directory, query);
+
+    if (copy == NULL || copy->place == SPOOL_NOWHERE)
+        return;
+    struct whereabouts whereabouts = {id, copy->place};
+    ledger_unlock(cache);
+    bool earlier = arrived_before(cache, whereabouts, arrival_time);
+    ledger_lock(cache);
+
+    copy = directory_find(&cache->directory, query);
+    if (earlier && copy != NULL && copy->place == whereabouts.place)
+        ledger_drop_entry(cache, copy);
+}
+
 static bool restore_record(void *owner, spool_place place, struct slice bytes, int64_t footprint)
 {
     struct cache *cache = owner;
@@ -109,10 +136,11 @@ static bool restore_record(void *owner, spool_place place, struct slice bytes, i
                                      .media_type = media_type_code(label.response->content_type),
                                      .cost = (float)label.fetch_time / (float)SECOND,
                                      .expires = label.response->parts.expires};
-    response_release(label.response);
     ledger_lock(cache);
+    drop_earlier_copy(cache, described.key, label.response->parts.arrival.time);
     restore(cache, place, &described, (struct slice){0});
     ledger_unlock(cache);
+    response_release(label.response);
     cache->keeper.cut_short = cache->keeper.stopping;
     return !cache->keeper.cut_short;
 }

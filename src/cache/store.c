@@ -106,7 +106,7 @@ static bool write_record(struct cache *cache, struct object *object, int tries)
         return false;
     }
     if (entry->place != SPOOL_NOWHERE)
-        spool_delete(cache->spool, entry->place);
+        spool_delete_after_writes(cache->spool, entry->place);
     entry->place = place;
     return true;
 }

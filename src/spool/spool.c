@@ -178,6 +178,12 @@ void spool_delete(struct spool *spool, spool_place place)
     writer_unlock(spool);
 }
 
+void spool_delete_after_writes(struct spool *spool, spool_place place)
+{
+    writer_nudge(spool); /* a batch moves nothing past a change of another kind */
+    spool_delete(spool, place);
+}
+
 void spool_sync(struct spool *spool, spool_done *done, void *owner)
 {
     writer_ask(spool,

@@ -12,6 +12,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -34,6 +35,7 @@ struct faults {
     _Atomic int64_t free_bytes; /* what the file system claims to have left, with the spool empty */
     _Atomic int64_t delay;      /* microseconds in each call that may wait; nothing is cached */
     _Atomic int64_t clock_shift; /* seconds added to the wall clock */
+    _Atomic int64_t fatal_write; /* the process is killed in place of this write, counted from 1 */
 };
 
 static struct faults no_faults, *faults = &no_faults;
@@ -135,6 +137,8 @@ ssize_t pwritev(int file, const struct iovec *parts, int count, off_t offset)
 {
     if (fails(file, growth_error()))
         return -1;
+    if (faults->fatal_write > 0 && in_spool(file) && --faults->fatal_write == 0)
+        kill(getpid(), SIGKILL);
     int64_t room = faults->room;
     if (room <= 0 || !in_spool(file))
         return HIDDEN(pwritev)(file, parts, count, offset);

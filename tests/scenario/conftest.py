@@ -8,6 +8,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Authority, Gate, Larder, NameServer, Origin  # noqa: E402 (after the rewrite)
+from harness.faults import Faults  # noqa: E402
 
 # With CI set, pytest works out a full diff of unequal values, which takes hours for large bodies.
 os.environ.pop("CI", None)
@@ -54,6 +55,12 @@ def start_larder(make_larder):
 @pytest.fixture
 def larder(start_larder):
     return start_larder()
+
+
+@pytest.fixture
+def faults(tmp_path):
+    """A bad disk and a wrong clock, for a daemon that is started with env=faults.env."""
+    return Faults(tmp_path)
 
 
 @pytest.fixture

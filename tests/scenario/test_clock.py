@@ -5,18 +5,12 @@ import ssl
 import pytest
 
 from harness import MIB, make_body, usage, wait_until
-from harness.faults import Faults
 from harness.stock import is_cached, store
 
 DAY = 24 * 3600
 YEAR = 365 * DAY
 NO_CHECK_TIME = 0x200000  # OpenSSL's flag, which the ssl module does not name
 either_way = pytest.mark.parametrize("jump", [YEAR, -YEAR], ids=["forward", "back"])
-
-
-@pytest.fixture
-def faults(tmp_path):
-    return Faults(tmp_path)
 
 
 @pytest.fixture

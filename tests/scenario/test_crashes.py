@@ -1,13 +1,15 @@
-"""kill -9 under load, while objects are stored, replaced, completed and evicted."""
+"""kill -9, while objects are stored, replaced, completed, revalidated and evicted."""
 
+import contextlib
 import os
 import random
+import signal
 import time
 
 import pytest
 
-from harness import KIB, MIB, make_body
-from harness.stock import ONLY_IF_CACHED, is_cached
+from harness import KIB, MIB, PATIENCE, make_body
+from harness.stock import ONLY_IF_CACHED, is_cached, store
 from harness.traffic import Traffic
 
 SETTLING_SECONDS = 2  # what was complete this long before a crash survives it
@@ -79,3 +81,43 @@ def test_kill_under_load(start_larder, origin, cleanup, capsys, rounds):
               f"{tally['evictions']} evictions, {tally['bytes'] // MIB} MiB checked; after the "
               f"crashes {tally['audited']} objects read back, {tally['survivors']} settled objects "
               f"all hits, {tally['torn']} torn records dropped")
+
+
+def revalidate_and_crash(larder, faults, files, fatal_write):
+    # The delay makes the writer take the changes in one batch, as it does under load.
+    faults.set(delay=100_000, fatal_write=fatal_write)
+    with contextlib.suppress(ConnectionError):
+        for file in files:
+            file.headers["Edition"] = "revalidated"
+            larder.get(file.url, {"Cache-Control": "max-age=0"})
+    faults.set(delay=0)
+    assert larder.process.wait(PATIENCE) == -signal.SIGKILL
+    larder.start()
+
+
+@pytest.mark.parametrize("fatal_write", range(1, 9))
+def test_kill_at_any_write_of_a_revalidation_loses_nothing(start_larder, origin, faults,
+                                                           fatal_write):
+    larder = start_larder(env=faults.env)
+    files = [origin.serve(f"/{number}", make_body(size * KIB, number))
+             for number, size in enumerate([400, 1, 4, 16, 16, 2, 400])]
+    store(larder, files)
+    revalidate_and_crash(larder, faults, files, fatal_write)
+    assert [file.url for file in files if not is_cached(larder, file)] == []
+    assert larder.counter("cache_objects") == len(files)
+
+
+@pytest.mark.parametrize("lower", [False, True], ids=["found last", "found first"])
+def test_of_two_copies_that_a_kill_leaves_only_the_later_lives_on(start_larder, origin, faults,
+                                                                  lower):
+    larder = start_larder(env=faults.env)
+    neighbour, file = (origin.serve(f"/{size}", make_body(size)) for size in (8 * KIB, KIB))
+    store(larder, [neighbour, file])
+    if lower:
+        larder.ctl("purge", neighbour.url)
+    revalidate_and_crash(larder, faults, [file], fatal_write=2)
+    assert larder.get(file.url, ONLY_IF_CACHED).headers["Edition"] == "revalidated"
+
+    larder.ctl("purge", file.url)
+    larder.kill()
+    assert not is_cached(larder.start(), file)

@@ -9,16 +9,10 @@ import shutil
 import pytest
 
 from harness import GIB, KIB, MIB, HugeBody, make_body, usage, wait_until
-from harness.faults import Faults
 from harness.stock import is_cached, store
 from harness.traffic import Traffic
 
 WRITE_ERRORS = {"full": errno.ENOSPC, "failing": errno.EIO, "read-only": errno.EROFS}
-
-
-@pytest.fixture
-def faults(tmp_path):
-    return Faults(tmp_path)
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ import time
 import pytest
 
 from harness import KIB, MIB, PATIENCE, make_body
-from harness.faults import Faults
 
 
 def read_slowly(response, bytes_a_second):
@@ -86,8 +85,7 @@ def test_chunked_body_that_outgrows_the_cache_does_not_empty_it(start_larder, or
     assert any([larder.get(file.url).hit for file in files])
 
 
-def test_download_does_not_wait_for_a_disk_that_hangs(start_larder, origin, tmp_path):
-    faults = Faults(tmp_path)
+def test_download_does_not_wait_for_a_disk_that_hangs(start_larder, origin, faults):
     larder = start_larder({"timeouts": {"collapse": "200ms"}}, env=faults.env)
     file = origin.serve("/", make_body(4 * MIB))
     faults.set(delay=1_000_000)

@@ -6,7 +6,8 @@ import struct
 from .daemon import BUILD_DIR
 
 _SHIM = BUILD_DIR / "tests/faults/disk_shim.so"
-_FIELDS = ["write_error", "room", "read_error", "free_bytes", "delay", "clock_shift"]
+_FIELDS = ["write_error", "room", "read_error", "free_bytes", "delay", "clock_shift",
+           "fatal_write"]
 _FIELD = struct.Struct("q")
 
 
