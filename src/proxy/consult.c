@@ -111,7 +111,7 @@ static enum step_result abandon_detour(struct client *client)
     detour_end(exchange);
     exchange->report.result = RESULT_HIT;
     exchange->cache_status = (struct cache_status){0};
-    return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, NULL);
+    return client_go(client, settle_gaps);
 }
 
 /* A reader of audio or video is a viewer, if the policy is one that manages streams. */

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from harness import KIB, MIB, HugeBody, in_parallel, wait_until
+from harness import KIB, MIB, HugeBody, in_parallel, make_body, usage, wait_until
 
 VIDEO = {"Content-Type": "video/mp4"}
 SIZE = 40 * MIB
@@ -268,3 +268,24 @@ def test_a_viewer_who_loses_its_bandwidth_goes_on_from_the_origin(busy):
     viewer.watch()
     assert larder.counter("streams_relayed_total") == 1
     assert SIZE / 2 < fetched(larder) < SIZE
+
+
+def test_viewers_who_fall_back_on_one_gap_both_get_the_current_file(start_larder, origin):
+    larder = start_larder({"cache": {"policy": "rbc"}})
+    clip = origin.serve("/clip", make_body(MIB), VIDEO)
+    assert larder.get(clip.url, {"Range": "bytes=0-65535"}).status == 206
+    larder.wait_for_counter("stored_total", 1)
+    larder.reload({"cache": {"bandwidth": "1KiB/s"}})
+
+    clip.change(make_body(MIB, "another"))
+    gate, failures = clip.hold_head(), iter([True, False, True])
+    origin.route("/clip", lambda request: request.respond(503) if next(failures, False)
+                 else clip(request))
+    first = larder.send_get(clip.url)
+    gate.wait_for_arrivals()
+    second = larder.send_get(clip.url)
+    origin.wait_for_requests(4)
+    usage.wait_until_idle(larder)
+    gate.open()
+    assert first.read_response().body == second.read_response().body == clip.body
+    assert larder.counter("streams_relayed_total") == 2
