@@ -31,5 +31,6 @@ tests_unit_spool_test_SOURCES = \
 	tests/unit/spool/format_test.c \
 	tests/unit/spool/rig.c tests/unit/spool/rig.h \
 	tests/unit/spool/space_test.c \
-	tests/unit/spool/spool_test.c
+	tests/unit/spool/spool_test.c \
+	tests/unit/spool/writer_test.c
 EXTRA_DIST += tests/unit/spool/fixture-v1

@@ -208,6 +208,18 @@ def test_misses_take_bounded_memory_while_the_disk_hangs(hanging, origin, faults
     assert usage.memory(hanging) - before < usage.allowing_for_sanitizers(hanging, allowance * MIB)
 
 
+def test_downloads_get_smaller_buffers_once_they_hold_64_mib(hanging, origin, faults):
+    hanging.reload({"timeouts": {"collapse": "1m"}})
+    file = origin.serve("/", HugeBody(2 * MIB))
+    faults.set(delay=600_000_000)
+    before = usage.memory(hanging)
+    for number in range(110):
+        response = hanging.send_get(f"{file.url}?{number}").begin_response()
+        response.read(MIB if number < 50 else 128 * KIB)
+    usage.wait_until_idle(hanging)
+    assert usage.memory(hanging) - before < usage.allowing_for_sanitizers(hanging, 90 * MIB)
+
+
 def test_disk_that_hangs_holds_up_only_those_who_need_it(start_larder, origin, faults):
     larder = start_larder(env=faults.env)
     cold, hot, new = (origin.serve(f"/{name}", make_body(KIB, name)) for name in range(3))

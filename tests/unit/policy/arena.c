@@ -36,7 +36,9 @@ bool arena_request(struct arena *arena, size_t number, int64_t size)
         replacement_hit(arena->driver, entry, arena->now);
         return true;
     }
-    *entry = (struct policy_entry){.key = hash_number(number + 1), .size = size, .cost = 0.1F};
+    *entry = (struct policy_entry){.key = hash_number(number + 1),
+                                   .size = size,
+                                   .cost = arena->cost_of != NULL ? arena->cost_of(number) : 0.1F};
     replacement_offer(arena->driver, entry, arena->now);
     return false;
 }

@@ -8,6 +8,7 @@ struct arena {
     struct replacement_settings settings;
     struct policy_entry *entries; /* by number */
     int64_t now;
+    float (*cost_of)(size_t number); /* NULL: all cost the same */
 };
 
 /* Gives the number of the object that a step requests. */

@@ -63,6 +63,51 @@ TEST(estimates_hold_when_the_rate_of_sampling_falls)
     check_estimates("lru", 48 * MIB);
 }
 
+/* The less popular, the slower, so that the share of time saved is far from that of hits. */
+static float rising_cost(size_t number)
+{
+    return number < 100 ? 0.02F : 0.1F * (float)(1 + number % 5);
+}
+
+static double play_for_time(const char *spec, int64_t capacity, struct what_if_report *report)
+{
+    struct arena arena = arena_start((struct replacement_settings){.policy = (char *)spec,
+                                                                   .capacity = capacity,
+                                                                   .objective = OBJECTIVE_TIME,
+                                                                   .what_if = report != NULL},
+                                     OBJECTS);
+    double time = 0, saved = 0;
+    uint64_t seed = 0;
+
+    arena.cost_of = rising_cost;
+    for (size_t step = 0; step < REQUESTS; step++) {
+        size_t number = popular(step, &seed);
+        time += rising_cost(number);
+        saved += arena_request(&arena, number, arena_size_of(number)) ? rising_cost(number) : 0;
+    }
+    if (report != NULL)
+        *report = replacement_what_if(arena.driver);
+    arena_stop(&arena);
+    return saved / time;
+}
+
+TEST(estimates_of_the_time_saved_are_near_what_the_other_settings_achieve)
+{
+    struct what_if_report report;
+    double real = play_for_time("auto", 4 * MIB, &report);
+
+    ck_assert_int_gt(report.count, 1);
+    ck_assert_double_eq_tol(report.estimates[0].saved[OBJECTIVE_TIME], real, 1e-4);
+    ck_assert_double_gt(report.estimates[0].saved[OBJECTIVE_HITS], real + 0.1);
+    for (size_t index = 1; index < report.count; index++) {
+        const struct what_if_estimate *estimate = &report.estimates[index];
+        const char *spec = estimate->policy ? estimate->policy : "auto";
+
+        ck_assert_double_eq_tol(estimate->saved[OBJECTIVE_TIME],
+                                play_for_time(spec, estimate->capacity, NULL), 0.03);
+    }
+}
+
 TEST(there_are_no_estimates_from_few_requests_or_few_objects)
 {
     struct arena arena = start("auto", MIB, true);

@@ -1,0 +1,232 @@
+#include "spool/format.h"
+#include "unit/spool/rig.h"
+
+#include <fcntl.h>
+#include <semaphore.h>
+#include <unistd.h>
+
+static sem_t writer_held;
+
+static void hold_up_writer(void *owner, enum spool_status status)
+{
+    (void)status;
+    sem_post(&writer_held);
+    sem_wait(owner);
+}
+
+/* Until `release` is posted, all that is asked for stays in the queue, and then makes one batch. */
+static void hold_writer(struct rig *rig, sem_t *release)
+{
+    sem_init(&writer_held, 0, 0);
+    spool_sync(rig->spool, hold_up_writer, release);
+    sem_wait(&writer_held);
+}
+
+TEST(a_full_queue_refuses_records_but_not_deletions)
+{
+    struct rig rig;
+    sem_t release;
+    int accepted = 0;
+    spool_place place;
+
+    rig_start(&rig, 8 * MIB);
+    struct item item = stored_item(&rig, 1, 500);
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    while ((place = spool_pack(rig.spool, SLICE("a"), SLICE(""), NULL, NULL)) != SPOOL_NOWHERE) {
+        spool_delete(rig.spool, place);
+        require(++accepted < 100000);
+    }
+    spool_delete(rig.spool, item.place);
+    sem_post(&release);
+    rig_restart(&rig, NULL, 0);
+    ck_assert_uint_eq(rig.found_count, 0);
+    rig_finish(&rig);
+}
+
+TEST(the_queue_takes_32_mib_of_records)
+{
+    struct slice body = pattern(1, 0, 256 * KIB);
+    struct rig rig;
+    sem_t release;
+    int accepted = 0;
+
+    rig_start(&rig, MIB);
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    while (spool_pack(rig.spool, SLICE(""), body, NULL, NULL) != SPOOL_NOWHERE)
+        require(++accepted <= 128);
+    ck_assert_int_eq(accepted, 128);
+    ck_assert(!spool_keeps_up(rig.spool));
+    sem_post(&release);
+    spool_drain(rig.spool);
+    ck_assert(spool_keeps_up(rig.spool));
+    rig_finish(&rig);
+}
+
+TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted)
+{
+    struct item items[] = {{.length = 500}, {.length = 500}, {.length = 5000}};
+    struct buffer labels[COUNT_OF(items)];
+    struct rig rig;
+    sem_t release;
+
+    rig_start(&rig, MIB);
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    for (size_t index = 0; index < COUNT_OF(items); index++) {
+        if (index == 2)
+            spool_delete(rig.spool, items[0].place);
+        labels[index] = item_label(&items[index]);
+        items[index].place = spool_pack(rig.spool, buffer_slice(&labels[index]),
+                                        pattern(0, 0, items[index].length), NULL, NULL);
+    }
+    sem_post(&release);
+    rig_restart(&rig, NULL, 0);
+    ck_assert_uint_eq(rig.found_count, 2);
+    ck_assert(rig_found(&rig, &items[1]) && rig_found(&rig, &items[2]));
+    for (size_t index = 0; index < COUNT_OF(items); index++)
+        buffer_free(&labels[index]);
+    rig_finish(&rig);
+}
+
+/* Deletes or stores items by lot, so that many lie end to end and take each other's space. */
+static void shuffle_items(struct rig *rig, struct item *items, size_t count, uint64_t *lots)
+{
+    static char labels[2000][ITEM_LABEL_LENGTH];
+
+    for (size_t turn = 0; turn < COUNT_OF(labels); turn++) {
+        struct item *item = &items[(turn + random_next(lots) % 4) % count];
+        if (item->place != SPOOL_NOWHERE)
+            spool_delete(rig->spool, item->place);
+        *item = (struct item){.id = random_next(lots), .length = 500 << random_next(lots) % 3};
+        if (random_next(lots) % 4 == 0)
+            continue;
+
+        struct buffer label = item_label(item);
+        memcpy(labels[turn], buffer_slice(&label).data, ITEM_LABEL_LENGTH);
+        buffer_free(&label);
+        item->place = spool_pack(rig->spool, (struct slice){labels[turn], ITEM_LABEL_LENGTH},
+                                 pattern(item->id, 0, item->length), NULL, NULL);
+    }
+}
+
+TEST(a_batch_leaves_on_disk_what_its_changes_would_one_by_one)
+{
+    struct item items[40] = {0};
+    struct rig rig;
+    sem_t release;
+    uint64_t lots = 1;
+
+    rig_start(&rig, 8 * MIB);
+    sem_init(&release, 0, 0);
+    for (int round = 0; round < 20; round++) {
+        size_t stored = 0;
+
+        hold_writer(&rig, &release);
+        shuffle_items(&rig, items, round % 2 ? 3 : COUNT_OF(items), &lots);
+        sem_post(&release);
+        rig_restart(&rig, NULL, 0);
+        for (const struct item *item = items; item < items + COUNT_OF(items); item++) {
+            stored += item->place != SPOOL_NOWHERE;
+            require(item->place == SPOOL_NOWHERE ||
+                    (rig_found(&rig, item) && item_check(&rig, item) == SPOOL_DONE));
+        }
+        ck_assert_uint_eq(rig.found_count, stored);
+    }
+    rig_finish(&rig);
+}
+
+static void post(void *owner, enum spool_status status)
+{
+    require(status == SPOOL_DONE);
+    sem_post(owner);
+}
+
+TEST(a_write_is_carried_out_with_nobody_waiting_for_it)
+{
+    struct rig rig;
+    sem_t written;
+
+    rig_start(&rig, MIB);
+    sem_init(&written, 0, 0);
+    for (unsigned pause = 0; pause < 5000; pause += 500) {
+        usleep(pause); /* to meet the writer busy, lingering and asleep */
+        spool_pack(rig.spool, SLICE("label"), SLICE("body"), post, &written);
+        sem_wait(&written);
+    }
+    ck_assert_int_eq(rig_usage(&rig).files, 1);
+    rig_finish(&rig);
+}
+
+struct lookout {
+    struct rig *rig;
+    const struct item *item;
+    enum spool_status seen;
+};
+
+static void look_at_item(void *owner, enum spool_status status)
+{
+    struct lookout *lookout = owner;
+
+    require(status == SPOOL_DONE);
+    lookout->seen = item_check(lookout->rig, lookout->item);
+}
+
+TEST(records_that_lie_end_to_end_are_written_together)
+{
+    struct rig rig;
+    struct item last = {.id = 1, .length = 500};
+    struct buffer label = item_label(&last);
+    struct lookout lookout = {&rig, &last, SPOOL_GONE};
+    sem_t release;
+
+    rig_start(&rig, MIB);
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    spool_pack(rig.spool, SLICE("first"), SLICE(""), look_at_item, &lookout);
+    for (int count = 0; count < 10; count++)
+        spool_pack(rig.spool, SLICE("between"), SLICE(""), NULL, NULL);
+    last.place = spool_pack(rig.spool, buffer_slice(&label), pattern(1, 0, 500), NULL, NULL);
+    sem_post(&release);
+    spool_drain(rig.spool);
+    ck_assert_int_eq(lookout.seen, SPOOL_DONE);
+    buffer_free(&label);
+    rig_finish(&rig);
+}
+
+static _Atomic uint64_t pages_asked_for; /* a bit for each */
+
+/* Takes the place of libc's in this program. Advice may be ignored, so other tests do not mind. */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+int posix_fadvise(int descriptor, off_t offset, off_t length, int advice)
+{
+    (void)descriptor, (void)length;
+    if (advice == POSIX_FADV_WILLNEED && offset < 64 * FORMAT_PAGE)
+        pages_asked_for |= UINT64_C(1) << offset / FORMAT_PAGE;
+    return 0;
+}
+
+TEST(after_a_slow_batch_the_pages_that_the_next_must_read_are_asked_for_ahead)
+{
+    struct item items[4];
+    struct rig rig;
+    sem_t release;
+    const int64_t length = 10000; /* two and a half pages, with the label */
+
+    rig_start(&rig, MIB);
+    for (size_t index = 0; index < COUNT_OF(items); index++)
+        items[index] = stored_item(&rig, index, length);
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    spool_delete(rig.spool, items[1].place);
+    spool_delete(rig.spool, items[3].place);
+    spool_pack(rig.spool, pattern(0, 0, ITEM_LABEL_LENGTH), pattern(0, 0, length), NULL, NULL);
+    usleep(5000); /* which makes the held batch a slow one */
+    pages_asked_for = 0;
+    sem_post(&release);
+    spool_drain(rig.spool);
+    /* The two ends of the new record, in the place of the second, and the header of the fourth. */
+    ck_assert_uint_eq(pages_asked_for, 1 << 2 | 1 << 4 | 1 << 7);
+    rig_finish(&rig);
+}
