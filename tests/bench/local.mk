@@ -2,6 +2,7 @@
 EXTRA_DIST += \
 	tests/bench/load.py \
 	tests/bench/peers.py \
+	tests/bench/profile_report.py \
 	tests/bench/requests.lua \
 	tests/bench/scale.py \
 	tests/bench/servers.py \

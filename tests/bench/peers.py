@@ -9,6 +9,7 @@ import statistics
 import sys
 
 from load import FileSet, check, download, fetch_and_compare, run_wrk
+from profile_report import profiling
 from servers import GIB, LOAD_CORE, MIB, PROXIES, Larder, Origin
 
 SMALL = FileSet("small", 1000, 1024)
@@ -179,6 +180,13 @@ def compare(workload, proxies, options):
     sys.stdout.flush()
 
 
+def profile(workload, larder, options):
+    """In rounds of its own, since sampling costs CPU time."""
+    with profiling(larder):
+        for _ in range(options.rounds):
+            workload.measure(larder, options.seconds)
+
+
 def parse_arguments():
     kinds = {kind.name.lower().replace(" ", ""): kind for kind in PROXIES}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -187,7 +195,11 @@ def parse_arguments():
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=1, help="of each round")
     parser.add_argument("--disk", type=int, default=4096, help="of each cache, in MiB")
+    parser.add_argument("--profile", action="store_true",
+                        help="also show where Larder's CPU time goes; needs the right to run perf")
     options = parser.parse_args()
+    if options.profile and "larder" not in options.proxies:
+        parser.error("--profile needs larder among the proxies")
     options.proxies = [kinds[name] for name in options.proxies]
     return options
 
@@ -206,6 +218,8 @@ def main():
         print(f"CPU time: the median of {options.rounds} interleaved rounds, and its range")
         for name in options.workloads:
             compare(WORKLOADS[name], proxies, options)
+            if options.profile:
+                profile(WORKLOADS[name], proxies[options.proxies.index(Larder)], options)
 
 
 if __name__ == "__main__":

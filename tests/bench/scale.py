@@ -139,6 +139,22 @@ def spool_use(origin):
             f"bodies alone {sum(bodies) / larder.disk:.1%}; du shows {on_disk / larder.disk:.1%}")
 
 
+def writeback(origin):
+    """The kernel's CPU time for writing a stored 16 KiB miss to the disk, in order"""
+    costs = []
+    with Larder(origin) as larder:
+        for number in range(ROUNDS):
+            os.sync()
+            misses = run_wrk(larder, f"/keep/{number}-", MEDIUM, "new", 1).requests
+            larder.settle()
+            began = time.thread_time()
+            for pack in larder.folder.glob("state/spool/*/pack-*"):
+                with open(pack, "rb") as file:
+                    os.fdatasync(file.fileno())  # does here what the kernel's threads would later
+            costs.append((time.thread_time() - began) / misses * 1e6)
+    say(f"{statistics.median(costs):.1f} µs ({min(costs):.1f} to {max(costs):.1f})")
+
+
 def connections(origin):
     """10,000 idle connections, each after one request"""
     request = f"GET {origin.url('/keep/x/small/0')} HTTP/1.1\r\nHost: x\r\n\r\n".encode()
@@ -190,7 +206,8 @@ def slow_disk(origin):
 
 
 MEASUREMENTS = {function.__name__: function for function in (
-    objects, churned_objects, spool_use, connections, huge_download, two_workers, slow_disk)}
+    objects, churned_objects, spool_use, writeback, connections, huge_download, two_workers,
+    slow_disk)}
 
 
 def main():
