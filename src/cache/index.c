@@ -108,7 +108,8 @@ static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_
     struct id_query query = {.id = id};
     struct entry *copy = directory_find(&cache->directory, query);
 
-    if (copy == NULL || copy->place == SPOOL_NOWHERE)
+    /* A record from the future may be older than one that was stored since the clock went back. */
+    if (copy == NULL || copy->place == SPOOL_NOWHERE || arrival_time > clock_wall())
         return;
     struct whereabouts whereabouts = {id, copy->place};
     ledger_unlock(cache);

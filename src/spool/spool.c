@@ -178,10 +178,20 @@ void spool_delete(struct spool *spool, spool_place place)
     writer_unlock(spool);
 }
 
+static enum spool_status delete_in_turn(struct spool *spool, const struct change *change)
+{
+    pthread_mutex_lock(&spool->lock);
+    bool on_disk = forget(spool, change->place);
+    pthread_mutex_unlock(&spool->lock);
+    if (on_disk)
+        health_delete(spool, change->place);
+    return SPOOL_DONE;
+}
+
+/* Even its space stays taken until then, since the writer may give free pages back at any time. */
 void spool_delete_after_writes(struct spool *spool, spool_place place)
 {
-    writer_nudge(spool); /* a batch moves nothing past a change of another kind */
-    spool_delete(spool, place);
+    writer_ask(spool, &(struct change){.run = delete_in_turn, .place = place});
 }
 
 void spool_sync(struct spool *spool, spool_done *done, void *owner)

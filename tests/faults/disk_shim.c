@@ -208,6 +208,13 @@ int ftruncate(int file, off_t length)
     return fails(file, change_error()) ? -1 : HIDDEN(ftruncate)(file, length);
 }
 
+/* The last one of a file that was deleted frees its blocks. */
+int close(int file)
+{
+    fails(file, 0);
+    return HIDDEN(close)(file);
+}
+
 int fsync(int file)
 {
     return fails(file, change_error()) ? -1 : HIDDEN(fsync)(file);

@@ -195,6 +195,30 @@ TEST(records_that_lie_end_to_end_are_written_together)
     rig_finish(&rig);
 }
 
+TEST(a_record_that_is_deleted_after_writes_keeps_its_space_until_they_are_done)
+{
+    struct rig rig;
+    sem_t release;
+
+    rig_start(&rig, MIB);
+    struct item old = stored_item(&rig, 1, 500);
+    struct lookout lookout = {&rig, &old, SPOOL_GONE};
+    int64_t address = extent_of_place(old.place).address;
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    spool_pack(rig.spool, SLICE("new"), SLICE(""), look_at_item, &lookout);
+    spool_delete_after_writes(rig.spool, old.place);
+    spool_place next = spool_pack(rig.spool, SLICE("next"), SLICE(""), NULL, NULL);
+    sem_post(&release);
+    spool_drain(rig.spool);
+
+    ck_assert_int_ne(extent_of_place(next).address, address);
+    ck_assert_int_eq(lookout.seen, SPOOL_DONE);
+    ck_assert_int_eq(item_check(&rig, &old), SPOOL_GONE);
+    ck_assert_int_eq(extent_of_place(stored_item(&rig, 2, 500).place).address, address);
+    rig_finish(&rig);
+}
+
 static _Atomic uint64_t pages_asked_for; /* a bit for each */
 
 /* Takes the place of libc's in this program. Advice may be ignored, so other tests do not mind. */
