@@ -167,6 +167,8 @@ def compare(workload, proxies, options):
     for _ in range(options.rounds):
         for proxy in proxies:
             rounds[proxy].append(workload.measure(proxy, options.seconds))
+    for larder in (proxy for proxy in proxies if isinstance(proxy, Larder)):
+        check(larder.counter("log_lines_lost_total") == 0, "Larder left out log lines")
 
     print(f"\n{workload.title}")
     for proxy in proxies:

@@ -12,11 +12,10 @@ import statistics
 import time
 
 from load import FileSet, check, download, fetch_and_compare, read_head, run_wrk
-from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Larder, Origin, wait_until
+from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Larder, Origin
 from slow_disk import measure_slow_disk
+from stock import COUNTS, LARGE, MEDIUM, SMALL, await_index, stocked, store_numbered
 
-SMALL = FileSet("small", 1000, 1024)
-MEDIUM = FileSet("medium", 4000, 16384)
 BOTH_CORES = {PROXY_CORE, LOAD_CORE}
 TRACES = SOURCE_DIR.parent / "shared/traces/ids"
 ROUNDS = 5
@@ -38,34 +37,13 @@ def median_cost_of_hits(larder, *arguments, **options):
     return statistics.median(cost_of_hits(larder, *arguments, **options) for _ in range(ROUNDS))
 
 
-def store_numbered(larder, first, end):
-    """Stores the URLs that wrk's order "old" asks for, from `first` up to `end`."""
-    authority = f"127.0.0.1:{larder.origin.port}"
-    with contextlib.ExitStack() as stack:
-        clients = [stack.enter_context(socket.create_connection(("127.0.0.1", larder.port), 60))
-                   for _ in range(20)]
-        for start in range(first, end, 50 * len(clients)):
-            for index, client in enumerate(clients):
-                client.sendall("".join(
-                    f"GET http://{authority}/keep/{number}/small/{number % SMALL.count} HTTP/1.1"
-                    f"\r\nHost: {authority}\r\n\r\n"
-                    for number in range(start + 50 * index, start + 50 * index + 50)).encode())
-            for client in clients:
-                received = b""
-                while received.count(b"HTTP/1.1 200 OK") < 50:
-                    received += (piece := client.recv(MIB))
-                    check(piece, "a connection ended early")
-    wait_until(lambda: larder.counter("cache_objects") >= end, "every object to be stored")
-
-
 def time_start(larder, count):
     began = time.monotonic()
     larder.start()
     fetch_and_compare(larder, "/private/x", SMALL, [0])
     serving = time.monotonic() - began
-    wait_until(lambda: not larder.counter("cache_recovering"), "the index")
+    await_index(larder, count)
     indexed = time.monotonic() - began
-    check(larder.counter("cache_objects") >= count, "objects were lost")
     cost_of_hits(larder, "/keep/", SMALL, "old", 1, first=count)
     return f"serves after {serving:.2f} s, has every hit back after {indexed:.2f} s"
 
@@ -81,24 +59,23 @@ def time_command(larder, command):
 
 
 def objects(origin):
-    """Memory, hits and starts with 100,000 and 1,000,000 objects of 1 KiB"""
-    with Larder(origin, memory=4 * MIB) as larder:
-        store_numbered(larder, 0, 10_000)  # fills the memory tier and the buffers
-        larder.settle()
-        stored, base = 10_000, larder.memory_used()
-        for count in (100_000, 1_000_000):
-            store_numbered(larder, stored, count)
-            stored = count
+    """Memory, hits, starts and commands, with objects of 1 KiB"""
+    for count in COUNTS:
+        with Larder(origin, memory=4 * MIB) as larder:
+            store_numbered(larder, 0, 10_000)  # fills the memory tier and the buffers
+            larder.settle()
+            base = larder.memory_used()
+            store_numbered(larder, 10_000, count)
             larder.settle()
             each = (larder.memory_used() - base) / (count - 10_000)
             cost = median_cost_of_hits(larder, "/keep/", SMALL, "old", 1, first=count)
             say(f"{count:,}: {each:.0f} bytes of memory for each, {cost:.1f} µs for a hit on any")
-        larder.stop()
-        say("after a clean stop: " + time_start(larder, stored))
-        larder.kill()
-        say("after kill -9: " + time_start(larder, stored))
-        for command in (["stats"], ["list"], ["purge", origin.url("/keep/*/small/*")]):
-            say(f"larderctl {command[0]}: " + time_command(larder, command))
+            larder.stop()
+            say("  after a clean stop: " + time_start(larder, count))
+            larder.kill()
+            say("  after kill -9: " + time_start(larder, count))
+            for command in (["stats"], ["list"], ["purge", origin.url("/keep/*/small/*")]):
+                say(f"  larderctl {command[0]}: " + time_command(larder, command))
 
 
 def churned_objects(origin):
@@ -116,31 +93,42 @@ def churned_objects(origin):
     say(f"{(much - little) / (many - few):.0f} bytes for each further object")
 
 
-def spool_use(origin):
-    """Response bytes in a full spool of 256 MiB, after writing eight times as much"""
-    if not TRACES.is_dir():
-        return say(f"skipped: it needs the traces in {TRACES}")
-    with gzip.open(TRACES / "wordpress-2016.tr.gz", "rt") as trace:
+def add_files_of_trace(origin, name):
+    with gzip.open(TRACES / f"{name}.tr.gz", "rt") as trace:
         sizes = list({line.split()[1]: int(line.split()[2]) for line in trace}.values())
     random.Random(1).shuffle(sizes)
-    origin.add_files("trace", sizes, sparse=True)
-    files = FileSet("trace", len(sizes), 0)
-    with Larder(origin, disk=256 * MIB) as larder, origin.connect() as direct:
-        direct.request("HEAD", "/keep/x/trace/0")
+    origin.add_files(name, sizes, sparse=True)
+    return FileSet(name, len(sizes), 0)
+
+
+def describe_use(larder, files):
+    with larder.origin.connect() as direct:
+        direct.request("HEAD", f"/keep/x/{files.name}/0")
         head = sum(len(f"{name}: {value}\r\n") for name, value in direct.getresponse().getheaders())
-        written = asked = 0
-        while written < 8 * larder.disk:
-            result = run_wrk(larder, "/keep/", files, "new", 1, connections=8, first=asked + 1000)
-            written, asked = written + result.bytes, asked + result.requests + 1000
-        bodies = [int(line.split("\t")[1]) for line in larder.control("list").splitlines()]
-        on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*"))
-        say(f"{len(bodies):,} objects; responses are "
-            f"{(sum(bodies) + head * len(bodies)) / larder.disk:.1%} of cache.size, "
+    bodies = [int(line.split("\t")[1]) for line in larder.control("list").splitlines()]
+    on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*"))
+    return (f"{len(bodies):,} objects after {larder.counter('evictions_total'):,} evictions; "
+            f"responses are {(sum(bodies) + head * len(bodies)) / larder.disk:.1%} of cache.size, "
             f"bodies alone {sum(bodies) / larder.disk:.1%}; du shows {on_disk / larder.disk:.1%}")
 
 
+def spool_use(origin):
+    """Response bytes in a full spool, after several times as much of a real trace's sizes"""
+    if not TRACES.is_dir():
+        return say(f"skipped: it needs the traces in {TRACES}")
+    for trace, disk, times in (("wordpress-2016", 256 * MIB, 8), ("adaptsize", 800 * MIB, 8),
+                               ("adaptsize", 8 * GIB, 3)):
+        files = add_files_of_trace(origin, trace)
+        with Larder(origin, disk=disk) as larder:
+            written = asked = 0
+            while written < times * disk:
+                result = run_wrk(larder, "/keep/", files, "new", 1, 8, first=asked + 1000)
+                written, asked = written + result.bytes, asked + result.requests + 1000
+            say(f"{trace}, {times} times {disk // MIB} MiB: {describe_use(larder, files)}")
+
+
 def writeback(origin):
-    """The kernel's CPU time for writing a stored 16 KiB miss to the disk, in order"""
+    """The kernel's CPU time for writing out a stored 16 KiB miss, without journal and completion"""
     costs = []
     with Larder(origin) as larder:
         for number in range(ROUNDS):
@@ -158,15 +146,16 @@ def writeback(origin):
 def connections(origin):
     """10,000 idle connections, each after one request"""
     request = f"GET {origin.url('/keep/x/small/0')} HTTP/1.1\r\nHost: x\r\n\r\n".encode()
-    with Larder(origin) as larder, contextlib.ExitStack() as stack:
-        fetch_and_compare(larder, "/keep/x", SMALL, [0] * 5000)
-        base = larder.memory_used()
-        for _ in range(10_000):
-            client = stack.enter_context(socket.create_connection(("127.0.0.1", larder.port), 60))
-            client.sendall(request)
-            read_head(client)
-        check(larder.counter("client_connections") >= 10_000, "connections were closed")
-        say(f"{(larder.memory_used() - base) / 10_000:.0f} bytes of memory for each")
+    for count in COUNTS:
+        with stocked(Larder(origin), count) as larder, contextlib.ExitStack() as stack:
+            fetch_and_compare(larder, "/keep/x", SMALL, [0] * 5000)
+            base = larder.memory_used()
+            for _ in range(10_000):
+                client = socket.create_connection(("127.0.0.1", larder.port), 60)
+                stack.enter_context(client).sendall(request)
+                read_head(client)
+            check(larder.counter("client_connections") >= 10_000, "connections were closed")
+            say(f"{count:,} objects: {(larder.memory_used() - base) / 10_000:.0f} bytes for each")
 
 
 def huge_download(origin):
@@ -182,27 +171,32 @@ def huge_download(origin):
             say(f"{title}: {larder.memory_used('VmHWM') / MIB:.1f} MiB at the peak")
 
 
+def compare_workers(larders, among):
+    costs = [[cost_of_hits(larder, "/keep/", SMALL, "old", 1, first=among, cores=BOTH_CORES)
+              for larder in larders] for _ in range(2 * ROUNDS)]
+    one, two = map(statistics.median, zip(*costs))
+    return f"one worker {one:.2f} µs, two workers {two:.2f} µs: {two / one - 1:+.0%}"
+
+
 def two_workers(origin):
-    """Hits on one hot object, with the daemon and wrk free to use both cores"""
-    hot = SMALL._replace(count=1)
-    costs = {1: [], 2: []}
-    with contextlib.ExitStack() as stack:
-        larders = {count: Larder(origin) for count in costs}
-        for count, larder in larders.items():
-            larder.workers, larder.cores = count, BOTH_CORES
-            fetch_and_compare(stack.enter_context(larder), "/keep/x", hot, [0])
-        for _ in range(2 * ROUNDS):
-            for count, larder in larders.items():
-                costs[count].append(
-                    cost_of_hits(larder, "/keep/x", hot, "random", 1, cores=BOTH_CORES))
-    one, two = (statistics.median(costs[count]) for count in costs)
-    say(f"one worker {one:.2f} µs, two workers {two:.2f} µs: {two / one - 1:+.0%}")
+    """Hits with one worker and with two, with the daemon and wrk free to use both cores"""
+    for count in COUNTS:
+        with contextlib.ExitStack() as stack:
+            larders = [Larder(origin), Larder(origin)]
+            for workers, larder in enumerate(larders, 1):
+                larder.workers, larder.cores = workers, BOTH_CORES
+                stack.enter_context(stocked(larder, count))
+            os.sync()
+            say(f"{count:,} objects, one of them hot: {compare_workers(larders, 1)}")
+            say(f"{count:,} objects, any of them: {compare_workers(larders, count)}")
 
 
 def slow_disk(origin):
-    """2,000 memory hits a second, beside 200 stored misses and 50 hits from the spool"""
-    for line in measure_slow_disk(origin, SMALL, MEDIUM):
-        say(line)
+    """The latency of memory hits, beside stored misses, evictions and hits from the spool"""
+    for count in COUNTS:
+        say(f"{count:,} objects")
+        for line in measure_slow_disk(origin, count):
+            say("  " + line)
 
 
 MEASUREMENTS = {function.__name__: function for function in (
@@ -217,7 +211,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     os.sched_setaffinity(0, {LOAD_CORE})
     with Origin() as origin:
-        for files in (SMALL, MEDIUM):
+        for files in (SMALL, MEDIUM, LARGE):
             origin.add_files(files.name, [files.size] * files.count)
         for name in names:
             print(f"\n{MEASUREMENTS[name].__doc__}", flush=True)

@@ -154,7 +154,7 @@ def nginx_command(server, body):
 class Origin(Server):
     """/keep/TAG/SET/N is file N of a set, fresh for a day; under /private/ it may not be stored.
 
-    The tag makes new URLs of the same files.
+    The tag makes new URLs of the same files. Under /image/ they have a media type of their own.
     """
 
     name = "the origin"
@@ -168,6 +168,10 @@ class Origin(Server):
                 location = /count {{ stub_status; }}
                 location ~ ^/keep/[^/]+/(.*) {{
                     alias {self.folder}/files/$1; add_header Cache-Control max-age=86400;
+                }}
+                location ~ ^/image/[^/]+/(.*) {{
+                    alias {self.folder}/files/$1; add_header Cache-Control max-age=86400;
+                    default_type image/png;
                 }}
                 location ~ ^/private/[^/]+/(.*) {{
                     alias {self.folder}/files/$1; add_header Cache-Control "private, no-store";
@@ -212,15 +216,25 @@ class Larder(Proxy):
     version_command = [BUILD_DIR / "larder", "--version"]
     tunnels = True
     workers = 1
+    partitions = ""
 
     def configure(self):
         return [BUILD_DIR / "larder", "-c", self.write("larder.conf", f"""
             listen = ["127.0.0.1:{self.port}"]; state_dir = "state"; workers = {self.workers};
-            cache = {{ size = "{self.disk}B"; memory = "{self.memory}B"; }};
+            cache = {{ size = "{self.disk}B"; memory = "{self.memory}B";
+                       partitions = ({self.partitions}); }};
             log = {{ access = "access.log"; }};
             access = {{ connect_ports = [{self.origin.port}]; }};
             dns = {{ servers = ["127.0.0.1"]; }};
             """)]
+
+    def start(self):
+        (self.folder / "output").unlink(missing_ok=True)
+        return super().start()
+
+    def is_listening(self):
+        """Its port is open a little before its control socket."""
+        return super().is_listening() and "listening on" in (self.folder / "output").read_text()
 
     def stop(self):
         self.process.terminate()

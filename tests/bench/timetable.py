@@ -15,18 +15,18 @@ from servers import MIB
 
 SO_TIMESTAMPNS = 35  # Python has no name for it
 TIMESPEC = struct.Struct("qq")
-CONNECTIONS = 200
+CONNECTION_LIMIT = 200
 
 Pending = collections.namedtuple("Pending", "connection sent_at body")
 chance = random.Random(1)
 
 
 class Traffic:
-    """`rate` requests a second, for the (path prefix, file number) pairs that `targets` yields."""
+    """`count` requests, for the (path prefix, file number) pairs that `targets` yields."""
 
-    def __init__(self, proxy, files, targets, rate):
-        self.proxy, self.files, self.targets, self.rate = proxy, files, targets, rate
-        self.idle = [self.connect() for _ in range(CONNECTIONS)]
+    def __init__(self, proxy, files, targets, count):
+        self.proxy, self.files, self.targets, self.count = proxy, files, targets, count
+        self.idle = [self.connect() for _ in range(min(count, CONNECTION_LIMIT))]
         self.pending = collections.deque()
         self.latencies_ms = []
 
@@ -64,18 +64,17 @@ class Traffic:
         self.latencies_ms.append((seconds * 10**9 + nanoseconds - sent_at) / 1e6)
         self.idle.append(connection)
 
-    def take_latencies(self):
+    def finish(self):
         while self.pending:
             self.collect()
-        taken, self.latencies_ms = self.latencies_ms, []
-        return taken
+        return self.latencies_ms
 
 
-def run_for_a_second(traffics, extras=()):
-    """`extras` are pairs of a time in that second and a function to call then."""
+def run_timetable(traffics, seconds, extras=()):
+    """Spreads the requests over that time. `extras` are pairs of a time and what to call then."""
     # At even intervals, one kind of request would always meet another, or never.
-    timetable = [(chance.random(), traffic.send) for traffic in traffics
-                 for _ in range(traffic.rate)]
+    timetable = [(chance.uniform(0, seconds), traffic.send) for traffic in traffics
+                 for _ in range(traffic.count)]
     timetable = sorted([*timetable, *extras], key=lambda entry: entry[0])
     began = time.monotonic()
     for due, action in timetable:
