@@ -190,9 +190,10 @@ def test_viewers_get_their_bytes_through(larder, origin, video, pair, upset):
     if upset == "purge":
         larder.ctl("purge", origin.url("/*"))
     elif upset == "invalidate":
-        origin.route("/lecture", lambda request: request.respond(204))
-        larder.request("POST", video.url, body=b"x")
-        origin.route("/lecture", video)
+        # A viewer may be asking for a gap at this very moment.
+        origin.route("/lecture", lambda request: request.respond(204) if request.method == "POST"
+                     else video(request))
+        assert larder.request("POST", video.url, body=b"x").status == 204
     else:
         larder.reload({"cache": {"policy": "lru"} if upset == "other policy" else {"size": "3MiB"}})
         assert larder.counter("stream_window_bytes") == 0
