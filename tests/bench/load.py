@@ -21,9 +21,9 @@ def check(condition, complaint):
 
 
 def run_wrk(proxy, prefix, files, order, seconds, connections=64, close=False, first=0,
-            cores=(LOAD_CORE,)):
+            cores=(LOAD_CORE,), threads=1):
     wrk = subprocess.run(
-        ["taskset", "-c", ",".join(map(str, cores)), "wrk", "--threads=1", "--timeout=30s",
+        ["taskset", "-c", ",".join(map(str, cores)), "wrk", f"--threads={threads}", "--timeout=30s",
          f"--connections={connections}", f"--duration={seconds}s", f"--script={SCRIPT}",
          f"http://127.0.0.1:{proxy.port}", "--", f"127.0.0.1:{proxy.origin.port}", prefix,
          files.name, str(files.count), order, "close" if close else "keep-alive", str(first)],

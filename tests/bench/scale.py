@@ -116,7 +116,7 @@ def spool_use(origin):
     """Response bytes in a full spool, after several times as much of a real trace's sizes"""
     if not TRACES.is_dir():
         return say(f"skipped: it needs the traces in {TRACES}")
-    for trace, disk, times in (("wordpress-2016", 256 * MIB, 8), ("adaptsize", 800 * MIB, 8),
+    for trace, disk, times in (("wordpress-2016", 4 * GIB, 4), ("adaptsize", 800 * MIB, 8),
                                ("adaptsize", 8 * GIB, 3)):
         files = add_files_of_trace(origin, trace)
         with Larder(origin, disk=disk) as larder:
@@ -172,10 +172,14 @@ def huge_download(origin):
 
 
 def compare_workers(larders, among):
-    costs = [[cost_of_hits(larder, "/keep/", SMALL, "old", 1, first=among, cores=BOTH_CORES)
-              for larder in larders] for _ in range(2 * ROUNDS)]
-    one, two = map(statistics.median, zip(*costs))
-    return f"one worker {one:.2f} µs, two workers {two:.2f} µs: {two / one - 1:+.0%}"
+    """One wrk thread cannot keep two workers busy, so they also pay for sleeping and waking."""
+    cases = ((larders[0], 1), (larders[1], 2), (larders[1], 1))
+    costs = [[cost_of_hits(larder, "/keep/", SMALL, "old", 1, 64 * threads, first=among,
+                           cores=BOTH_CORES, threads=threads) for larder, threads in cases]
+             for _ in range(2 * ROUNDS)]
+    one, two, idler = map(statistics.median, zip(*costs))
+    return (f"one worker {one:.1f} µs; two workers {two / one - 1:+.0%} with that load for each, "
+            f"{idler / one - 1:+.0%} with that load between them")
 
 
 def two_workers(origin):

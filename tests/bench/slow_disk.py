@@ -25,8 +25,8 @@ SERIES = (
     (40, [Case("a normal disk"),
           Case(f"{DELAY_MS} ms added to its calls", delay_ms=DELAY_MS),
           Case("a normal disk again, to show chance")]),
-    (2, [Case("a normal disk for 15 s on end", 15),
-         Case("a slow one, until its queue is full", 15, DELAY_MS)]),
+    (2, [Case("a normal disk for 25 s on end", 25),
+         Case("a slow one, until its queue is full", 25, DELAY_MS)]),
     (3, [Case(f"the daemon halted for {DELAY_MS} ms a second, to show a wait", halt_ms=DELAY_MS)]),
 )
 
