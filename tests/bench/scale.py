@@ -176,7 +176,7 @@ def compare_workers(larders, among):
     cases = ((larders[0], 1), (larders[1], 2), (larders[1], 1))
     costs = [[cost_of_hits(larder, "/keep/", SMALL, "old", 1, 64 * threads, first=among,
                            cores=BOTH_CORES, threads=threads) for larder, threads in cases]
-             for _ in range(2 * ROUNDS)]
+             for _ in range(6 * ROUNDS)]  # rounds differ by more than the cases do
     one, two, idler = map(statistics.median, zip(*costs))
     return (f"one worker {one:.1f} µs; two workers {two / one - 1:+.0%} with that load for each, "
             f"{idler / one - 1:+.0%} with that load between them")
