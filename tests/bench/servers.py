@@ -245,8 +245,11 @@ class Larder(Proxy):
         return subprocess.run([BUILD_DIR / "larderctl", "-c", self.folder / "larder.conf",
                                *arguments], check=True, text=True, stdout=subprocess.PIPE).stdout
 
+    def counters(self):
+        return json.loads(self.control("stats", "--json"))
+
     def counter(self, name):
-        return json.loads(self.control("stats", "--json"))[name]
+        return self.counters()[name]
 
     def memory_used(self, field="RssAnon"):
         status = pathlib.Path(f"/proc/{self.process.pid}/status").read_text()

@@ -76,9 +76,10 @@ class Experiment:
 
     def take_counts(self):
         self.larder.settle()
-        return collections.Counter(asked=self.larder.origin.request_count(), **{
-            name: self.larder.counter(f"{name}_total")
-            for name in ("memory_hits", "stored", "evictions")})
+        counters = self.larder.counters()
+        totals = {name: counters[f"{name}_total"]
+                  for name in ("memory_hits", "stored", "evictions")}
+        return collections.Counter(totals, asked=self.larder.origin.request_count())
 
     def play(self, case):
         """Returns the latencies of each load, and by how much the counts have risen."""
