@@ -71,7 +71,10 @@ spool_place spool_pack(struct spool *spool, struct slice label, struct slice bod
 
 /* Deletes a record of either kind, once. It does not come back after a crash of the daemon. */
 void spool_delete(struct spool *spool, spool_place place);
-/* A crash can keep a deletion and lose a write from just before it. Not so with this one. */
+/*
+ * A batch may carry out a plain deletion ahead of the writes just before it. This one waits until
+ * they have been tried, whether or not they succeed. It syncs nothing.
+ */
 void spool_delete_after_writes(struct spool *spool, spool_place place);
 
 /* Calls `done` when all earlier deletions would outlast a power cut. */
