@@ -101,10 +101,17 @@ def add_files_of_trace(origin, name):
     return FileSet(name, len(sizes), 0)
 
 
-def describe_use(larder, files):
-    with larder.origin.connect() as direct:
+def stored_head_length(origin, files):
+    """Without the fields that frame the response, since the spool does not keep those."""
+    with origin.connect() as direct:
         direct.request("HEAD", f"/keep/x/{files.name}/0")
-        head = sum(len(f"{name}: {value}\r\n") for name, value in direct.getresponse().getheaders())
+        fields = "".join(f"{name}: {value}\r\n" for name, value in direct.getresponse().getheaders()
+                         if name not in ("Connection", "Content-Length"))
+    return len(f"HTTP/1.1 200 OK\r\n{fields}\r\n")
+
+
+def describe_use(larder, files):
+    head = stored_head_length(larder.origin, files)
     bodies = [int(line.split("\t")[1]) for line in larder.control("list").splitlines()]
     on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*"))
     return (f"{len(bodies):,} objects after {larder.counter('evictions_total'):,} evictions; "
