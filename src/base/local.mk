@@ -11,6 +11,7 @@ libbase_a_SOURCES = \
 	src/base/hash.c src/base/hash.h \
 	src/base/list.h \
 	src/base/lock.h \
+	src/base/number_set.c src/base/number_set.h \
 	src/base/slice.c src/base/slice.h \
 	src/base/spelling.c src/base/spelling.h \
 	src/base/task.c src/base/task.h \
@@ -24,6 +25,7 @@ tests_unit_base_test_SOURCES = \
 	tests/unit/base/address_test.c \
 	tests/unit/base/buffer_test.c \
 	tests/unit/base/domain_set_test.c \
+	tests/unit/base/number_set_test.c \
 	tests/unit/base/text_test.c \
 	tests/unit/base/slice_test.c \
 	tests/unit/base/spelling_test.c \

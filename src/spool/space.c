@@ -1,148 +1,125 @@
 #include "spool/space.h"
 
-#define SEGMENT_UNITS ((uint32_t)(SEGMENT_SIZE / UNIT_SIZE))
+#define SEGMENT_UNITS (SEGMENT_SIZE / UNIT_SIZE)
 #define PACK_SEGMENTS ((size_t)(PACK_SIZE / SEGMENT_SIZE))
-#define GAP_STEP 8U /* arrays of gaps grow and shrink by this many */
 
-/* Units within a segment, both ends included. */
+/* A gap's end and width make one number, which sorts by whichever of them is put first. */
+#define END_RANGE (PACK_LIMIT * PACK_SIZE / UNIT_SIZE * 2)
+#define WIDTH_RANGE (SEGMENT_UNITS * 2)
+
+/* Units, from `first` up to but without `end`. */
 struct gap {
-    uint16_t first, last;
+    int64_t first, end;
 };
 
 struct segment {
-    struct gap *gaps; /* in order of address; no two touch */
-    uint16_t count, capacity;
     uint16_t generation;
     bool held, untrimmed;
 };
-
-static uint32_t gap_width(struct gap gap)
-{
-    return gap.last + 1U - gap.first;
-}
 
 static size_t segment_number(int64_t address)
 {
     return (size_t)(address / SEGMENT_SIZE);
 }
 
-static struct extent extent_of_gap(size_t number, struct gap gap)
+static struct segment *segment_of_gap(const struct space *space, struct gap gap)
 {
-    return (struct extent){.address = (int64_t)number * SEGMENT_SIZE + gap.first * UNIT_SIZE,
-                           .length = gap_width(gap) * UNIT_SIZE};
+    return &space->segments[gap.first / SEGMENT_UNITS];
+}
+
+static struct gap whole_segment(size_t number)
+{
+    return (struct gap){(int64_t)number * SEGMENT_UNITS, (int64_t)(number + 1) * SEGMENT_UNITS};
+}
+
+static struct extent extent_of_gap(struct gap gap)
+{
+    return (struct extent){.address = gap.first * UNIT_SIZE,
+                           .length = (gap.end - gap.first) * UNIT_SIZE};
 }
 
 /* False for an extent that no record can have. */
 static bool gap_of_extent(const struct space *space, struct extent extent, struct gap *gap)
 {
-    int64_t start = extent.address % SEGMENT_SIZE, end = start + extent.length;
-
-    *gap = (struct gap){(uint16_t)(start / UNIT_SIZE), (uint16_t)(end / UNIT_SIZE - 1)};
-    return space_contains(space, extent.address) && extent.length > 0 && end <= SEGMENT_SIZE;
+    *gap = (struct gap){extent.address / UNIT_SIZE, (extent.address + extent.length) / UNIT_SIZE};
+    return space_contains(space, extent.address) && extent.length > 0 &&
+           extent.address % SEGMENT_SIZE + extent.length <= SEGMENT_SIZE;
 }
 
-/* The index of the first gap that ends at or after `unit`. */
-static size_t find_gap(const struct segment *segment, uint16_t unit)
+static uint64_t key_by_end(struct gap gap)
 {
-    size_t low = 0, high = segment->count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (segment->gaps[middle].last < unit)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return (uint64_t)(gap.end * WIDTH_RANGE + (gap.end - gap.first));
 }
 
-static void fit_capacity(struct segment *segment)
+static uint64_t key_by_width(struct gap gap)
 {
-    segment->capacity = (uint16_t)(segment->count + GAP_STEP);
-    segment->gaps = reallocate(segment->gaps, segment->capacity, sizeof(struct gap));
+    return (uint64_t)((gap.end - gap.first) * END_RANGE + gap.end);
 }
 
-static void insert_gap(struct segment *segment, size_t index, struct gap gap)
+/* The first gap that has any of the units of `range`. */
+static bool find_overlapping(const struct space *space, struct gap range, struct gap *gap)
 {
-    if (segment->count == segment->capacity)
-        fit_capacity(segment);
-    memmove(segment->gaps + index + 1, segment->gaps + index,
-            (segment->count++ - index) * sizeof gap);
-    segment->gaps[index] = gap;
+    uint64_t key;
+
+    if (!number_set_find(&space->gaps_by_end, (uint64_t)((range.first + 1) * WIDTH_RANGE), &key))
+        return false;
+    gap->end = (int64_t)key / WIDTH_RANGE;
+    gap->first = gap->end - (int64_t)key % WIDTH_RANGE;
+    return gap->first < range.end;
 }
 
-static void remove_gap(struct segment *segment, size_t index)
+static bool find_tightest(const struct space *space, int64_t width, struct gap *gap)
 {
-    memmove(segment->gaps + index, segment->gaps + index + 1,
-            (--segment->count - index) * sizeof(struct gap));
-    if (segment->capacity > segment->count + 2 * GAP_STEP)
-        fit_capacity(segment);
+    uint64_t key;
+
+    if (!number_set_find(&space->gaps_by_width, (uint64_t)(width * END_RANGE), &key))
+        return false;
+    gap->end = (int64_t)key % END_RANGE;
+    gap->first = gap->end - (int64_t)key / END_RANGE;
+    return true;
 }
 
-/* Takes `taken` out of the gap at `index`, which contains it. */
-static void carve(struct segment *segment, size_t index, struct gap taken)
+static void add_gap(struct space *space, struct gap gap)
 {
-    struct gap whole = segment->gaps[index];
+    number_set_add(&space->gaps_by_end, key_by_end(gap));
+    if (!segment_of_gap(space, gap)->held)
+        number_set_add(&space->gaps_by_width, key_by_width(gap));
+}
 
-    if (taken.last < whole.last)
-        segment->gaps[index].first = taken.last + 1;
-    else
-        remove_gap(segment, index);
+static void remove_gap(struct space *space, struct gap gap)
+{
+    number_set_remove(&space->gaps_by_end, key_by_end(gap));
+    if (!segment_of_gap(space, gap)->held)
+        number_set_remove(&space->gaps_by_width, key_by_width(gap));
+}
+
+/* Gives `taken`, which lies within the gap `whole`, to a record. */
+static void carve(struct space *space, struct gap whole, struct gap taken)
+{
+    remove_gap(space, whole);
     if (whole.first < taken.first)
-        insert_gap(segment, index, (struct gap){whole.first, taken.first - 1});
-}
-
-static void set_widest(struct space *space, size_t number, uint32_t width)
-{
-    size_t node = space->leaves + number;
-
-    space->tree[node] = width;
-    for (node /= 2; node > 0; node /= 2)
-        space->tree[node] = MAX(space->tree[2 * node], space->tree[2 * node + 1]);
-}
-
-static void measure_widest(struct space *space, size_t number)
-{
-    const struct segment *segment = &space->segments[number];
-    uint32_t widest = 0;
-
-    for (size_t index = 0; index < segment->count; index++)
-        widest = MAX(widest, gap_width(segment->gaps[index]));
-    set_widest(space, number, widest);
-}
-
-static void grow_tree(struct space *space, size_t leaves)
-{
-    uint32_t *old_tree = space->tree;
-    size_t old_leaves = space->leaves;
-
-    space->leaves = leaves;
-    space->tree = allocate(2 * leaves * sizeof *space->tree);
-    for (size_t number = 0; number < old_leaves; number++)
-        set_widest(space, number, old_tree[old_leaves + number]);
-    free(old_tree);
+        add_gap(space, (struct gap){whole.first, taken.first});
+    if (taken.end < whole.end)
+        add_gap(space, (struct gap){taken.end, whole.end});
+    space->records++;
 }
 
 static void add_pack(struct space *space)
 {
     size_t count = space->count + PACK_SEGMENTS;
 
-    while (space->leaves < count)
-        grow_tree(space, MAX(2 * space->leaves, PACK_SEGMENTS));
     space->segments = reallocate(space->segments, count, sizeof *space->segments);
     for (; space->count < count; space->count++) {
         space->segments[space->count] = (struct segment){0};
-        insert_gap(&space->segments[space->count], 0, (struct gap){0, SEGMENT_UNITS - 1});
-        set_widest(space, space->count, SEGMENT_UNITS);
+        add_gap(space, whole_segment(space->count));
     }
 }
 
 void space_free(struct space *space)
 {
-    for (size_t number = space->first; number < space->count; number++)
-        free(space->segments[number].gaps);
     free(space->segments);
-    free(space->tree);
+    number_set_free(&space->gaps_by_end);
+    number_set_free(&space->gaps_by_width);
     *space = (struct space){0};
 }
 
@@ -161,86 +138,57 @@ bool space_contains(const struct space *space, int64_t address)
     return segment_number(address) >= space->first && segment_number(address) < space->count;
 }
 
-static size_t lowest_with_room(const struct space *space, uint32_t width)
-{
-    size_t node = 1;
-
-    while (node < space->leaves)
-        node = 2 * node + (space->tree[2 * node] < width);
-    return node - space->leaves;
-}
-
-static size_t tightest_gap(const struct segment *segment, uint32_t width)
-{
-    size_t best = 0;
-    uint32_t best_width = UINT32_MAX;
-
-    for (size_t index = 0; index < segment->count && best_width != width; index++) {
-        uint32_t candidate = gap_width(segment->gaps[index]);
-        if (candidate >= width && candidate < best_width) {
-            best = index;
-            best_width = candidate;
-        }
-    }
-    return best;
-}
-
 bool space_allocate(struct space *space, int64_t length, struct extent *extent)
 {
-    uint32_t width = (uint32_t)(length / UNIT_SIZE);
+    int64_t width = length / UNIT_SIZE;
+    struct gap whole;
 
-    if (space->tree == NULL || space->tree[1] < width) {
+    while (!find_tightest(space, width, &whole)) {
         if (space->count == PACK_LIMIT * PACK_SEGMENTS)
             return false;
         add_pack(space);
     }
-    size_t number = lowest_with_room(space, width);
-    struct segment *segment = &space->segments[number];
-    size_t index = tightest_gap(segment, width);
-    struct gap whole = segment->gaps[index];
-    struct gap taken = {whole.first, (uint16_t)(whole.first + width - 1)};
-
-    carve(segment, index, taken);
-    if (gap_width(whole) == space->tree[space->leaves + number])
-        measure_widest(space, number);
-    *extent = extent_of_gap(number, taken);
-    extent->generation = segment->generation++ % GENERATION_COUNT;
-    space->records++;
+    struct gap taken = {whole.first, whole.first + width};
+    carve(space, whole, taken);
+    *extent = extent_of_gap(taken);
+    extent->generation = segment_of_gap(space, taken)->generation++ % GENERATION_COUNT;
     return true;
 }
 
-/* Adds a gap before the one at `index`, joined with those that it touches, and returns it. */
-static struct gap merge_gap(struct segment *segment, size_t index, struct gap gap)
+/* Widens `gap` by the one that has this unit, if it is free and in the same segment. */
+static void absorb_neighbour(struct space *space, struct gap *gap, int64_t unit)
 {
-    if (index < segment->count && segment->gaps[index].first == gap.last + 1) {
-        gap.last = segment->gaps[index].last;
-        remove_gap(segment, index);
-    }
-    if (index > 0 && segment->gaps[index - 1].last + 1 == gap.first) {
-        segment->gaps[index - 1].last = gap.last;
-        return segment->gaps[index - 1];
-    }
-    insert_gap(segment, index, gap);
-    return gap;
+    struct gap segment = whole_segment((size_t)(gap->first / SEGMENT_UNITS)), neighbour;
+
+    if (unit < segment.first || unit >= segment.end ||
+        !find_overlapping(space, (struct gap){unit, unit + 1}, &neighbour))
+        return;
+    remove_gap(space, neighbour);
+    *gap = (struct gap){MIN(gap->first, neighbour.first), MAX(gap->end, neighbour.end)};
 }
 
 bool space_release(struct space *space, struct extent extent)
 {
-    size_t number = segment_number(extent.address);
-    struct gap gap;
+    struct gap gap, already_free;
 
-    if (!gap_of_extent(space, extent, &gap))
+    if (!gap_of_extent(space, extent, &gap) || find_overlapping(space, gap, &already_free))
         return false;
-    struct segment *segment = &space->segments[number];
-    size_t index = find_gap(segment, gap.first);
-    if (index < segment->count && segment->gaps[index].first <= gap.last)
-        return false;
-
-    uint32_t width = gap_width(merge_gap(segment, index, gap));
-    if (!segment->held && width > space->tree[space->leaves + number])
-        set_widest(space, number, width);
+    absorb_neighbour(space, &gap, gap.first - 1);
+    absorb_neighbour(space, &gap, gap.end);
+    add_gap(space, gap);
     space->records--;
     return true;
+}
+
+static void set_held(struct space *space, size_t number, bool held)
+{
+    struct gap rest = whole_segment(number);
+
+    if (space->segments[number].held == held)
+        return;
+    space->segments[number].held = held;
+    for (struct gap gap; find_overlapping(space, rest, &gap); rest.first = gap.end)
+        (held ? number_set_remove : number_set_add)(&space->gaps_by_width, key_by_width(gap));
 }
 
 void space_hold_pack(struct space *space, size_t pack)
@@ -249,10 +197,8 @@ void space_hold_pack(struct space *space, size_t pack)
 
     while (space->count < end)
         add_pack(space);
-    for (size_t number = end - PACK_SEGMENTS; number < end; number++) {
-        space->segments[number].held = true;
-        set_widest(space, number, 0);
-    }
+    for (size_t number = end - PACK_SEGMENTS; number < end; number++)
+        set_held(space, number, true);
 }
 
 bool space_is_held(const struct space *space, int64_t address)
@@ -262,18 +208,16 @@ bool space_is_held(const struct space *space, int64_t address)
 
 bool space_claim(struct space *space, struct extent extent)
 {
-    struct gap taken;
+    struct gap taken, whole;
 
-    if (!gap_of_extent(space, extent, &taken))
-        return false;
-    struct segment *segment = &space->segments[segment_number(extent.address)];
-    size_t index = find_gap(segment, taken.last);
-    if (!segment->held || index == segment->count || segment->gaps[index].first > taken.first)
+    if (!gap_of_extent(space, extent, &taken) || !space_is_held(space, extent.address) ||
+        !find_overlapping(space, taken, &whole) || whole.first > taken.first ||
+        whole.end < taken.end)
         return false;
 
-    carve(segment, index, taken);
+    struct segment *segment = segment_of_gap(space, taken);
+    carve(space, whole, taken);
     segment->generation = (uint16_t)MAX(segment->generation, extent.generation + 1);
-    space->records++;
     return true;
 }
 
@@ -281,8 +225,7 @@ void space_open_segment(struct space *space, int64_t address)
 {
     if (!space_contains(space, address))
         return;
-    space->segments[segment_number(address)].held = false;
-    measure_widest(space, segment_number(address));
+    set_held(space, segment_number(address), false);
     space_mark_untrimmed(space, address);
 }
 
@@ -303,14 +246,13 @@ bool space_take_untrimmed(struct space *space, struct extent **gaps, size_t *cou
     if (space->trim_end <= space->first)
         return false;
 
-    size_t number = --space->trim_end;
-    struct segment *segment = &space->segments[number];
-    segment->untrimmed = false;
-    *gaps = allocate_raw((segment->count + 1U) * sizeof **gaps);
+    struct gap rest = whole_segment(--space->trim_end);
+    segment_of_gap(space, rest)->untrimmed = false;
+    *gaps = allocate_raw(SEGMENT_SIZE / FORMAT_PAGE * sizeof **gaps);
     *count = 0;
-    for (size_t index = 0; index < segment->count; index++) {
-        if (gap_width(segment->gaps[index]) * UNIT_SIZE >= FORMAT_PAGE)
-            (*gaps)[(*count)++] = extent_of_gap(number, segment->gaps[index]);
+    for (struct gap gap; find_overlapping(space, rest, &gap); rest.first = gap.end) {
+        if (extent_of_gap(gap).length >= FORMAT_PAGE)
+            (*gaps)[(*count)++] = extent_of_gap(gap);
     }
     return true;
 }

@@ -1,11 +1,13 @@
 /*
  * Which addresses are free for packed records. It does no I/O and no locking.
  *
- * A record goes into the tightest gap of the lowest segment that has room, so that pages already
- * on disk are used again and the top drains. Only gaps are remembered, at four bytes each.
+ * A record goes into the tightest gap of all, and the lowest of those. A fit that is merely close
+ * leaves slivers that no record can use and that are too small to give back to the file system.
+ * Only gaps are remembered.
  */
 #pragma once
 
+#include "base/number_set.h"
 #include "spool/format.h"
 
 /* All zero is an empty space. */
@@ -13,10 +15,10 @@ struct space {
     struct segment *segments;
     size_t count;    /* of segments: whole packs */
     size_t first;    /* those below it belong to a folder that was lost */
-    uint32_t *tree;  /* a tournament of each segment's widest gap, in units */
-    size_t leaves;   /* a power of two */
     size_t trim_end; /* no segment from here on has pages to give back */
     int64_t records;
+    struct number_set gaps_by_end;   /* each lies within a segment, where it touches no other */
+    struct number_set gaps_by_width; /* only those of segments that are not held */
 };
 
 void space_free(struct space *space);

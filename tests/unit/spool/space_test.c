@@ -37,6 +37,37 @@ TEST(extents_never_overlap_and_join_up_again_when_freed)
     free(taken);
 }
 
+TEST(a_record_takes_the_tightest_gap_of_any_segment_and_the_lowest_of_those)
+{
+    const int64_t gaps[] = {12, 11, 10, 11, 10}, order[] = {2, 4, 1, 3, 0};
+    struct space space = {0};
+
+    for (size_t index = 0; index < COUNT_OF(gaps); index++)
+        allocated(&space, SEGMENT_SIZE);
+    for (int64_t index = 0; index < (int64_t)COUNT_OF(gaps); index++)
+        require(space_release(&space, (struct extent){.address = index * SEGMENT_SIZE,
+                                                      .length = gaps[index] * UNIT_SIZE}));
+    for (size_t index = 0; index < COUNT_OF(order); index++)
+        ck_assert_int_eq(allocated(&space, 10 * UNIT_SIZE).address, order[index] * SEGMENT_SIZE);
+    space_free(&space);
+}
+
+TEST(gaps_do_not_join_across_the_border_of_a_segment)
+{
+    struct extent before = {SEGMENT_SIZE - UNIT_SIZE, UNIT_SIZE, 0},
+                  after = {SEGMENT_SIZE, UNIT_SIZE, 0};
+
+    for (int upwards = 0; upwards < 2; upwards++) {
+        struct space space = {0};
+        allocated(&space, SEGMENT_SIZE);
+        allocated(&space, SEGMENT_SIZE);
+        require(space_release(&space, upwards ? before : after));
+        require(space_release(&space, upwards ? after : before));
+        ck_assert_int_eq(allocated(&space, 2 * UNIT_SIZE).address, 2 * SEGMENT_SIZE);
+        space_free(&space);
+    }
+}
+
 TEST(a_held_pack_is_used_only_where_it_has_been_opened_and_not_claimed)
 {
     struct extent old = {.address = SEGMENT_SIZE, .length = 2 * UNIT_SIZE};
