@@ -272,19 +272,19 @@ static bool erase_mark(const struct pack *pack, int64_t offset)
     return disk_write(pack->descriptor, &(struct slice){zeros, MARK_SIZE}, 1, offset);
 }
 
-static void mark_untrimmed(struct spool *spool, int64_t address)
+static void mark_untrimmed(struct spool *spool, struct extent extent)
 {
     pthread_mutex_lock(&spool->lock);
-    space_mark_untrimmed(&spool->space, address);
+    space_mark_untrimmed(&spool->space, extent);
     pthread_mutex_unlock(&spool->lock);
 }
 
 void packs_note_deletion(struct spool *spool, spool_place place)
 {
-    int64_t address = extent_of_place(place).address;
-    struct pack *pack = find_pack(spool, pack_number(address));
+    struct extent extent = extent_of_place(place);
+    struct pack *pack = find_pack(spool, pack_number(extent.address));
 
-    mark_untrimmed(spool, address);
+    mark_untrimmed(spool, extent);
     if (pack != NULL)
         pack->unsynced = true;
 }
@@ -348,7 +348,7 @@ static bool give_back(struct spool *spool, struct extent gap)
 
     /* The segment below now ends the file, so that it may be cut short in turn. */
     if (start > 0 && start % SEGMENT_SIZE == 0)
-        mark_untrimmed(spool, gap.address - 1);
+        mark_untrimmed(spool, (struct extent){gap.address - UNIT_SIZE, UNIT_SIZE, 0});
     pack->length = start;
     pack->unmeasured = true;
     return ftruncate(pack->descriptor, start) == 0;
@@ -368,7 +368,7 @@ bool packs_trim(struct spool *spool)
         trimmed = give_back(spool, gaps[index]);
         if (!trimmed) {
             health_fail(spool, "free space", 0);
-            mark_untrimmed(spool, gaps[index].address);
+            mark_untrimmed(spool, gaps[index]);
         }
     }
     free(gaps);

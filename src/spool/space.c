@@ -2,6 +2,9 @@
 
 #define SEGMENT_UNITS (SEGMENT_SIZE / UNIT_SIZE)
 #define PACK_SEGMENTS ((size_t)(PACK_SIZE / SEGMENT_SIZE))
+/* A spool at its limit trims all the time, so it looks only near where records were deleted. */
+#define SEGMENT_STRIPES 64
+#define STRIPE_UNITS (SEGMENT_UNITS / SEGMENT_STRIPES)
 
 /* A gap's end and width make one number, which sorts by whichever of them is put first. */
 #define END_RANGE (PACK_LIMIT * PACK_SIZE / UNIT_SIZE * 2)
@@ -13,8 +16,9 @@ struct gap {
 };
 
 struct segment {
+    uint64_t untrimmed; /* a bit for each stripe whose gaps may have pages on disk */
     uint16_t generation;
-    bool held, untrimmed;
+    bool held;
 };
 
 static size_t segment_number(int64_t address)
@@ -226,33 +230,47 @@ void space_open_segment(struct space *space, int64_t address)
     if (!space_contains(space, address))
         return;
     set_held(space, segment_number(address), false);
-    space_mark_untrimmed(space, address);
+    space_mark_untrimmed(space, extent_of_gap(whole_segment(segment_number(address))));
 }
 
-void space_mark_untrimmed(struct space *space, int64_t address)
+void space_mark_untrimmed(struct space *space, struct extent extent)
 {
-    size_t number = segment_number(address);
+    struct gap gap;
 
-    if (!space_contains(space, address) || space->segments[number].held)
+    if (!gap_of_extent(space, extent, &gap) || space_is_held(space, extent.address))
         return;
-    space->segments[number].untrimmed = true;
-    space->trim_end = MAX(space->trim_end, number + 1);
+    for (int64_t stripe = gap.first / STRIPE_UNITS; stripe * STRIPE_UNITS < gap.end; stripe++)
+        segment_of_gap(space, gap)->untrimmed |= UINT64_C(1) << stripe % SEGMENT_STRIPES;
+    space->trim_end = MAX(space->trim_end, segment_number(extent.address) + 1);
+}
+
+static size_t list_untrimmed(const struct space *space, size_t number, struct extent *gaps)
+{
+    struct gap rest = whole_segment(number), gap;
+    int64_t start = rest.first;
+    size_t count = 0;
+
+    for (uint64_t marks = space->segments[number].untrimmed; marks != 0; marks &= marks - 1) {
+        int64_t stripe_start = start + __builtin_ctzll(marks) * STRIPE_UNITS;
+        rest = (struct gap){MAX(rest.first, stripe_start), stripe_start + STRIPE_UNITS};
+        for (; find_overlapping(space, rest, &gap); rest.first = gap.end) {
+            if (extent_of_gap(gap).length >= FORMAT_PAGE)
+                gaps[count++] = extent_of_gap(gap);
+        }
+    }
+    return count;
 }
 
 bool space_take_untrimmed(struct space *space, struct extent **gaps, size_t *count)
 {
-    while (space->trim_end > space->first && !space->segments[space->trim_end - 1].untrimmed)
+    while (space->trim_end > space->first && space->segments[space->trim_end - 1].untrimmed == 0)
         space->trim_end--;
     if (space->trim_end <= space->first)
         return false;
 
-    struct gap rest = whole_segment(--space->trim_end);
-    segment_of_gap(space, rest)->untrimmed = false;
+    size_t number = --space->trim_end;
     *gaps = allocate_raw(SEGMENT_SIZE / FORMAT_PAGE * sizeof **gaps);
-    *count = 0;
-    for (struct gap gap; find_overlapping(space, rest, &gap); rest.first = gap.end) {
-        if (extent_of_gap(gap).length >= FORMAT_PAGE)
-            (*gaps)[(*count)++] = extent_of_gap(gap);
-    }
+    *count = list_untrimmed(space, number, *gaps);
+    space->segments[number].untrimmed = 0;
     return true;
 }

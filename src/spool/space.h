@@ -38,7 +38,7 @@ bool space_is_held(const struct space *space, int64_t address);
 bool space_claim(struct space *space, struct extent extent);
 void space_open_segment(struct space *space, int64_t address);
 
-/* Notes that gaps in the segment with this address may have pages on disk. */
-void space_mark_untrimmed(struct space *space, int64_t address);
-/* Unmarks the highest marked segment. Lists its gaps of a page or more, for the caller to free. */
+/* Notes that gaps which overlap the extent may have pages on disk. */
+void space_mark_untrimmed(struct space *space, struct extent extent);
+/* Unmarks the highest segment with marks, and lists its marked gaps of a page or more. Free it. */
 bool space_take_untrimmed(struct space *space, struct extent **gaps, size_t *count);

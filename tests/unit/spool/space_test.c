@@ -68,6 +68,30 @@ TEST(gaps_do_not_join_across_the_border_of_a_segment)
     }
 }
 
+TEST(only_gaps_near_a_mark_are_listed_for_trimming_and_each_of_them_once)
+{
+    const struct extent unmarked = {0, 8 * KIB, 0}, narrow = {MIB, KIB, 0},
+                        wide = {MIB + 8 * KIB, MIB, 0}, last = {4 * MIB - 4 * KIB, 4 * KIB, 0};
+    struct space space = {0};
+    struct extent *gaps;
+    size_t count;
+
+    allocated(&space, SEGMENT_SIZE);
+    require(space_release(&space, unmarked) && space_release(&space, narrow) &&
+            space_release(&space, wide) && space_release(&space, last));
+    space_mark_untrimmed(&space, narrow);
+    space_mark_untrimmed(&space, wide);
+    space_mark_untrimmed(&space, last);
+
+    ck_assert(space_take_untrimmed(&space, &gaps, &count));
+    ck_assert_uint_eq(count, 2);
+    ck_assert(gaps[0].address == wide.address && gaps[0].length == wide.length);
+    ck_assert(gaps[1].address == last.address && gaps[1].length == last.length);
+    free(gaps);
+    ck_assert(!space_take_untrimmed(&space, &gaps, &count));
+    space_free(&space);
+}
+
 TEST(a_held_pack_is_used_only_where_it_has_been_opened_and_not_claimed)
 {
     struct extent old = {.address = SEGMENT_SIZE, .length = 2 * UNIT_SIZE};
