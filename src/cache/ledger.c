@@ -153,7 +153,7 @@ static int64_t memory_weight(const struct cache *cache, const struct object *obj
     if (whole == NULL)
         return (int64_t)weight + cache->open_file_weight;
     if (whole->record != NULL)
-        weight += label_length(object->response);
+        weight += label_length(object_label(object));
     return (int64_t)(weight + sizeof *whole + whole->length);
 }
 

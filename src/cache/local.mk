@@ -10,6 +10,7 @@ libcache_a_SOURCES = \
 	src/cache/index.c src/cache/index.h \
 	src/cache/inventory.c \
 	src/cache/keeper.c src/cache/keeper.h \
+	src/cache/label.c src/cache/label.h \
 	src/cache/ledger.c src/cache/ledger.h \
 	src/cache/load.c src/cache/load.h \
 	src/cache/lookup.c src/cache/lookup.h \

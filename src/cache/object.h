@@ -6,7 +6,7 @@
 #pragma once
 
 #include "cache/block.h"
-#include "cache/response.h"
+#include "cache/label.h"
 #include "http/range.h"
 #include "policy/replacement.h"
 #include "spool/file.h"
@@ -78,6 +78,12 @@ static inline bool object_takes_ranges(const struct object *object)
 static inline struct spool_file *object_sound_file(const struct object *object)
 {
     return object->file_broken ? NULL : object->file;
+}
+
+/* It needs the cache's lock. */
+static inline struct label object_label(const struct object *object)
+{
+    return (struct label){object->response, object->length, object->fetch_time};
 }
 
 /* How many bytes of the body are in `whole` or in the file. */

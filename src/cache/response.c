@@ -1,12 +1,7 @@
 #include "cache/response.h"
 
-#include "base/bytes.h"
 #include "http/storage.h"
 #include "http/validation.h"
-
-#define LABEL_VERSION 1
-#define LABEL_FIXED_LENGTH (2 + 4 * 8 + 4 + 16 + 3 * 4)
-#define LABEL_FLAG_SET_COOKIE 1
 
 static bool parse_head(struct slice text, struct http_head *head)
 {
@@ -52,6 +47,17 @@ struct response *response_create(const struct response_parts *parts, const struc
     return response;
 }
 
+struct response *response_restore(const struct response_parts *parts)
+{
+    struct http_freshness freshness;
+    struct http_head head;
+
+    if (!parse_head(parts->head, &head))
+        return NULL;
+    http_read_freshness(&head, parts->arrival, &freshness);
+    return response_create(parts, &head, &freshness);
+}
+
 struct response *response_hold(struct response *response)
 {
     atomic_fetch_add(&response->references, 1);
@@ -67,66 +73,4 @@ void response_release(struct response *response)
 void response_parse(const struct response *response, struct http_head *head)
 {
     ENSURE(parse_head(response->parts.head, head));
-}
-
-size_t label_length(const struct response *response)
-{
-    const struct response_parts *parts = &response->parts;
-
-    return LABEL_FIXED_LENGTH + parts->key.length + parts->variant.length + parts->head.length;
-}
-
-void label_write(struct buffer *output, const struct label *label)
-{
-    const struct response_parts *parts = &label->response->parts;
-
-    buffer_reserve(output, label_length(label->response));
-    bytes_put(output, LABEL_VERSION, 1);
-    bytes_put(output, parts->arrival.set_cookie ? LABEL_FLAG_SET_COOKIE : 0, 1);
-    bytes_put(output, (uint64_t)label->length, 8);
-    bytes_put(output, (uint64_t)label->fetch_time, 8);
-    bytes_put(output, (uint64_t)parts->arrival.time, 8);
-    bytes_put(output, (uint64_t)parts->arrival.age, 8);
-    bytes_put(output, parts->expires, 4);
-    buffer_append(output, (struct slice){(const char *)&parts->source, sizeof parts->source});
-    bytes_put_slice(output, parts->key);
-    bytes_put_slice(output, parts->variant);
-    bytes_put_slice(output, parts->head);
-}
-
-/* A number that is far too large to be real is refused, so that sums of them cannot overflow. */
-static int64_t read_amount(struct byte_reader *reader)
-{
-    uint64_t amount = bytes_get(reader, 8);
-
-    reader->overrun |= amount > INT64_MAX / 8;
-    return (int64_t)amount;
-}
-
-bool label_read(struct slice bytes, struct label *label)
-{
-    struct byte_reader reader = {.rest = bytes};
-    struct response_parts parts = {0};
-    struct http_freshness freshness;
-    struct http_head head;
-
-    if (bytes_get(&reader, 1) != LABEL_VERSION)
-        return false;
-    parts.arrival.set_cookie = (bytes_get(&reader, 1) & LABEL_FLAG_SET_COOKIE) != 0;
-    label->length = read_amount(&reader);
-    label->fetch_time = read_amount(&reader);
-    parts.arrival.time = read_amount(&reader);
-    parts.arrival.age = read_amount(&reader);
-    parts.expires = (uint32_t)bytes_get(&reader, 4);
-    struct slice source = bytes_take(&reader, sizeof parts.source);
-    parts.key = bytes_get_slice(&reader);
-    parts.variant = bytes_get_slice(&reader);
-    parts.head = bytes_get_slice(&reader);
-    if (reader.overrun || !parse_head(parts.head, &head))
-        return false;
-
-    memcpy(&parts.source, source.data, sizeof parts.source);
-    http_read_freshness(&head, parts.arrival, &freshness);
-    label->response = response_create(&parts, &head, &freshness);
-    return true;
 }

@@ -30,19 +30,10 @@ struct response {
  */
 struct response *response_create(const struct response_parts *parts, const struct http_head *head,
                                  const struct http_freshness *freshness);
+/* From the parts alone. NULL if their head does not parse. */
+struct response *response_restore(const struct response_parts *parts);
 struct response *response_hold(struct response *response);
 void response_release(struct response *response);
 
 /* For the few requests that need to look at the fields. */
 void response_parse(const struct response *response, struct http_head *head);
-
-/* What the spool keeps beside a body. Its form is in docs/spool-format.md. */
-struct label {
-    struct response *response;
-    int64_t length, fetch_time;
-};
-
-size_t label_length(const struct response *response);
-void label_write(struct buffer *output, const struct label *label);
-/* On success the caller releases the response. */
-bool label_read(struct slice bytes, struct label *label);

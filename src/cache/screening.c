@@ -68,7 +68,7 @@ void screening_destroy(struct screening *screening)
 static bool could_be_whole(const struct object *object)
 {
     return object->length <= object->cache->largest_object &&
-           spool_file_footprint(label_length(object->response), object->length) <=
+           spool_file_footprint(label_length(object_label(object)), object->length) <=
                object->cache->capacity;
 }
 

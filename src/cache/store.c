@@ -25,7 +25,7 @@ static float seconds(int64_t duration)
 
 static int64_t footprint(const struct object *object, int64_t kept_bytes)
 {
-    size_t label = label_length(object->response);
+    size_t label = label_length(object_label(object));
 
     return object->whole != NULL ? spool_packed_footprint(label, object->whole->length)
                                  : spool_file_footprint(label, kept_bytes);
@@ -92,8 +92,7 @@ static bool write_record(struct cache *cache, struct object *object, int tries)
 
     write->object = object_hold(object);
     write->tries = tries;
-    label_write(&write->label,
-                &(struct label){object->response, object->length, object->fetch_time});
+    label_write(&write->label, object_label(object));
     if (object->whole == NULL) {
         spool_file_label(object->file, buffer_slice(&write->label), record_written, write);
         return true;
@@ -146,7 +145,7 @@ enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
         ledger_make_way(cache, object->id);
         if (expected > cache->capacity ||
             (expected != STORE_NO_BODY && object->length > cache->largest_object) ||
-            label_length(object->response) > SPOOL_LABEL_LIMIT)
+            !label_fits(object->response))
             outcome = OUTCOME_TOO_LARGE;
         else
             outcome = disk_keeps_up(cache) ? OUTCOME_STORED : OUTCOME_SPOOL;
@@ -341,7 +340,7 @@ void store_refresh(struct object *object, struct response *response)
 
     ledger_lock(cache);
     /* If the 304 has changed Vary, the object is no longer where look-ups would search. */
-    if (cache_id_of(cache, response) != object->id || label_length(response) > SPOOL_LABEL_LIMIT)
+    if (cache_id_of(cache, response) != object->id || !label_fits(response))
         ledger_drop_object(cache, object);
     residents_set_response(&cache->residents, object, response);
     if (object->entry != NULL && object->entry->held)

@@ -1,10 +1,8 @@
-/* A label that is accepted can be judged for reuse, and is written again as it was read. */
+/* A label that is accepted can be judged for reuse, and reads the same when written again. */
 #include "base/clock.h"
-#include "cache/response.h"
+#include "cache/label.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/heads.h"
-
-#define VERSION_AND_FLAGS 2 /* flags that this version does not know are dropped */
 
 static void use(const struct response *response)
 {
@@ -21,6 +19,23 @@ static void use(const struct response *response)
     http_judge_reuse(&response->freshness, &request, &overrides, FUZZ_NOW);
 }
 
+static void ensure_reads_as(struct slice bytes, struct label label)
+{
+    struct label again;
+
+    ENSURE(label_read(bytes, &again));
+    ENSURE(again.length == label.length && again.fetch_time == label.fetch_time);
+
+    const struct response_parts *first = &label.response->parts, *second = &again.response->parts;
+    ENSURE(slice_equals(first->key, second->key) && slice_equals(first->head, second->head) &&
+           slice_equals(first->variant, second->variant));
+    ENSURE(first->arrival.time == second->arrival.time &&
+           first->arrival.age == second->arrival.age &&
+           first->arrival.set_cookie == second->arrival.set_cookie);
+    ENSURE(first->expires == second->expires && address_equals(&first->source, &second->source));
+    response_release(again.response);
+}
+
 FUZZ_TARGET(label)
 {
     char *copy = fuzz_copy(input); /* parsing a head may mend it in place */
@@ -31,10 +46,9 @@ FUZZ_TARGET(label)
     if (label_read(bytes, &label)) {
         ENSURE(label.length >= 0 && label.fetch_time >= 0);
         use(label.response);
-        label_write(&written, &label);
-        ENSURE(buffer_length(&written) == label_length(label.response));
-        ENSURE(slice_starts_with(slice_skip(bytes, VERSION_AND_FLAGS),
-                                 slice_skip(buffer_slice(&written), VERSION_AND_FLAGS)));
+        label_write(&written, label);
+        ENSURE(buffer_length(&written) == label_length(label));
+        ensure_reads_as(buffer_slice(&written), label);
         response_release(label.response);
     }
     buffer_free(&written);

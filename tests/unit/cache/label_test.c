@@ -1,10 +1,11 @@
-#include "cache/response.h"
+#include "cache/label.h"
 
+#include "spool/spool.h"
 #include "unit/unit.h"
 
 #define HEAD "HTTP/1.1 200 OK\r\nETag: \"1\"\r\nVary: A\r\n\r\n"
 
-/* Released spools hold these very bytes, so this must never change. */
+/* Released spools hold these very bytes, so they must never change. */
 static const char version_1[] = "\x01\x01"
                                 "\x00\x00\x00\x40\x01\x00\x00\x00" /* length: 5 GiB */
                                 "\xe8\x03\x00\x00\x00\x00\x00\x00" /* fetch time */
@@ -15,9 +16,18 @@ static const char version_1[] = "\x01\x01"
                                 "\x09\x00\x00\x00http://a/"
                                 "\x01\x00\x00\x00v"
                                 "\x27\x00\x00\x00" HEAD;
-static const struct slice stored = {version_1, sizeof version_1 - 1};
+static const char version_2[] = "\x02\x01"
+                                "\x80\x80\x80\x80\x14" /* length */
+                                "\xe8\x07"             /* fetch time */
+                                "\x02\x03\x04"         /* arrival, age and expiry */
+                                "\x06\xff\xff\x7f\0\0\x01"
+                                "\x09http://a/"
+                                "\x01v"
+                                "\x27" HEAD;
+static const struct slice versions[] = {{version_1, sizeof version_1 - 1},
+                                        {version_2, sizeof version_2 - 1}};
 
-TEST(a_label_of_version_1_is_read_and_written_alike)
+static void assert_read_and_rewritten(struct slice stored)
 {
     struct buffer written = {0};
     struct label label;
@@ -33,17 +43,85 @@ TEST(a_label_of_version_1_is_read_and_written_alike)
     assert_slice(parts->variant, "v");
     assert_slice(label.response->validator, "\"1\"");
 
-    label_write(&written, &label);
-    ck_assert(slice_equals(buffer_slice(&written), stored));
-    ck_assert_uint_eq(label_length(label.response), stored.length);
+    label_write(&written, label);
+    ck_assert(slice_equals(buffer_slice(&written), versions[1]));
+    ck_assert_uint_eq(label_length(label), versions[1].length);
     response_release(label.response);
     buffer_free(&written);
+}
+
+TEST(a_label_of_any_version_is_read_and_then_written_in_the_latest)
+{
+    for (size_t index = 0; index < COUNT_OF(versions); index++)
+        assert_read_and_rewritten(versions[index]);
 }
 
 TEST(a_label_that_is_cut_short_is_refused)
 {
     struct label label;
 
-    for (size_t length = 0; length < stored.length; length++)
-        ck_assert(!label_read(slice_first(stored, length), &label));
+    for (size_t index = 0; index < COUNT_OF(versions); index++) {
+        for (size_t length = 0; length < versions[index].length; length++)
+            ck_assert(!label_read(slice_first(versions[index], length), &label));
+    }
+}
+
+TEST(a_label_with_a_field_out_of_range_is_refused)
+{
+#define LABEL(start) SLICE(start "\0\0\x27" HEAD)
+    const struct slice unsound[] = {
+        LABEL("\3\0\0\0\0\0\0\0"),                                     /* version */
+        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x10\0\0\0\0\0"),   /* length: 2^60 */
+        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x80\2\0\0\0\0\0"), /* 2^64 */
+        LABEL("\2\0\0\0\0\0\x80\x80\x80\x80\x10\0"),                   /* expiry: 2^32 */
+        LABEL("\2\0\0\0\0\0\0\x11sixteen and one.."),                  /* address */
+    };
+    struct label label;
+
+    ck_assert(label_read(LABEL("\2\0\0\0\0\0\0\0"), &label));
+    response_release(label.response);
+    for (size_t index = 0; index < COUNT_OF(unsound); index++)
+        ck_assert_msg(!label_read(unsound[index], &label), "label %zu was read", index);
+}
+
+TEST(any_address_and_any_width_of_number_come_back)
+{
+    static const char *const sources[] = {"::", "::1", "0.0.0.0", "10.0.0.0", "2001:db8::"};
+
+    for (size_t bits = 0; bits < 60; bits++) {
+        struct response_parts parts = {.head = SLICE(HEAD)};
+        struct buffer written = {0};
+        struct label read;
+
+        ck_assert(address_parse(slice_from(sources[bits % COUNT_OF(sources)]), &parts.source));
+        struct label label = {response_restore(&parts), INT64_C(1) << bits,
+                              (INT64_C(1) << bits) - 1};
+        label_write(&written, label);
+        ck_assert_uint_eq(buffer_length(&written), label_length(label));
+        ck_assert(label_read(buffer_slice(&written), &read));
+        ck_assert(read.length == label.length && read.fetch_time == label.fetch_time);
+        ck_assert(address_equals(&read.response->parts.source, &parts.source));
+        response_release(read.response);
+        response_release(label.response);
+        buffer_free(&written);
+    }
+}
+
+TEST(a_label_that_fits_still_does_when_its_numbers_grow)
+{
+    char *key = allocate(SPOOL_LABEL_LIMIT);
+    int fitting = 0;
+
+    for (size_t spare = 40; spare < 100; spare++) {
+        struct response *response = response_restore(
+            &(struct response_parts){.key = {key, SPOOL_LABEL_LIMIT - spare}, .head = SLICE(HEAD)});
+        if (label_fits(response)) {
+            ck_assert_uint_le(label_length((struct label){response, INT64_MAX / 8, INT64_MAX / 8}),
+                              SPOOL_LABEL_LIMIT);
+            fitting++;
+        }
+        response_release(response);
+    }
+    ck_assert(fitting > 0 && fitting < 60);
+    free(key);
 }
