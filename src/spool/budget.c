@@ -11,7 +11,7 @@
 
 /* Beyond what footprints may take: gaps between packed records, and room for one more write. */
 #define FIXED_SLACK (40 * KIB)
-#define SLACK_PERCENT 7
+#define SLACK_PERCENT 4
 
 #define FOLDER_ENTRY_SIZE 64
 #define FLOOR_CHECK_BYTES (64 * MIB)

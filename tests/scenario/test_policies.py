@@ -150,7 +150,7 @@ def test_one_partition_cannot_crowd_out_another(start_with, origin):
     videos = serve_files(origin, "video", 30, headers={"Content-Type": "video/mp4"})
     fetch_all(larder, pages + videos)
     assert cached(larder, pages) == pages
-    assert cached(larder, videos) == videos[-8:]  # half of what the spool leaves for objects
+    assert cached(larder, videos) == videos[-9:]  # half of what the spool leaves for objects
 
 
 @pytest.mark.parametrize("policy, keeps_them", [("lru", False), ("auto", True)])
@@ -159,7 +159,7 @@ def test_a_partition_has_its_own_policy(start_with, origin, policy, keeps_them):
     images = serve_files(origin, "image", 30, headers={"Content-Type": "image/png"})
     fetch_all(larder, images[:3] * 5 + images[3:])
     assert cached(larder, images[:3]) == (images[:3] if keeps_them else [])
-    assert len(cached(larder, images)) == 8
+    assert len(cached(larder, images)) == 9
 
 
 @pytest.mark.parametrize("memory_policy, result",
