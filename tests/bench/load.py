@@ -21,12 +21,13 @@ def check(condition, complaint):
 
 
 def run_wrk(proxy, prefix, files, order, seconds, connections=64, close=False, first=0,
-            cores=(LOAD_CORE,), threads=1):
+            cores=(LOAD_CORE,), threads=1, replay=()):
     wrk = subprocess.run(
         ["taskset", "-c", ",".join(map(str, cores)), "wrk", f"--threads={threads}", "--timeout=30s",
          f"--connections={connections}", f"--duration={seconds}s", f"--script={SCRIPT}",
          f"http://127.0.0.1:{proxy.port}", "--", f"127.0.0.1:{proxy.origin.port}", prefix,
-         files.name, str(files.count), order, "close" if close else "keep-alive", str(first)],
+         files.name, str(files.count), order, "close" if close else "keep-alive", str(first),
+         *map(str, replay)],
         stdout=subprocess.PIPE, text=True, check=True)
     requests, size, microseconds, p99, errors = map(int, wrk.stdout.split()[-5:])
     check(requests > 0 and errors == 0, f"{proxy.name} gave {errors} errors in {requests} requests")

@@ -7,6 +7,7 @@ EXTRA_DIST += \
 	tests/bench/scale.py \
 	tests/bench/servers.py \
 	tests/bench/slow_disk.py \
+	tests/bench/spool_use.py \
 	tests/bench/stock.py \
 	tests/bench/timetable.py
 

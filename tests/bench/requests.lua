@@ -3,9 +3,12 @@
 --   order "random": any of the files.
 --   order "new": a URL that was never asked for, numbered from the first number.
 --   order "old": any of the URLs that "new" has numbered below the first number.
+--   order "replay": staggered copies of a trace, from the first number on. Each copy has its own
+--     URLs, and new ones when it starts again. Two more arguments: a file that lists the trace's
+--     file numbers, and the number of copies.
 
-local prefix, suffix, set, files, order, number
-local prepared = {}
+local prefix, suffix, set, files, order, number, copies
+local prepared, trace = {}, {}
 
 local function build(tag, file)
     return prefix .. tag .. "/" .. set .. "/" .. file .. suffix
@@ -22,9 +25,25 @@ function init(arguments)
     for file = 0, order == "random" and files - 1 or -1 do
         prepared[file + 1] = build("", file)
     end
+    if order == "replay" then
+        copies = tonumber(arguments[9])
+        for line in io.lines(arguments[8]) do
+            trace[#trace + 1] = line
+        end
+    end
+end
+
+local function replay()
+    local copy = number % copies
+    local position = math.floor(number / copies) + math.floor(copy * #trace / copies)
+    number = number + 1
+    return build(math.floor(position / #trace) * copies + copy, trace[position % #trace + 1])
 end
 
 function request()
+    if order == "replay" then
+        return replay()
+    end
     if order == "random" then
         return prepared[math.random(files)]
     end

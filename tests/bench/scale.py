@@ -3,21 +3,19 @@
 import argparse
 import concurrent.futures
 import contextlib
-import gzip
 import os
-import random
 import resource
 import socket
 import statistics
 import time
 
-from load import FileSet, check, download, fetch_and_compare, read_head, run_wrk
-from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, SOURCE_DIR, Larder, Origin
+from load import check, download, fetch_and_compare, read_head, run_wrk
+from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, Larder, Origin
 from slow_disk import measure_slow_disk
+from spool_use import measure_spool_use
 from stock import COUNTS, LARGE, MEDIUM, SMALL, await_index, stocked, store_numbered
 
 BOTH_CORES = {PROXY_CORE, LOAD_CORE}
-TRACES = SOURCE_DIR.parent / "shared/traces/ids"
 ROUNDS = 5
 
 
@@ -93,45 +91,10 @@ def churned_objects(origin):
     say(f"{(much - little) / (many - few):.0f} bytes for each further object")
 
 
-def add_files_of_trace(origin, name):
-    with gzip.open(TRACES / f"{name}.tr.gz", "rt") as trace:
-        sizes = list({line.split()[1]: int(line.split()[2]) for line in trace}.values())
-    random.Random(1).shuffle(sizes)
-    origin.add_files(name, sizes, sparse=True)
-    return FileSet(name, len(sizes), 0)
-
-
-def stored_head_length(origin, files):
-    """Without the fields that frame the response, since the spool does not keep those."""
-    with origin.connect() as direct:
-        direct.request("HEAD", f"/keep/x/{files.name}/0")
-        fields = "".join(f"{name}: {value}\r\n" for name, value in direct.getresponse().getheaders()
-                         if name not in ("Connection", "Content-Length"))
-    return len(f"HTTP/1.1 200 OK\r\n{fields}\r\n")
-
-
-def describe_use(larder, files):
-    head = stored_head_length(larder.origin, files)
-    bodies = [int(line.split("\t")[1]) for line in larder.control("list").splitlines()]
-    on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*"))
-    return (f"{len(bodies):,} objects after {larder.counter('evictions_total'):,} evictions; "
-            f"responses are {(sum(bodies) + head * len(bodies)) / larder.disk:.1%} of cache.size, "
-            f"bodies alone {sum(bodies) / larder.disk:.1%}; du shows {on_disk / larder.disk:.1%}")
-
-
 def spool_use(origin):
-    """Response bytes in a full spool, after several times as much of a real trace's sizes"""
-    if not TRACES.is_dir():
-        return say(f"skipped: it needs the traces in {TRACES}")
-    for trace, disk, times in (("wordpress-2016", 4 * GIB, 4), ("adaptsize", 800 * MIB, 8),
-                               ("adaptsize", 8 * GIB, 3)):
-        files = add_files_of_trace(origin, trace)
-        with Larder(origin, disk=disk) as larder:
-            written = asked = 0
-            while written < times * disk:
-                result = run_wrk(larder, "/keep/", files, "new", 1, 8, first=asked + 1000)
-                written, asked = written + result.bytes, asked + result.requests + 1000
-            say(f"{trace}, {times} times {disk // MIB} MiB: {describe_use(larder, files)}")
+    """Response bytes in a full spool, after several times as much of a real trace's objects"""
+    for line in measure_spool_use(origin):
+        say(line)
 
 
 def writeback(origin):
