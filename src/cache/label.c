@@ -8,8 +8,21 @@
 /* Far too large to be real. A larger number is refused, so that sums of them cannot overflow. */
 #define NUMBER_LIMIT (INT64_MAX / 8)
 
-enum { LENGTH, FETCH_TIME, ARRIVAL_TIME, ARRIVAL_AGE, EXPIRES, NUMBER_COUNT };
-enum { SOURCE, KEY, VARIANT, HEAD, STRING_COUNT };
+enum {
+    LENGTH,
+    FETCH_TIME,
+    ARRIVAL_TIME,
+    ARRIVAL_AGE,
+    EXPIRES,
+    NUMBER_COUNT
+};
+enum {
+    SOURCE,
+    KEY,
+    VARIANT,
+    HEAD,
+    STRING_COUNT
+};
 
 /* All of a label but its version, in order. */
 struct fields {

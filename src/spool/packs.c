@@ -61,7 +61,7 @@ static void note_found_pack(void *owner, int folder, const char *name)
     pack->found_length = MIN(status.st_size, PACK_SIZE);
     pack->unsynced = true;
     measure(spool, pack);
-    space_hold_pack(&spool->space, number);
+    space_hold_pack(&spool->space, number, pack->found_length);
 }
 
 bool packs_find(struct spool *spool)
@@ -364,12 +364,13 @@ bool packs_trim(struct spool *spool)
     bool trimmed = space_take_untrimmed(&spool->space, &gaps, &count);
     pthread_mutex_unlock(&spool->lock);
 
-    for (size_t index = 0; trimmed && index < count; index++) {
-        trimmed = give_back(spool, gaps[index]);
-        if (!trimmed) {
+    for (size_t index = 0; index < count; index++) {
+        if (trimmed && !give_back(spool, gaps[index])) {
             health_fail(spool, "free space", 0);
-            mark_untrimmed(spool, gaps[index]);
+            trimmed = false;
         }
+        if (!trimmed)
+            mark_untrimmed(spool, gaps[index]);
     }
     free(gaps);
     return trimmed;

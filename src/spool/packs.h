@@ -59,5 +59,5 @@ bool packs_sync(struct spool *spool);
 bool packs_mend(struct spool *spool);
 /* Replaces the charges for writes by what they really took. */
 void packs_measure(struct spool *spool);
-/* Gives one segment's free pages back. False if there was nothing left to try. */
+/* Gives back the pages that one segment has had freed. False if there was nothing left to try. */
 bool packs_trim(struct spool *spool);

@@ -195,14 +195,12 @@ static void set_held(struct space *space, size_t number, bool held)
         (held ? number_set_remove : number_set_add)(&space->gaps_by_width, key_by_width(gap));
 }
 
-void space_hold_pack(struct space *space, size_t pack)
+void space_hold_pack(struct space *space, size_t pack, int64_t length)
 {
-    size_t end = (pack + 1) * PACK_SEGMENTS;
-
-    while (space->count < end)
+    while (space->count <= pack * PACK_SEGMENTS)
         add_pack(space);
-    for (size_t number = end - PACK_SEGMENTS; number < end; number++)
-        set_held(space, number, true);
+    for (int64_t offset = 0; offset < length; offset += SEGMENT_SIZE)
+        set_held(space, pack * PACK_SEGMENTS + segment_number(offset), true);
 }
 
 bool space_is_held(const struct space *space, int64_t address)

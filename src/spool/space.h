@@ -32,8 +32,8 @@ bool space_allocate(struct space *space, int64_t length, struct extent *extent);
 /* False, and no change, if some of the extent was free already. */
 bool space_release(struct space *space, struct extent extent);
 
-/* A pack from an earlier run is held back, a segment at a time, until its records are claimed. */
-void space_hold_pack(struct space *space, size_t pack);
+/* What an earlier run wrote is held back, a segment at a time, until its records are claimed. */
+void space_hold_pack(struct space *space, size_t pack, int64_t length);
 bool space_is_held(const struct space *space, int64_t address);
 bool space_claim(struct space *space, struct extent extent);
 void space_open_segment(struct space *space, int64_t address);

@@ -107,12 +107,15 @@ def test_kill_at_any_write_of_a_revalidation_loses_nothing(start_larder, origin,
     assert larder.counter("cache_objects") == len(files)
 
 
-@pytest.mark.parametrize("lower", [False, True], ids=["found last", "found first"])
+@pytest.mark.parametrize("lower, clock_ahead", [(False, 0), (True, 0), (True, 600)],
+                         ids=["found last", "found first", "found first, clock set back"])
 def test_of_two_copies_that_a_kill_leaves_only_the_later_lives_on(start_larder, origin, faults,
-                                                                  lower):
+                                                                  lower, clock_ahead):
     larder = start_larder(env=faults.env)
+    faults.set(clock_shift=clock_ahead)
     neighbour, file = (origin.serve(f"/{size}", make_body(size)) for size in (8 * KIB, KIB))
     store(larder, [neighbour, file])
+    faults.set(clock_shift=0)
     if lower:
         larder.ctl("purge", neighbour.url)
     revalidate_and_crash(larder, faults, [file], fatal_write=2)

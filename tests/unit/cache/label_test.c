@@ -70,11 +70,12 @@ TEST(a_label_with_a_field_out_of_range_is_refused)
 {
 #define LABEL(start) SLICE(start "\0\0\x27" HEAD)
     const struct slice unsound[] = {
-        LABEL("\3\0\0\0\0\0\0\0"),                                     /* version */
-        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x10\0\0\0\0\0"),   /* length: 2^60 */
-        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x80\2\0\0\0\0\0"), /* 2^64 */
-        LABEL("\2\0\0\0\0\0\x80\x80\x80\x80\x10\0"),                   /* expiry: 2^32 */
-        LABEL("\2\0\0\0\0\0\0\x11sixteen and one.."),                  /* address */
+        LABEL("\0\0\0\0\0\0\0\0"),                                   /* version */
+        LABEL("\3\0\0\0\0\0\0\0"),                                   /* version */
+        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x10\0\0\0\0\0"), /* length: 2^60 */
+        LABEL("\2\0\x80\x80\x80\x80\x80\x80\x80\x80\x80\0\0\0\0\0"), /* a length with no end */
+        LABEL("\2\0\0\0\0\0\x80\x80\x80\x80\x10\0"),                 /* expiry: 2^32 */
+        LABEL("\2\0\0\0\0\0\0\x11sixteen and one.."),                /* address */
     };
     struct label label;
 

@@ -109,6 +109,50 @@ TEST(space_is_given_back_after_a_resize_without_any_write)
     churn_finish(&churn);
 }
 
+TEST(a_pack_is_cut_short_across_segments_when_its_top_is_free)
+{
+    struct item items[120];
+    struct rig rig;
+
+    rig_start(&rig, 16 * MIB);
+    for (size_t id = 0; id < COUNT_OF(items); id++)
+        items[id] = stored_item(&rig, id, 100 * KIB);
+    /* The middle goes first, and becomes a hole. Then only the last segment has a deletion. */
+    for (size_t id = 1; id + 1 < COUNT_OF(items); id++)
+        spool_delete(rig.spool, items[id].place);
+    spool_resize(rig.spool, MIB / 2, 0);
+    spool_drain(rig.spool);
+    ck_assert_int_gt(rig_usage(&rig).apparent, 8 * MIB);
+
+    spool_delete(rig.spool, items[COUNT_OF(items) - 1].place);
+    spool_resize(rig.spool, 128 * KIB, 0);
+    spool_drain(rig.spool);
+    ck_assert_int_lt(rig_usage(&rig).apparent, 128 * KIB);
+    ck_assert_int_eq(item_check(&rig, &items[0]), SPOOL_DONE);
+    rig_finish(&rig);
+}
+
+TEST(records_that_arrive_before_recovery_need_no_pack_of_their_own)
+{
+    struct item items[4];
+    struct rig rig;
+
+    rig_start(&rig, MIB);
+    items[0] = stored_item(&rig, 0, 500);
+    int files = rig_usage(&rig).files;
+    for (size_t count = 1; count < COUNT_OF(items); count++) {
+        rig_close(&rig, items, count % 2 * count); /* with an index, and without */
+        rig_open(&rig);
+        items[count] = stored_item(&rig, count, 500);
+        rig_recover(&rig);
+        ck_assert_uint_eq(rig.found_count, count);
+    }
+    ck_assert_int_eq(rig_usage(&rig).files, files);
+    for (size_t id = 0; id < COUNT_OF(items); id++)
+        ck_assert_int_eq(item_check(&rig, &items[id]), SPOOL_DONE);
+    rig_finish(&rig);
+}
+
 /* Threads replace and read the items on one shelf. */
 struct shelf {
     struct rig rig;

@@ -164,8 +164,8 @@ TEST(running_out_of_descriptors_loses_no_record)
     rig_finish(&rig);
 }
 
-/* Swaps this process's descriptor for a file with one that can only write. */
-static void make_unreadable(const char *path)
+/* Swaps this process's descriptor for a file with one that has this access. */
+static void reopen_as(const char *path, int access)
 {
     struct stat wanted, status;
     int descriptor = 0;
@@ -174,7 +174,7 @@ static void make_unreadable(const char *path)
     while (fstat(descriptor, &status) != 0 || status.st_ino != wanted.st_ino ||
            status.st_dev != wanted.st_dev)
         require(++descriptor < 1000);
-    int replacement = open(path, O_WRONLY);
+    int replacement = open(path, access);
     dup2(replacement, descriptor);
     close(replacement);
 }
@@ -188,13 +188,38 @@ TEST(records_that_recovery_could_not_read_never_come_back)
     rig_close(&rig, NULL, 0);
     rig_open(&rig);
     spool_drain(rig.spool);
-    make_unreadable(rig_path(&rig, spool_secret(rig.spool), "pack-00000").text);
+    reopen_as(rig_path(&rig, spool_secret(rig.spool), "pack-00000").text, O_WRONLY);
     struct capture capture = capture_log();
     ck_assert_int_eq(item_check(&rig, &item), SPOOL_FAILED);
     rig_recover(&rig);
     assert_log(capture, "cannot read", false);
     rig_restart(&rig, NULL, 0);
     ck_assert_uint_eq(rig.found_count, 0);
+    rig_finish(&rig);
+}
+
+TEST(free_pages_that_could_not_be_given_back_are_once_the_disk_works)
+{
+    struct item items[30];
+    struct rig rig;
+
+    rig_start(&rig, 8 * MIB);
+    for (size_t id = 0; id < COUNT_OF(items); id++)
+        items[id] = stored_item(&rig, id, 100 * KIB);
+    for (size_t id = 0; id < COUNT_OF(items); id += 2)
+        spool_delete(rig.spool, items[id].place);
+    spool_drain(rig.spool);
+
+    struct path pack = rig_path(&rig, spool_secret(rig.spool), "pack-00000");
+    struct capture capture = capture_log();
+    reopen_as(pack.text, O_RDONLY);
+    spool_resize(rig.spool, 2 * MIB, 0);
+    spool_drain(rig.spool);
+    reopen_as(pack.text, O_RDWR);
+    await_writable(&rig);
+    spool_drain(rig.spool);
+    assert_log(capture, "cannot free space", true);
+    ck_assert_int_le(rig_usage(&rig).blocks, 2 * MIB);
     rig_finish(&rig);
 }
 

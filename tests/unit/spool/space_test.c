@@ -97,13 +97,25 @@ TEST(a_held_pack_is_used_only_where_it_has_been_opened_and_not_claimed)
     struct extent old = {.address = SEGMENT_SIZE, .length = 2 * UNIT_SIZE};
     struct space space = {0};
 
-    space_hold_pack(&space, 0);
-    ck_assert_int_eq(allocated(&space, UNIT_SIZE).address, PACK_SIZE);
+    space_hold_pack(&space, 0, PACK_SIZE);
+    ck_assert_int_eq(allocated(&space, SEGMENT_SIZE).address, PACK_SIZE);
     ck_assert(space_claim(&space, old));
     ck_assert(!space_claim(&space, (struct extent){old.address + UNIT_SIZE, 2 * UNIT_SIZE, 0}));
     space_open_segment(&space, old.address);
     ck_assert_int_eq(allocated(&space, UNIT_SIZE).address, old.address + old.length);
     space_free(&space);
+}
+
+TEST(a_pack_is_held_up_to_the_end_of_its_last_segment)
+{
+    const int64_t lengths[][2] = {{1, 1}, {SEGMENT_SIZE, 1}, {SEGMENT_SIZE + 1, 2}};
+
+    for (size_t index = 0; index < COUNT_OF(lengths); index++) {
+        struct space space = {0};
+        space_hold_pack(&space, 0, lengths[index][0]);
+        ck_assert_int_eq(allocated(&space, UNIT_SIZE).address, lengths[index][1] * SEGMENT_SIZE);
+        space_free(&space);
+    }
 }
 
 TEST(a_place_holds_the_last_address_and_the_greatest_length)
