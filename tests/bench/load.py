@@ -20,19 +20,28 @@ def check(condition, complaint):
         raise SystemExit(f"the measurement is void: {complaint}")
 
 
-def run_wrk(proxy, prefix, files, order, seconds, connections=64, close=False, first=0,
-            cores=(LOAD_CORE,), threads=1, replay=()):
-    wrk = subprocess.run(
+def start_wrk(proxy, prefix, files, order, seconds, connections=64, close=False, first=0,
+              cores=(LOAD_CORE,), threads=1, replay=()):
+    return subprocess.Popen(
         ["taskset", "-c", ",".join(map(str, cores)), "wrk", f"--threads={threads}", "--timeout=30s",
          f"--connections={connections}", f"--duration={seconds}s", f"--script={SCRIPT}",
          f"http://127.0.0.1:{proxy.port}", "--", f"127.0.0.1:{proxy.origin.port}", prefix,
          files.name, str(files.count), order, "close" if close else "keep-alive", str(first),
          *map(str, replay)],
-        stdout=subprocess.PIPE, text=True, check=True)
-    requests, size, microseconds, p99, errors = map(int, wrk.stdout.split()[-5:])
+        stdout=subprocess.PIPE, text=True)
+
+
+def await_wrk(wrk, proxy, files):
+    output, _ = wrk.communicate()
+    check(wrk.returncode == 0, f"wrk ended with status {wrk.returncode}")
+    requests, size, microseconds, p99, errors = map(int, output.split()[-5:])
     check(requests > 0 and errors == 0, f"{proxy.name} gave {errors} errors in {requests} requests")
     check(size >= requests * files.size, f"{proxy.name} sent short bodies")
     return Result(requests, size, microseconds / 1e6, p99 / 1000)
+
+
+def run_wrk(proxy, prefix, files, *arguments, **options):
+    return await_wrk(start_wrk(proxy, prefix, files, *arguments, **options), proxy, files)
 
 
 def fetch_and_compare(proxy, prefix, files, numbers, tagged=False):

@@ -9,7 +9,8 @@ EXTRA_DIST += \
 	tests/bench/slow_disk.py \
 	tests/bench/spool_use.py \
 	tests/bench/stock.py \
-	tests/bench/timetable.py
+	tests/bench/timetable.py \
+	tests/bench/two_workers.py
 
 RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
 

@@ -10,12 +10,12 @@ import statistics
 import time
 
 from load import check, download, fetch_and_compare, read_head, run_wrk
-from servers import GIB, LOAD_CORE, MIB, PROXY_CORE, Larder, Origin
+from servers import GIB, LOAD_CORE, MIB, Larder, Origin
 from slow_disk import measure_slow_disk
 from spool_use import measure_spool_use
 from stock import COUNTS, LARGE, MEDIUM, SMALL, await_index, stocked, store_numbered
+from two_workers import measure_two_workers
 
-BOTH_CORES = {PROXY_CORE, LOAD_CORE}
 ROUNDS = 5
 
 
@@ -141,28 +141,11 @@ def huge_download(origin):
             say(f"{title}: {larder.memory_used('VmHWM') / MIB:.1f} MiB at the peak")
 
 
-def compare_workers(larders, among):
-    """One wrk thread cannot keep two workers busy, so they also pay for sleeping and waking."""
-    cases = ((larders[0], 1), (larders[1], 2), (larders[1], 1))
-    costs = [[cost_of_hits(larder, "/keep/", SMALL, "old", 1, 64 * threads, first=among,
-                           cores=BOTH_CORES, threads=threads) for larder, threads in cases]
-             for _ in range(6 * ROUNDS)]  # rounds differ by more than the cases do
-    one, two, idler = map(statistics.median, zip(*costs))
-    return (f"one worker {one:.1f} µs; two workers {two / one - 1:+.0%} with that load for each, "
-            f"{idler / one - 1:+.0%} with that load between them")
-
-
 def two_workers(origin):
     """Hits with one worker and with two, with the daemon and wrk free to use both cores"""
     for count in COUNTS:
-        with contextlib.ExitStack() as stack:
-            larders = [Larder(origin), Larder(origin)]
-            for workers, larder in enumerate(larders, 1):
-                larder.workers, larder.cores = workers, BOTH_CORES
-                stack.enter_context(stocked(larder, count))
-            os.sync()
-            say(f"{count:,} objects, one of them hot: {compare_workers(larders, 1)}")
-            say(f"{count:,} objects, any of them: {compare_workers(larders, count)}")
+        for line in measure_two_workers(origin, count):
+            say(line)
 
 
 def slow_disk(origin):
