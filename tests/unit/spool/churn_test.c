@@ -115,8 +115,7 @@ TEST(a_pack_is_cut_short_across_segments_when_its_top_is_free)
     struct rig rig;
 
     rig_start(&rig, 16 * MIB);
-    for (size_t id = 0; id < COUNT_OF(items); id++)
-        items[id] = stored_item(&rig, id, 100 * KIB);
+    store_items(&rig, items, COUNT_OF(items), 100 * KIB);
     /* The middle goes first, and becomes a hole. Then only the last segment has a deletion. */
     for (size_t id = 1; id + 1 < COUNT_OF(items); id++)
         spool_delete(rig.spool, items[id].place);

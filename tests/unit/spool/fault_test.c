@@ -204,8 +204,7 @@ TEST(free_pages_that_could_not_be_given_back_are_once_the_disk_works)
     struct rig rig;
 
     rig_start(&rig, 8 * MIB);
-    for (size_t id = 0; id < COUNT_OF(items); id++)
-        items[id] = stored_item(&rig, id, 100 * KIB);
+    store_items(&rig, items, COUNT_OF(items), 100 * KIB);
     for (size_t id = 0; id < COUNT_OF(items); id += 2)
         spool_delete(rig.spool, items[id].place);
     spool_drain(rig.spool);

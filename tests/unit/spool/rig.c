@@ -280,6 +280,12 @@ enum spool_status item_store(struct rig *rig, struct item *item)
     return result;
 }
 
+void store_items(struct rig *rig, struct item *items, size_t count, int64_t length)
+{
+    for (size_t id = 0; id < count; id++)
+        items[id] = stored_item(rig, id, length);
+}
+
 struct item stored_item(struct rig *rig, uint64_t id, int64_t length)
 {
     struct item item = {.id = id, .length = length};

@@ -72,6 +72,7 @@ int64_t item_footprint(const struct item *item);
 /* Stores the item and waits. It sets the place, even if the write then fails. */
 enum spool_status item_store(struct rig *rig, struct item *item);
 struct item stored_item(struct rig *rig, uint64_t id, int64_t length);
+void store_items(struct rig *rig, struct item *items, size_t count, int64_t length);
 /* Reads all of it. Wrong bytes fail the test. */
 enum spool_status item_check(struct rig *rig, const struct item *item);
 
