@@ -106,9 +106,9 @@ static bool open_packs(struct scan *scan)
     int64_t length;
 
     for (size_t number = 0; (length = packs_found_length(spool, number)) >= 0; number++) {
-        for (int64_t offset = 0; length > 0 && offset < PACK_SIZE; offset += SEGMENT_SIZE) {
+        for (int64_t offset = 0; offset < length; offset += SEGMENT_SIZE) {
             int64_t address = (int64_t)number * PACK_SIZE + offset;
-            if (scan->segment != NULL && offset < length && !scan_segment(scan, address))
+            if (scan->segment != NULL && !scan_segment(scan, address))
                 return false;
             pthread_mutex_lock(&spool->lock);
             space_open_segment(&spool->space, address);
