@@ -1,4 +1,4 @@
-/* A set of numbers in order, at little more than their own size. It does no locking. */
+/* A set of numbers in order, in one to four times their own size. It does no locking. */
 #pragma once
 
 #include "base/common.h"

@@ -5,8 +5,6 @@
 
 #define LABEL_VERSION 2
 #define FLAG_SET_COOKIE 1
-/* Far too large to be real. A larger number is refused, so that sums of them cannot overflow. */
-#define NUMBER_LIMIT (INT64_MAX / 8)
 
 enum {
     LENGTH,
@@ -58,9 +56,8 @@ static struct fields fields_of(struct label label)
     };
 }
 
-size_t label_length(struct label label)
+static size_t written_length(struct fields fields)
 {
-    struct fields fields = fields_of(label);
     size_t length = 2; /* version and flags */
 
     for (size_t index = 0; index < NUMBER_COUNT; index++)
@@ -68,6 +65,11 @@ size_t label_length(struct label label)
     for (size_t index = 0; index < STRING_COUNT; index++)
         length += bytes_compact_width(fields.strings[index].length) + fields.strings[index].length;
     return length;
+}
+
+size_t label_length(struct label label)
+{
+    return written_length(fields_of(label));
 }
 
 bool label_fits(struct response *response)
@@ -79,7 +81,7 @@ void label_write(struct buffer *output, struct label label)
 {
     struct fields fields = fields_of(label);
 
-    buffer_reserve(output, label_length(label));
+    buffer_reserve(output, written_length(fields));
     bytes_put(output, LABEL_VERSION, 1);
     bytes_put(output, fields.flags, 1);
     for (size_t index = 0; index < NUMBER_COUNT; index++)
@@ -117,7 +119,8 @@ static bool read_fields(struct slice bytes, struct fields *fields)
     fields->flags = (uint8_t)bytes_get(&reader, 1);
     (version == 1 ? read_version_1 : read_version_2)(&reader, fields);
     for (size_t index = 0; index < NUMBER_COUNT; index++)
-        reader.overrun |= fields->numbers[index] > (index == EXPIRES ? UINT32_MAX : NUMBER_LIMIT);
+        reader.overrun |=
+            fields->numbers[index] > (index == EXPIRES ? UINT32_MAX : LABEL_NUMBER_LIMIT);
     return !reader.overrun && fields->strings[SOURCE].length <= sizeof(struct address);
 }
 

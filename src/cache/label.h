@@ -3,6 +3,9 @@
 
 #include "cache/response.h"
 
+/* Far too large to be real. A larger number is refused, so that sums of them cannot overflow. */
+#define LABEL_NUMBER_LIMIT (INT64_MAX / 8)
+
 struct label {
     struct response *response;
     int64_t length, fetch_time;

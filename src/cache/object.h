@@ -14,7 +14,7 @@
 #include <pthread.h>
 
 /* Far beyond any real body, and small enough that sums of offsets cannot overflow. */
-#define OBJECT_LENGTH_LIMIT (INT64_MAX / 8)
+#define OBJECT_LENGTH_LIMIT LABEL_NUMBER_LIMIT
 
 struct cache;
 
