@@ -8,8 +8,9 @@ AM_LDFLAGS = $(HARDENING_LDFLAGS)
 ARFLAGS = cr
 
 # Each library stands before those that it uses.
-LDADD = libadmin.a libproxy.a libcache.a libspool.a libnet.a libsettings.a libpolicy.a libhttp.a \
-	libbase.a $(DEPENDENCIES_LIBS) $(SYSTEMD_LIBS) -lm
+LDADD = libadmin.a libproxy.a libserver.a libupstream.a liblog.a libaccess.a \
+	libcache.a libspool.a libnet.a libsettings.a libpolicy.a libhttp.a libbase.a \
+	$(DEPENDENCIES_LIBS) $(SYSTEMD_LIBS) -lm
 UNIT_LDADD = libunit.a $(LDADD) $(CHECK_LIBS)
 
 bin_PROGRAMS =
@@ -38,7 +39,11 @@ include src/config/local.mk
 include src/net/local.mk
 include src/spool/local.mk
 include src/cache/local.mk
+include src/access/local.mk
+include src/log/local.mk
+include src/upstream/local.mk
 include src/proxy/local.mk
+include src/server/local.mk
 include src/admin/local.mk
 include src/daemon/local.mk
 include src/ctl/local.mk

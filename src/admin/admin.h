@@ -13,8 +13,8 @@ struct admin {
     int64_t started; /* by clock_steady() */
 
     void *daemon;
-    /* The setup in force, which the caller releases. It may wait, so it is not for a worker. */
-    struct setup *(*hold_setup)(void *daemon);
+    /* The snapshot in force, which the caller releases. It may wait, so it is not for a worker. */
+    struct snapshot *(*hold_snapshot)(void *daemon);
     /* Writes the outcome in one line, whether it is good or bad. */
     bool (*reload)(void *daemon, struct buffer *outcome);
 };

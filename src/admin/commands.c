@@ -6,7 +6,7 @@ static bool command_stats(const struct command *command)
 {
     struct buffer stats = {0};
 
-    stats_write_json(command->admin, command->setup->settings, &stats);
+    stats_write_json(command->admin, command->snapshot->settings, &stats);
     answer_text(command->answer, buffer_slice(&stats));
     buffer_free(&stats);
     return true;
@@ -49,9 +49,9 @@ static bool command_offline(const struct command *command)
 
 static bool command_ca(const struct command *command)
 {
-    if (command->setup->authority == NULL)
+    if (command->snapshot->authority == NULL)
         return fail(command->failure, "there is no CA, because https.inspect lists no host");
-    answer_text(command->answer, tls_authority_pem(command->setup->authority));
+    answer_text(command->answer, tls_authority_pem(command->snapshot->authority));
     return true;
 }
 
@@ -76,11 +76,11 @@ static bool dispatch(struct slice name, const struct command *command)
 
 void command_run(const struct admin *admin, struct slice request, struct answer *answer)
 {
-    struct setup *setup = admin->hold_setup(admin->daemon);
+    struct snapshot *snapshot = admin->hold_snapshot(admin->daemon);
     struct slice name = slice_cut(&request, ' ');
     struct failure failure;
-    bool succeeded = dispatch(name, &(struct command){admin, setup, request, answer, &failure});
+    bool succeeded = dispatch(name, &(struct command){admin, snapshot, request, answer, &failure});
 
-    setup_release(setup);
+    snapshot_release(snapshot);
     answer_finish(answer, succeeded ? NULL : &failure);
 }

@@ -6,7 +6,7 @@
 
 struct command {
     const struct admin *admin;
-    const struct setup *setup;
+    const struct snapshot *snapshot;
     struct slice argument;
     struct answer *answer;
     struct failure *failure;

@@ -3,8 +3,8 @@
 
 #include "base/clock.h"
 #include "base/units.h"
+#include "cache/rules.h"
 #include "http/forward.h"
-#include "proxy/rules.h"
 
 /* What an argument names, spelled as the proxy would spell a request for it. */
 struct subject {
@@ -16,7 +16,7 @@ struct subject {
 
 static const struct cache_settings *settings_of(const struct subject *subject)
 {
-    return &subject->command->setup->settings->cache;
+    return &subject->command->snapshot->settings->cache;
 }
 
 static bool name_url(struct subject *subject)
@@ -24,13 +24,13 @@ static bool name_url(struct subject *subject)
     struct slice text = subject->command->argument;
     struct http_url url;
     struct http_fault fault;
-    struct ruling ruling;
+    struct matched_rules rules;
 
     if (!http_parse_url(text, &url, &fault) || !http_unwrap_https(&url, &fault))
         return fail(subject->command->failure,
                     "\"%.*s\" is not a URL such as http://example.org/file: %s",
                     SLICE_PRINT(slice_first(text, 200)), fault.cause);
-    rules_settle_url(settings_of(subject), &url, &subject->url, &ruling);
+    rules_settle_url(settings_of(subject), &url, &subject->url, &rules);
     rules_write_key(settings_of(subject), &url, buffer_slice(&subject->url), &subject->key);
     return true;
 }
@@ -64,15 +64,15 @@ static int64_t freshness_left(const struct subject *subject, const struct cache_
 {
     struct http_url url;
     struct http_fault fault;
-    struct ruling ruling;
+    struct matched_rules rules;
 
     if (!http_parse_url(text, &url, &fault))
         url = (struct http_url){0}; /* the key of a mirrored file */
-    rules_apply(settings_of(subject), &url, text, item->content_type, &ruling);
+    rules_apply(settings_of(subject), &url, text, item->content_type, &rules);
 
     int64_t left =
-        http_lifetime(item->freshness, &ruling.overrides) - http_age(item->freshness, now);
-    return ruling.overrides.always_revalidate ? MIN(left, 0) : left;
+        http_lifetime(item->freshness, &rules.overrides) - http_age(item->freshness, now);
+    return rules.overrides.always_revalidate ? MIN(left, 0) : left;
 }
 
 static struct quantity format_time(int64_t time)

@@ -25,7 +25,7 @@ const char *page_guard_refusal(const struct site_request *request, struct slice 
 {
     const struct http_head *head = request->head;
 
-    if (!network_list_contains(&request->setup->settings->access.admins, &request->client))
+    if (!network_list_contains(&request->snapshot->settings->access.admins, &request->client))
         return "This page is only for the addresses in access.admins.";
     /* The proxy's own connections come from loopback, whoever asked for them. */
     if (http_has(head, HTTP_VIA))

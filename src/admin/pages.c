@@ -32,7 +32,7 @@ static void write_status(const struct visit *visit)
 
 static void write_stats(const struct visit *visit)
 {
-    stats_write_json(visit->admin, visit->request->setup->settings, &visit->reply->body);
+    stats_write_json(visit->admin, visit->request->snapshot->settings, &visit->reply->body);
 }
 
 static void write_history(const struct visit *visit)
@@ -52,7 +52,7 @@ static void write_health(const struct visit *visit)
 
 static void write_certificate(const struct visit *visit)
 {
-    const struct tls_authority *authority = visit->request->setup->authority;
+    const struct tls_authority *authority = visit->request->snapshot->authority;
 
     if (authority == NULL)
         refuse(visit->reply, 404, "There is no CA, because https.inspect lists no host.");

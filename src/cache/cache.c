@@ -49,8 +49,8 @@ static void take_limits(struct cache *cache, const struct cache_options *options
         options->max_object_size > 0 ? options->max_object_size : OBJECT_LENGTH_LIMIT;
     cache->open_file_weight = open_file_weight(options->memory);
     cache->media_rate = options->replacement.media_rate;
-    streams_reconfigure(cache->streams, options->replacement.bandwidth);
-    cache->manages_streams = streams_manages_any(cache->streams);
+    media_reconfigure(cache->streams, options->replacement.bandwidth);
+    cache->manages_streams = media_manages_any(cache->streams);
     counter_set(COUNTER_CACHE_CAPACITY, cache->capacity);
     counter_set(COUNTER_MEMORY_CAPACITY, options->memory);
 }
@@ -58,7 +58,7 @@ static void take_limits(struct cache *cache, const struct cache_options *options
 static void destroy(struct cache *cache)
 {
     if (cache->streams != NULL)
-        streams_destroy(cache->streams);
+        media_destroy(cache->streams);
     if (cache->disk != NULL)
         replacement_destroy(cache->disk);
     if (cache->memory != NULL)
@@ -101,7 +101,7 @@ struct cache *cache_open(const char *state_dir, const struct cache_options *opti
     }
     cache->secret = spool_secret(cache->spool);
     cache->spool_restarts = spool_restarts(cache->spool);
-    cache->streams = streams_create(cache->disk, 0, screening_follow_grants, cache);
+    cache->streams = media_create(cache->disk, 0, screening_follow_grants, cache);
     take_limits(cache, options);
     keeper_start(cache);
     return cache;

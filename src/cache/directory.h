@@ -10,7 +10,7 @@
 
 struct entry {
     struct policy_entry policy; /* its key is the id */
-    spool_place place;
+    spool_locator place;
     uint32_t next; /* a slot number; 0 ends the chain */
     bool in_use;
     bool held; /* by the policy, which a large object is not until its first fill has ended */

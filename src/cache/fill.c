@@ -62,27 +62,27 @@ bool object_is_arriving(struct object *object, struct http_span wanted)
     pthread_mutex_lock(&object->lock);
     LIST_EACH (link, &object->fills) {
         const struct fill *fill = CONTAINER_OF(link, struct fill, link);
-        is_arriving |=
-            fill->wake != NULL && MAX(fill->position, wanted.start) < MIN(fill->end, wanted.end);
+        is_arriving |= fill->wake != NULL && !fill->hung &&
+                       MAX(fill->position, wanted.start) < MIN(fill->end, wanted.end);
     }
     pthread_mutex_unlock(&object->lock);
     return is_arriving;
 }
 
-bool object_is_stuck(struct object *object, int64_t patience)
+bool object_skip_hung_fills(struct object *object, int64_t patience)
 {
-    bool is_stuck = false;
+    bool found = false;
 
     if (object->whole != NULL)
         return false;
     pthread_mutex_lock(&object->lock);
     LIST_EACH (link, &object->fills) {
-        const struct fill *fill = CONTAINER_OF(link, struct fill, link);
-        is_stuck |=
-            fill->wake != NULL && !fill->paused && clock_steady() - fill->awaited_since > patience;
+        struct fill *fill = CONTAINER_OF(link, struct fill, link);
+        if (fill->wake != NULL && !fill->paused && clock_steady() - fill->awaited_since > patience)
+            found = fill->hung = true;
     }
     pthread_mutex_unlock(&object->lock);
-    return is_stuck;
+    return found;
 }
 
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
@@ -118,6 +118,12 @@ void fill_leave_unattended(struct fill *fill)
     fill->unattended = true;
 }
 
+void fill_note_ignored_range(struct fill *fill)
+{
+    fill->object->ignores_ranges = true;
+    fill_leave_unattended(fill);
+}
+
 /* The policy may choose to store a stream whole when any of its viewers arrives. */
 static void keep_stream_if_chosen(struct fill *fill)
 {
@@ -143,14 +149,11 @@ static enum outcome offer_stream(struct fill *fill, uint64_t epoch)
     return fill->outcome;
 }
 
-void fill_hand_over_seat(struct fill *fill, struct reader *reader)
+void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wake)
 {
-    if (fill->seat == NULL)
-        return;
-    if (reader != NULL && reader->attached && reader->object == fill->object)
-        reader->seat = fill->seat;
-    else
-        seat_leave(fill->seat, fill->start);
+    ENSURE(fill->position == fill->start);
+    reader_open(reader, fill->object, (struct http_span){fill->start, HTTP_TO_THE_END}, wake);
+    reader->seat = fill->seat;
     fill->seat = NULL;
 }
 
@@ -181,7 +184,7 @@ void fill_join(struct fill *fill, struct http_span span, bool may_store)
     struct object *object = fill->object;
 
     pthread_mutex_lock(&object->lock);
-    fill->unconfirmed = false;
+    fill->unconfirmed = fill->hung = false;
     fill->start = fill->position = span.start;
     fill->end = span.end;
     supply_wake_readers(object, HTTP_TO_THE_END);
@@ -383,6 +386,7 @@ static void publish(struct fill *fill, size_t count, bool finished)
     pthread_mutex_lock(&object->lock);
     block->length += count;
     fill->position += (int64_t)count;
+    fill->hung = false;
     fill->awaited_since = clock_steady();
     if (write)
         block->state = BLOCK_BEING_WRITTEN;
@@ -478,6 +482,8 @@ void fill_close(struct fill *fill, enum fill_ending ending, int64_t fetch_time)
     struct object *object = fill->object;
     bool complete = ending == FILL_COMPLETE;
 
+    if (fill->seat != NULL)
+        seat_leave(fill->seat, fill->start);
     if (complete && object->length == HTTP_LENGTH_UNKNOWN) {
         object->length = fill->position;
         if (fill->tail != NULL && fill->keeping == KEEP_BLOCKS)

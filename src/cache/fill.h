@@ -21,8 +21,11 @@ struct fill *fill_open(struct cache_handle *handle, struct object *object, struc
  */
 enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head, bool is_stream);
 
-/* If the offer has counted a viewer, this reader, which may be NULL, becomes that viewer. */
-void fill_hand_over_seat(struct fill *fill, struct reader *reader);
+/*
+ * Opens a reader at the fill's start, before any byte has come, for the request that caused it.
+ * If the offer has counted a viewer, this reader is that viewer.
+ */
+void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wake);
 
 /* Adds to an object that the cache has. The response may cover another span than planned. */
 void fill_join(struct fill *fill, struct http_span span, bool may_store);
@@ -33,8 +36,11 @@ bool object_has_gap(struct object *object, struct http_span wanted);
 /* Whether a fill has yet to bring some of the span. */
 bool object_is_arriving(struct object *object, struct http_span wanted);
 
-/* Whether the origin has left one of its fills without a byte for longer than `patience`. */
-bool object_is_stuck(struct object *object, int64_t patience);
+/*
+ * Stops counting on the fills that the origin has left without a byte for longer than `patience`,
+ * so that what they have yet to bring is a gap. Returns whether there are any.
+ */
+bool object_skip_hung_fills(struct object *object, int64_t patience);
 
 /* Opens a fill for the first gap, before it is fetched, so that others wait for it. May be NULL. */
 struct fill *fill_open_gap(struct cache_handle *handle, struct object *object,
@@ -44,6 +50,9 @@ struct http_span fill_span(const struct fill *fill);
 
 /* Makes it go on with no readers, as long as it stores what comes. */
 void fill_leave_unattended(struct fill *fill);
+
+/* The origin has sent the whole body for a range. This once, it is fetched to the end. */
+void fill_note_ignored_range(struct fill *fill);
 
 enum fill_state {
     FILL_READY,

@@ -42,7 +42,7 @@ static bool is_superseded(struct cache *cache, uint64_t id)
     return superseded || ledger_invalidated_since(cache, id, 0);
 }
 
-static void restore(struct cache *cache, spool_place place, const struct policy_entry *described,
+static void restore(struct cache *cache, spool_locator place, const struct policy_entry *described,
                     struct slice saved)
 {
     if (is_superseded(cache, described->key)) {
@@ -59,7 +59,7 @@ static void restore(struct cache *cache, spool_place place, const struct policy_
 
 static void restore_saved_entry(struct cache *cache, struct byte_reader *reader)
 {
-    spool_place place = bytes_get(reader, 8);
+    spool_locator place = bytes_get(reader, 8);
     struct slice saved = bytes_take(reader, bytes_get(reader, 1));
     struct policy_entry described = {0};
 
@@ -121,7 +121,7 @@ static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_
         ledger_drop_entry(cache, copy);
 }
 
-static bool restore_record(void *owner, spool_place place, struct slice bytes, int64_t footprint)
+static bool restore_record(void *owner, spool_locator place, struct slice bytes, int64_t footprint)
 {
     struct cache *cache = owner;
     struct label label;

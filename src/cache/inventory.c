@@ -32,7 +32,7 @@ static struct stored look_at(struct walk *walk, uint64_t id)
     for (;;) {
         ledger_lock(cache);
         const struct entry *entry = directory_find(&cache->directory, query);
-        spool_place place = entry != NULL ? entry->place : tried.place;
+        spool_locator place = entry != NULL ? entry->place : tried.place;
         struct stored stored = residents_find(&cache->residents, query);
         ledger_unlock(cache);
         if (stored.object != NULL || place == tried.place)

@@ -74,7 +74,7 @@ size_t label_length(struct label label)
 
 bool label_fits(struct response *response)
 {
-    return label_length((struct label){response, INT64_MAX, INT64_MAX}) <= SPOOL_LABEL_LIMIT;
+    return label_length((struct label){response, INT64_MAX, INT64_MAX}) <= SPOOL_METADATA_LIMIT;
 }
 
 void label_write(struct buffer *output, struct label label)

@@ -12,7 +12,7 @@ enum spool_status load_privately(struct cache *cache, struct whereabouts whereab
 
     if (status != SPOOL_DONE)
         return status;
-    if (!label_read(record.label, &label)) {
+    if (!label_read(record.metadata, &label)) {
         if (record.file != NULL)
             spool_file_close(record.file);
         free(record.memory);

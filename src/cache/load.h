@@ -13,7 +13,7 @@ enum load_status {
 /* What is needed to read a record once the cache's lock has been let go. */
 struct whereabouts {
     uint64_t id;
-    spool_place place;
+    spool_locator place;
 };
 
 /* Reads an object that belongs to nobody but the caller. */

@@ -21,7 +21,7 @@ struct lookup {
     int tries;
     struct lookup_read *read;
 
-    /* For claim.h; under the cache's lock while it waits. */
+    /* For lock.h; under the cache's lock while it waits. */
     bool has_waited;
     struct link waiting;
     struct stored shared;

@@ -21,6 +21,11 @@ struct object *object_create(struct cache *cache, struct response *response, int
     return object;
 }
 
+struct object *object_create_twin(struct stored stored)
+{
+    return object_create(stored.object->cache, stored.response, stored.object->length);
+}
+
 struct object *object_hold(struct object *object)
 {
     atomic_fetch_add(&object->references, 1);
@@ -75,4 +80,39 @@ int64_t object_stored_bytes(const struct object *object)
     if (in_last_block > 0 && spool_file_has(object->file, length / SPOOL_BLOCK_SIZE))
         bytes -= SPOOL_BLOCK_SIZE - in_last_block;
     return MAX(bytes, 0);
+}
+
+int64_t object_length(const struct object *object)
+{
+    return object->length;
+}
+
+int64_t object_fetch_time(const struct object *object)
+{
+    return object->fetch_time;
+}
+
+bool object_is_whole(const struct object *object)
+{
+    return object->whole != NULL;
+}
+
+bool object_is_in_memory_tier(const struct object *object)
+{
+    return object->in_memory_tier;
+}
+
+bool object_has_blocks(const struct object *object)
+{
+    return object->file != NULL;
+}
+
+bool object_is_joinable(const struct object *object)
+{
+    return object->joinable;
+}
+
+bool object_ignores_ranges(const struct object *object)
+{
+    return object->ignores_ranges;
 }

@@ -104,7 +104,25 @@ bool reader_awaits_confirmation(struct reader *reader)
     return awaits;
 }
 
-void reader_take_seat(struct reader *reader)
+void reader_seek(struct reader *reader, struct http_span span)
+{
+    ENSURE(reader->attached && reader->position == reader->start && reader->in_hand.length == 0);
+    ENSURE(span.start >= reader->start);
+    if (span.start == reader->start && span.end == reader->end)
+        return;
+    pthread_mutex_lock(&reader->object->lock);
+    reader->start = reader->position = reader->mark = span.start;
+    reader->end = span.end;
+    supply_tidy(reader->object);
+    pthread_mutex_unlock(&reader->object->lock);
+}
+
+bool reader_could_be_viewer(const struct reader *reader)
+{
+    return reader->attached && screening_suits(reader->object);
+}
+
+void reader_become_viewer(struct reader *reader)
 {
     reader->seat = seat_take(reader->object, reader->position);
 }
@@ -307,6 +325,11 @@ void reader_advance(struct reader *reader, size_t count)
         digest_add(reader->digest, slice_first(reader->in_hand, count));
     reader->in_hand = slice_skip(reader->in_hand, count);
     reader->position += (int64_t)count;
+}
+
+bool reader_can_replay(const struct reader *reader)
+{
+    return reader->digest != NULL && reader->object->shareable;
 }
 
 void reader_replay(struct reader *reader, struct object *copy)

@@ -3,6 +3,7 @@
 
 #include "base/task.h"
 #include "cache/object.h"
+#include "spool/file.h"
 
 /* All zero is closed. */
 struct reader {
@@ -53,8 +54,13 @@ void reader_close(struct reader *reader);
 /* Whether another's request for a gap in the span has no answer yet. If so, the answer wakes it. */
 bool reader_awaits_confirmation(struct reader *reader);
 
-/* Makes a reader that has just been opened a viewer. Only if screening_suits() its object. */
-void reader_take_seat(struct reader *reader);
+/* Narrows the span of a reader that has given out nothing. It stays what it was to the fills. */
+void reader_seek(struct reader *reader, struct http_span span);
+
+/* Whether the policy would follow this reader as a viewer, if the object is audio or video. */
+bool reader_could_be_viewer(const struct reader *reader);
+/* Makes it one. It must have just been opened. */
+void reader_become_viewer(struct reader *reader);
 bool reader_is_denied(const struct reader *reader);
 /* Goes on from the same position, and with no seat, in an object with the same body. */
 void reader_move(struct reader *reader, struct object *twin);
@@ -69,10 +75,7 @@ void reader_advance(struct reader *reader, size_t count);
  */
 void reader_replay(struct reader *reader, struct object *copy);
 
-static inline bool reader_can_replay(const struct reader *reader)
-{
-    return reader->digest != NULL && reader->object->shareable;
-}
+bool reader_can_replay(const struct reader *reader);
 
 /* Stops waiting for the disk. What is on it counts as missing from then on. */
 void reader_give_up_disk(struct reader *reader);

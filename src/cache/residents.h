@@ -5,7 +5,7 @@
 #pragma once
 
 #include "cache/id.h"
-#include "cache/object.h"
+#include "cache/object_state.h"
 
 #define RESIDENT_SHARDS 64
 

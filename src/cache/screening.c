@@ -36,7 +36,7 @@ bool screening_suits(const struct object *object)
     if (!cache->manages_streams || !object->joinable || object->length <= SPOOL_PACKED_BODY_LIMIT)
         return false;
     ledger_lock(cache);
-    bool suits = streams_manages(cache->streams, media_type_code(object->response->content_type));
+    bool suits = media_manages(cache->streams, media_type_code(object->response->content_type));
     ledger_unlock(cache);
     return suits;
 }
@@ -49,11 +49,11 @@ static struct screening *screening_of(struct object *object)
     struct screening *screening = allocate(sizeof *screening);
     screening->object = object;
     screening->stream =
-        (struct stream_state){.key = object->id,
-                              .size = object->length,
-                              .rate = object->cache->media_rate,
-                              .margin = INTERVAL_MARGIN,
-                              .media_type = media_type_code(object->response->content_type)};
+        (struct media_state){.key = object->id,
+                             .size = object->length,
+                             .rate = object->cache->media_rate,
+                             .margin = INTERVAL_MARGIN,
+                             .media_type = media_type_code(object->response->content_type)};
     list_init(&screening->stream.viewers);
     object->screening = screening;
     return screening;
@@ -85,7 +85,7 @@ static void describe(struct screening *screening)
 {
     const struct object *object = screening->object;
     const struct cache *cache = object->cache;
-    struct stream_state *stream = &screening->stream;
+    struct media_state *stream = &screening->stream;
     bool fits = could_be_whole(object);
     double transfer_time = (double)object->length / cache->fetch_rate;
 
@@ -98,7 +98,7 @@ static void describe(struct screening *screening)
 }
 
 /* The blocks that the viewers' intervals cover. Returns how many spans. */
-static size_t list_spans(const struct stream_state *stream, struct http_span **spans)
+static size_t list_spans(const struct media_state *stream, struct http_span **spans)
 {
     struct link *last = list_last(&stream->viewers);
     size_t count = 0;
@@ -120,11 +120,11 @@ static size_t list_spans(const struct stream_state *stream, struct http_span **s
     return count;
 }
 
-void screening_follow_grants(void *owner, struct stream_state *stream)
+void screening_follow_grants(void *owner, struct media_state *stream)
 {
     struct cache *cache = owner;
     struct screening *screening = CONTAINER_OF(stream, struct screening, stream);
-    bool is_managed = streams_manages(cache->streams, stream->media_type);
+    bool is_managed = media_manages(cache->streams, stream->media_type);
     struct http_span *spans = NULL;
     size_t count = list_spans(stream, &spans);
 
@@ -142,8 +142,8 @@ void screening_follow_grants(void *owner, struct stream_state *stream)
     window_move(&screening->window, cache->spool, spans, count);
     pthread_mutex_unlock(&screening->object->lock);
 
-    counter_set(COUNTER_WINDOW_BYTES, streams_usage(cache->streams).window_space);
-    counter_set(COUNTER_STREAM_BANDWIDTH, streams_usage(cache->streams).bandwidth);
+    counter_set(COUNTER_WINDOW_BYTES, media_usage(cache->streams).window_space);
+    counter_set(COUNTER_STREAM_BANDWIDTH, media_usage(cache->streams).bandwidth);
 }
 
 struct seat *seat_take(struct object *object, int64_t position)
@@ -158,7 +158,7 @@ struct seat *seat_take(struct object *object, int64_t position)
     seat->screening = screening_of(object);
     describe(seat->screening);
     seat->needs_bandwidth = seat->screening->stream.stored;
-    streams_arrive(cache->streams, &seat->screening->stream, &seat->viewer, seat->reported_at);
+    media_arrive(cache->streams, &seat->screening->stream, &seat->viewer, seat->reported_at);
     ledger_unlock(cache);
     return seat;
 }
@@ -198,7 +198,7 @@ static void report(struct seat *seat, int64_t position)
     seat->viewer.position = seat->reported = position;
     seat->reported_at = now;
     describe(seat->screening);
-    streams_move(cache->streams, &seat->screening->stream, now);
+    media_move(cache->streams, &seat->screening->stream, now);
 }
 
 void seat_move(struct seat *seat, int64_t position)
@@ -219,7 +219,7 @@ void seat_leave(struct seat *seat, int64_t position)
     ledger_lock(cache);
     seat->next_sample = INT64_MAX; /* it may have sat idle before it left */
     report(seat, position);
-    streams_leave(cache->streams, &seat->screening->stream, &seat->viewer);
+    media_leave(cache->streams, &seat->screening->stream, &seat->viewer);
     ledger_unlock(cache);
     free(seat);
 }

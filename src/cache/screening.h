@@ -1,13 +1,13 @@
 /*
- * An audio or video object under a policy that manages streams (policy/streams.h). Each of its
+ * An audio or video object under a policy that manages streams (policy/media.h). Each of its
  * readers has a seat, through which the policy follows it. What the policy grants becomes the
  * object's window, or leave to store it whole. The calls take the cache's lock when they need it.
  */
 #pragma once
 
-#include "cache/object.h"
+#include "cache/object_state.h"
 #include "cache/window.h"
-#include "policy/streams.h"
+#include "policy/media.h"
 
 struct seat;
 
@@ -18,7 +18,7 @@ struct screening {
     _Atomic bool stores_whole; /* the policy has chosen that, so fills are to keep their blocks */
 
     /* Under the cache's lock. */
-    struct stream_state stream;
+    struct media_state stream;
     bool rate_is_measured;
 };
 
@@ -29,7 +29,7 @@ bool screening_fits(const struct object *object);
 void screening_destroy(struct screening *screening);
 
 /* The policy's callback. */
-streams_changed screening_follow_grants;
+media_changed screening_follow_grants;
 
 /* A viewer arrives. */
 struct seat *seat_take(struct object *object, int64_t position);

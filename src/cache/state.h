@@ -38,7 +38,7 @@ struct cache {
     pthread_mutex_t lock;
     struct directory directory;
     struct replacement *disk, *memory;
-    struct streams *streams; /* of the disk tier */
+    struct media_policy *streams; /* of the disk tier */
     int64_t media_rate;
     int64_t size, min_free;
     bool is_shrinking; /* the spool has yet to be told of a smaller size */

@@ -98,8 +98,8 @@ static bool write_record(struct cache *cache, struct object *object, int tries)
         return true;
     }
 
-    spool_place place = spool_pack(cache->spool, buffer_slice(&write->label),
-                                   block_bytes(object->whole), record_written, write);
+    spool_locator place = spool_pack(cache->spool, buffer_slice(&write->label),
+                                     block_bytes(object->whole), record_written, write);
     if (place == SPOOL_NOWHERE) {
         free_write(write);
         return false;
@@ -182,7 +182,7 @@ static enum outcome create_file(struct cache *cache, struct object *object)
     object->file = spool_file_create(cache->spool);
     if (object->file == NULL)
         return OUTCOME_SPOOL;
-    object->entry->place = spool_file_place(object->file);
+    object->entry->place = spool_file_locator(object->file);
     /* With a label, the blocks that it has got so far are of use after a crash. */
     if (object->joinable)
         write_record(cache, object, 0);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cache/handle.h"
+#include "spool/spool.h"
 
 /*
  * Makes a new object findable in place of what it replaces, unless its key was invalidated after

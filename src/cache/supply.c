@@ -41,6 +41,11 @@ static bool is_open(const struct fill *fill)
     return fill->wake != NULL;
 }
 
+static bool is_counted_on(const struct fill *fill)
+{
+    return is_open(fill) && !fill->hung;
+}
+
 static bool memory_is_tight(const struct fill *fill)
 {
     return fill->object->cache->buffered > BUFFER_BUDGET;
@@ -53,7 +58,7 @@ static int window(const struct fill *fill)
 
 static bool will_reach(const struct fill *fill, int64_t position)
 {
-    return is_open(fill) && fill->position <= position && position < fill->end &&
+    return is_counted_on(fill) && fill->position <= position && position < fill->end &&
            (position - fill->position <= REACH || !object_takes_ranges(fill->object));
 }
 
@@ -98,7 +103,7 @@ bool supply_is_unconfirmed(const struct reader *reader)
 {
     LIST_EACH (link, &reader->object->fills) {
         const struct fill *fill = fill_at(link);
-        if (is_open(fill) && fill->unconfirmed && fill->start < reader->end &&
+        if (is_counted_on(fill) && fill->unconfirmed && fill->start < reader->end &&
             reader->mark < fill->end)
             return true;
     }
@@ -117,7 +122,7 @@ static int64_t end_of_run(struct object *object, int64_t position, int64_t limit
         const struct fill *fill = fill_at(link);
         if (will_reach(fill, position) ||
             (first_held(fill) <= position && position < fill->position))
-            return is_open(fill) ? fill->end : fill->position;
+            return is_counted_on(fill) ? fill->end : fill->position;
     }
 
     struct spool_file *file = supply_find_file(object, position);
@@ -277,7 +282,7 @@ bool supply_is_overtaken(const struct fill *fill)
         return false;
     LIST_EACH (link, &object->fills) {
         const struct fill *other = fill_at(link);
-        if (other != fill && is_open(other) && first_held(other) <= fill->position &&
+        if (other != fill && is_counted_on(other) && first_held(other) <= fill->position &&
             fill->position <= other->position && fill->position < other->end)
             return true;
     }

@@ -36,6 +36,7 @@ struct fill {
     struct task *wake;     /* NULL once it is closed; it lives on while readers need its blocks */
 
     /* Under the object's lock. */
+    bool hung; /* nobody counts on it until its next byte */
     struct link link;
     struct list blocks;
     int block_count;

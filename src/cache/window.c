@@ -36,7 +36,7 @@ bool window_wants(const struct window *window, int64_t block)
 void window_close(struct window *window, struct spool *spool)
 {
     if (window->file != NULL) {
-        spool_delete(spool, spool_file_place(window->file));
+        spool_delete(spool, spool_file_locator(window->file));
         spool_file_close(window->file);
     }
     free(window->spans);

@@ -1,8 +1,8 @@
 #include "daemon/check.h"
 
+#include "access/snapshot.h"
 #include "daemon/account.h"
-#include "proxy/log_file.h"
-#include "proxy/setup.h"
+#include "log/file.h"
 
 #include <errno.h>
 #include <libgen.h>

@@ -4,16 +4,16 @@
 #include "base/clock.h"
 #include "base/counters.h"
 #include "daemon/systemd.h"
-#include "proxy/log_file.h"
+#include "log/file.h"
 
-struct setup *service_hold_setup(void *daemon)
+struct snapshot *service_hold_snapshot(void *daemon)
 {
     struct service *service = daemon;
 
     pthread_mutex_lock(&service->lock);
-    struct setup *setup = setup_hold(service->setup);
+    struct snapshot *snapshot = snapshot_hold(service->snapshot);
     pthread_mutex_unlock(&service->lock);
-    return setup;
+    return snapshot;
 }
 
 /* The account may have no right to make the file anew. The old one is then better than none. */
@@ -22,7 +22,7 @@ static void reopen_log(struct service *service)
     struct failure failure;
     int file;
 
-    if (log_file_open(service->setup->settings->log.access, 0, &file, &failure))
+    if (log_file_open(service->snapshot->settings->log.access, 0, &file, &failure))
         reports_replace_log(service->admin.reports, file);
     else
         log_warning("%s; still writing to the file that was open", failure.message);
@@ -53,16 +53,16 @@ static void keep_what_needs_a_restart(struct settings *loaded, const struct sett
     loaded->workers = running->workers;
 }
 
-static struct setup *load_setup(const struct service *service, struct buffer *restart_names,
-                                struct failure *failure)
+static struct snapshot *load_snapshot(const struct service *service, struct buffer *restart_names,
+                                      struct failure *failure)
 {
     struct settings *loaded = settings_load(service->source, failure);
 
     if (loaded == NULL)
         return NULL;
-    settings_name_restart_changes(service->setup->settings, loaded, restart_names);
-    keep_what_needs_a_restart(loaded, service->setup->settings);
-    return setup_create(loaded, false, failure);
+    settings_name_restart_changes(service->snapshot->settings, loaded, restart_names);
+    keep_what_needs_a_restart(loaded, service->snapshot->settings);
+    return snapshot_create(loaded, false, failure);
 }
 
 static bool is_same_path(const char *left, const char *right)
@@ -70,23 +70,23 @@ static bool is_same_path(const char *left, const char *right)
     return left == NULL || right == NULL ? left == right : strcmp(left, right) == 0;
 }
 
-static void switch_setup(struct service *service, struct setup *setup)
+static void switch_snapshot(struct service *service, struct snapshot *snapshot)
 {
-    struct setup *old = service->setup;
+    struct snapshot *old = service->snapshot;
 
-    proxy_reconfigure(service->admin.proxy, setup);
+    proxy_reconfigure(service->admin.proxy, snapshot);
     /* Otherwise every reload would undo what "larderctl offline" has set. */
-    if (setup->settings->offline != old->settings->offline)
-        proxy_set_offline(service->admin.proxy, setup->settings->offline);
-    service->setup = setup_hold(setup);
-    setup_release(old);
+    if (snapshot->settings->offline != old->settings->offline)
+        proxy_set_offline(service->admin.proxy, snapshot->settings->offline);
+    service->snapshot = snapshot_hold(snapshot);
+    snapshot_release(old);
 }
 
-static bool apply(struct service *service, struct setup *setup, struct failure *failure)
+static bool apply(struct service *service, struct snapshot *snapshot, struct failure *failure)
 {
-    const char *log = setup->settings->log.access;
-    bool log_moves = !is_same_path(log, service->setup->settings->log.access);
-    struct cache_options options = cache_options_from(&setup->settings->cache);
+    const char *log = snapshot->settings->log.access;
+    bool log_moves = !is_same_path(log, service->snapshot->settings->log.access);
+    struct cache_options options = cache_options_from(&snapshot->settings->cache);
     int file = NO_LOG_FILE;
 
     if (log_moves && !log_file_open(log, 0, &file, failure))
@@ -95,7 +95,7 @@ static bool apply(struct service *service, struct setup *setup, struct failure *
         log_file_close(file);
         return false;
     }
-    switch_setup(service, setup);
+    switch_snapshot(service, snapshot);
     if (log_moves)
         reports_replace_log(service->admin.reports, file);
     return true;
@@ -110,10 +110,10 @@ static bool reload(struct service *service, struct buffer *restart_names, struct
     systemd_notify(state);
     free(state);
 
-    struct setup *setup = load_setup(service, restart_names, failure);
-    bool applied = setup != NULL && apply(service, setup, failure);
-    if (setup != NULL)
-        setup_release(setup);
+    struct snapshot *snapshot = load_snapshot(service, restart_names, failure);
+    bool applied = snapshot != NULL && apply(service, snapshot, failure);
+    if (snapshot != NULL)
+        snapshot_release(snapshot);
     systemd_notify("READY=1");
     return applied;
 }

@@ -47,7 +47,7 @@ void service_mind_state_dir(struct service *service)
 static void stop(struct service *service)
 {
     pthread_mutex_lock(&service->lock);
-    int64_t grace = service->stopping ? 0 : service->setup->settings->timeouts.drain;
+    int64_t grace = service->stopping ? 0 : service->snapshot->settings->timeouts.drain;
     service->stopping = true;
     pthread_mutex_unlock(&service->lock);
 

@@ -17,7 +17,7 @@ struct service {
 
     /* A reload comes from a signal or from larderctl, on different threads. */
     pthread_mutex_t lock;
-    struct setup *setup;
+    struct snapshot *snapshot;
     bool stopping; /* only the main thread writes it */
 };
 
@@ -35,7 +35,7 @@ void service_run(struct service *service);
 void service_mind_state_dir(struct service *service);
 
 /* The next two are the callbacks of struct admin: `daemon` is the service. */
-struct setup *service_hold_setup(void *daemon);
+struct snapshot *service_hold_snapshot(void *daemon);
 /* Applies all of the configuration or none of it. Either way it reopens the log, and logs. */
 bool service_reload(void *daemon, struct buffer *outcome);
 void service_reopen_log(struct service *service);

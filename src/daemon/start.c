@@ -4,7 +4,7 @@
 #include "admin/pages.h"
 #include "base/clock.h"
 #include "daemon/state_dir.h"
-#include "proxy/log_file.h"
+#include "log/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -89,7 +89,7 @@ static bool take_resources(struct service *service, const struct settings *setti
 
 static bool open_cache(struct service *service, struct failure *failure)
 {
-    struct cache_options options = cache_options_from(&service->setup->settings->cache);
+    struct cache_options options = cache_options_from(&service->snapshot->settings->cache);
 
     service->admin.cache = cache_open(service->state_dir, &options, failure);
     if (service->admin.cache == NULL)
@@ -102,7 +102,7 @@ static bool start_proxy(struct service *service, struct failure *failure)
 {
     struct admin *admin = &service->admin;
     struct proxy_order order = {
-        .setup = service->setup,
+        .snapshot = service->snapshot,
         .cache = admin->cache,
         .reports = admin->reports,
         .serve_site = pages_serve,
@@ -126,7 +126,7 @@ static void initialise(struct service *service, const struct settings_source *so
         .admin.worker_count = count_workers(settings),
         .admin.started = clock_steady(),
         .admin.daemon = service,
-        .admin.hold_setup = service_hold_setup,
+        .admin.hold_snapshot = service_hold_snapshot,
         .admin.reload = service_reload,
         .control = control_create(&service->admin, settings->state_dir),
         .state_dir = copy_string(settings->state_dir),
@@ -147,8 +147,9 @@ bool service_start(struct service *service, const struct settings_source *source
         settings_free(settings);
         return false;
     }
-    service->setup = setup_create(settings, true, failure);
-    if (service->setup == NULL || !open_cache(service, failure) || !start_proxy(service, failure))
+    service->snapshot = snapshot_create(settings, true, failure);
+    if (service->snapshot == NULL || !open_cache(service, failure) ||
+        !start_proxy(service, failure))
         return false;
     service_mind_state_dir(service);
     sockets_announce(&service->sockets);
@@ -166,8 +167,8 @@ void service_destroy(struct service *service)
         reports_destroy(admin->reports);
     if (admin->cache != NULL)
         cache_close(admin->cache);
-    if (service->setup != NULL)
-        setup_release(service->setup);
+    if (service->snapshot != NULL)
+        snapshot_release(service->snapshot);
     if (service->state_lock >= 0)
         close(service->state_lock);
     if (service->signals >= 0)

@@ -10,6 +10,7 @@ libhttp_a_SOURCES = \
 	src/http/lines.c src/http/lines.h \
 	src/http/message.c src/http/message.h \
 	src/http/parse.c \
+	src/http/problem.c src/http/problem.h \
 	src/http/proxy_protocol.c src/http/proxy_protocol.h \
 	src/http/range.c src/http/range.h \
 	src/http/storage.c src/http/storage.h \

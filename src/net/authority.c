@@ -147,10 +147,10 @@ static X509 *find_or_make_leaf(struct tls_authority *authority, const char *host
     return certificate;
 }
 
-void tls_begin_as_server(struct stream *stream, struct tls_authority *authority, struct slice host,
-                         struct slice early)
+void tls_begin_as_server(struct connection *connection, struct tls_authority *authority,
+                         struct slice host, struct slice early)
 {
-    SSL *ssl = tls_layer_add(stream, authority->context, host, 0, early);
+    SSL *ssl = tls_layer_add(connection, authority->context, host, 0, early);
 
     SSL_set_accept_state(ssl);
     pthread_mutex_lock(&authority->lock);

@@ -9,7 +9,7 @@
 struct attempt {
     struct connector *connector;
     struct address address;
-    struct stream *stream; /* while it is under way */
+    struct connection *connection; /* while it is under way */
     bool begun;
 };
 
@@ -24,7 +24,7 @@ struct connector {
     int error; /* the most telling one so far */
 };
 
-const char *connection_describe_failure(const struct connection *connection)
+const char *connect_describe_failure(const struct connect_result *result)
 {
     static const char *const phrases[] = {
         [DNS_NOT_FOUND] = "name not found",
@@ -34,32 +34,32 @@ const char *connection_describe_failure(const struct connection *connection)
         [DNS_OVERLOADED] = "too many names are being looked up",
     };
 
-    return connection->error == ENOENT ? phrases[connection->lookup]
-                                       : stream_describe_errno(connection->error);
+    return result->error == ENOENT ? phrases[result->lookup]
+                                   : connection_describe_errno(result->error);
 }
 
-bool connection_timed_out(const struct connection *connection)
+bool connect_timed_out(const struct connect_result *result)
 {
-    return connection->error == ETIMEDOUT ||
-           (connection->error == ENOENT && connection->lookup == DNS_TIMED_OUT);
+    return result->error == ETIMEDOUT ||
+           (result->error == ENOENT && result->lookup == DNS_TIMED_OUT);
 }
 
 void connector_cancel(struct connector *connector)
 {
     for (size_t index = 0; index < connector->attempt_count; index++)
-        stream_close(connector->attempts[index].stream);
+        connection_close(connector->attempts[index].connection);
     name_lookup_end(&connector->lookup);
     timer_destroy(&connector->head_start);
     timer_destroy(&connector->deadline);
     free(connector);
 }
 
-static void finish(struct connector *connector, struct connection connection)
+static void finish(struct connector *connector, struct connect_result result)
 {
     struct connector_order order = connector->order;
 
     connector_cancel(connector);
-    order.done(order.owner, &connection);
+    order.done(order.owner, &result);
 }
 
 /* That this machine lacks one family says less than anything that the other family met with. */
@@ -99,16 +99,16 @@ static bool begin_attempt(struct connector *connector, struct attempt *attempt)
         timer_start(&connector->deadline, connector->order.connect_timeout);
     connector->latest = attempt;
     attempt->begun = true;
-    attempt->stream = stream_connect(loop, &endpoint);
-    if (attempt->stream == NULL && (errno == EMFILE || errno == ENFILE)) {
+    attempt->connection = connection_dial(loop, &endpoint);
+    if (attempt->connection == NULL && (errno == EMFILE || errno == ENFILE)) {
         loop_reclaim_descriptors(loop);
-        attempt->stream = stream_connect(loop, &endpoint);
+        attempt->connection = connection_dial(loop, &endpoint);
     }
-    if (attempt->stream == NULL) {
+    if (attempt->connection == NULL) {
         note_error(connector, errno);
         return false;
     }
-    stream_set_handler(attempt->stream, on_connected, attempt);
+    connection_set_handler(attempt->connection, on_connected, attempt);
     connector->under_way++;
     return true;
 }
@@ -128,25 +128,27 @@ static void advance(struct connector *connector)
     if (connector->under_way > 0 || !answer->complete ||
         connector->addresses_judged < answer->count)
         return;
-    finish(connector, (struct connection){.error = answer->count == 0 ? ENOENT : connector->error,
-                                          .lookup = answer->status});
+    finish(connector,
+           (struct connect_result){.error = answer->count == 0 ? ENOENT : connector->error,
+                                   .lookup = answer->status});
 }
 
 static void on_connected(void *owner)
 {
     struct attempt *attempt = owner;
     struct connector *connector = attempt->connector;
-    struct stream *stream = attempt->stream;
-    int error = stream_connect_error(stream);
+    struct connection *connection = attempt->connection;
+    int error = connection_dial_error(connection);
 
-    attempt->stream = NULL;
+    attempt->connection = NULL;
     connector->under_way--;
     if (error == 0) {
-        stream_set_handler(stream, NULL, NULL);
-        finish(connector, (struct connection){.stream = stream, .peer = attempt->address});
+        connection_set_handler(connection, NULL, NULL);
+        finish(connector,
+               (struct connect_result){.connection = connection, .peer = attempt->address});
         return;
     }
-    stream_close(stream);
+    connection_close(connection);
     note_error(connector, error);
     advance(connector);
 }
@@ -193,7 +195,7 @@ static void on_deadline(struct timer *timer)
 
     if (connector->addresses_judged == 0)
         error = ENOENT;
-    finish(connector, (struct connection){.error = error, .lookup = DNS_TIMED_OUT});
+    finish(connector, (struct connect_result){.error = error, .lookup = DNS_TIMED_OUT});
 }
 
 struct connector *connector_start(const struct connector_order *order)

@@ -1,20 +1,20 @@
 /* From a host and port to a connection, racing its addresses by Happy Eyeballs (RFC 8305). */
 #pragma once
 
+#include "net/connection.h"
 #include "net/resolver.h"
-#include "net/stream.h"
 
-/* With no stream and no error, `allows` refused every address. */
-struct connection {
-    struct stream *stream; /* the receiver owns it */
+/* With no connection and no error, `allows` refused every address. */
+struct connect_result {
+    struct connection *connection; /* the receiver owns it */
     struct address peer;
     int error;              /* an errno; ENOENT if the host has no address */
     enum dns_status lookup; /* with ENOENT: why not */
 };
 
 /* For a connection with an error. The result is a phrase. */
-const char *connection_describe_failure(const struct connection *connection);
-bool connection_timed_out(const struct connection *connection);
+const char *connect_describe_failure(const struct connect_result *result);
+bool connect_timed_out(const struct connect_result *result);
 
 struct connector_order {
     struct loop *loop;
@@ -25,7 +25,7 @@ struct connector_order {
     /* Asked about each address before any packet goes there. NULL allows all. */
     bool (*allows)(void *owner, const struct address *address);
     /* Called once, never from connector_start(). The connector is gone by then. */
-    void (*done)(void *owner, const struct connection *connection);
+    void (*done)(void *owner, const struct connect_result *result);
     void *owner;
 };
 

@@ -1,11 +1,11 @@
-/* What a stream and the TLS on top of it need from each other. Only for use within net/. */
+/* What a connection and the TLS on top of it need from each other. Only for use within net/. */
 #pragma once
 
-#include "net/stream.h"
+#include "net/connection.h"
 
 struct layer;
 
-/* Each has the meaning of the stream function of the same name. */
+/* Each has the meaning of the connection function of the same name. */
 struct layer_methods {
     ssize_t (*read)(struct layer *layer, void *bytes, size_t size);
     ssize_t (*write)(struct layer *layer, const struct iovec *parts, int count, bool more);
@@ -20,12 +20,13 @@ struct layer {
     char *error; /* allocated; NULL: the socket's error is the cause */
 };
 
-/* The stream then owns the layer. */
-void stream_set_layer(struct stream *stream, struct layer *layer);
-struct layer *stream_layer(const struct stream *stream);
+/* The connection then owns the layer. */
+void connection_set_layer(struct connection *connection, struct layer *layer);
+struct layer *connection_layer(const struct connection *connection);
 
 /* These go straight to the socket. */
-ssize_t stream_read_raw(struct stream *stream, void *bytes, size_t size);
-ssize_t stream_write_raw(struct stream *stream, const struct iovec *parts, int count, bool more);
+ssize_t connection_read_raw(struct connection *connection, void *bytes, size_t size);
+ssize_t connection_write_raw(struct connection *connection, const struct iovec *parts, int count,
+                             bool more);
 /* Whether the socket is likely to hold more bytes. */
-bool stream_has_raw_input(const struct stream *stream);
+bool connection_has_raw_input(const struct connection *connection);

@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libnet.a
 libnet_a_SOURCES = \
+	src/net/connection.c src/net/connection.h \
 	src/net/connector.c src/net/connector.h \
 	src/net/dns.c src/net/dns.h \
 	src/net/hosts.c src/net/hosts.h \
@@ -8,7 +9,6 @@ libnet_a_SOURCES = \
 	src/net/loop.c src/net/loop.h \
 	src/net/pool.c src/net/pool.h \
 	src/net/resolver.c src/net/resolver.h \
-	src/net/stream.c src/net/stream.h \
 	src/net/table.c src/net/table.h
 
 # TLS. Only tls.h is for other folders.
@@ -21,18 +21,15 @@ libnet_a_SOURCES += \
 	src/net/tls_layer.c src/net/tls_layer.h \
 	src/net/trust.c
 
-# It covers proxy/dial and proxy/tunnel too, which need the same sockets and servers.
 check_PROGRAMS += tests/unit/net_test
 TESTS += tests/unit/net_test
 tests_unit_net_test_LDADD = $(UNIT_LDADD)
 tests_unit_net_test_SOURCES = \
 	tests/unit/net/authority_test.c \
 	tests/unit/net/certificates.c tests/unit/net/certificates.h \
-	tests/unit/net/dial_test.c \
+	tests/unit/net/connection_test.c \
 	tests/unit/net/loop_test.c \
 	tests/unit/net/name_server.c tests/unit/net/name_server.h \
 	tests/unit/net/resolver_test.c \
 	tests/unit/net/rig.c tests/unit/net/rig.h \
-	tests/unit/net/stream_test.c \
-	tests/unit/net/tls_test.c \
-	tests/unit/net/tunnel_test.c
+	tests/unit/net/tls_test.c

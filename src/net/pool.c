@@ -22,15 +22,15 @@ struct group {
 struct idle {
     struct link in_pool, in_group;
     struct group *group;
-    struct stream *stream;
+    struct connection *connection;
     struct address peer;
     int64_t since;
 };
 
-static struct stream *take_out(struct idle *idle)
+static struct connection *take_out(struct idle *idle)
 {
     struct group *group = idle->group;
-    struct stream *stream = idle->stream;
+    struct connection *connection = idle->connection;
 
     link_remove(&idle->in_pool);
     link_remove(&idle->in_group);
@@ -38,16 +38,16 @@ static struct stream *take_out(struct idle *idle)
     group->pool->count--;
     if (--group->count == 0)
         table_delete(&group->pool->groups, &group->item);
-    stream_set_handler(stream, NULL, NULL);
-    return stream;
+    connection_set_handler(connection, NULL, NULL);
+    return connection;
 }
 
 static void on_activity(void *owner)
 {
     struct idle *idle = owner;
 
-    if (!stream_is_quiet(idle->stream))
-        stream_close(take_out(idle));
+    if (!connection_is_quiet(idle->connection))
+        connection_close(take_out(idle));
 }
 
 static void on_timer(struct timer *timer)
@@ -61,7 +61,7 @@ static void on_timer(struct timer *timer)
             timer_start(timer, pool->idle_limit - (now - idle->since));
             return;
         }
-        stream_close(take_out(idle));
+        connection_close(take_out(idle));
     }
 }
 
@@ -79,7 +79,7 @@ struct pool *pool_create(struct loop *loop, int64_t idle_limit)
 void pool_clear(struct pool *pool)
 {
     LIST_EACH_SAFE (link, &pool->by_age)
-        stream_close(take_out(CONTAINER_OF(link, struct idle, in_pool)));
+        connection_close(take_out(CONTAINER_OF(link, struct idle, in_pool)));
 }
 
 void pool_destroy(struct pool *pool)
@@ -102,31 +102,32 @@ static struct group *find_or_add_group(struct pool *pool, struct slice key)
     return group;
 }
 
-void pool_put(struct pool *pool, struct slice key, struct stream *stream,
+void pool_put(struct pool *pool, struct slice key, struct connection *connection,
               const struct address *peer)
 {
-    if (!stream_is_quiet(stream)) {
-        stream_close(stream);
+    if (!connection_is_quiet(connection)) {
+        connection_close(connection);
         return;
     }
     struct group *group = find_or_add_group(pool, key);
     struct idle *idle = allocate_raw(sizeof *idle);
 
-    *idle = (struct idle){.group = group, .stream = stream, .peer = *peer, .since = clock_steady()};
-    stream_set_handler(stream, on_activity, idle);
+    *idle = (struct idle){
+        .group = group, .connection = connection, .peer = *peer, .since = clock_steady()};
+    connection_set_handler(connection, on_activity, idle);
     list_append(&group->by_age, &idle->in_group);
     list_append(&pool->by_age, &idle->in_pool);
     group->count++;
     pool->count++;
     if (group->count > POOL_LIMIT_PER_KEY)
-        stream_close(take_out(CONTAINER_OF(list_first(&group->by_age), struct idle, in_group)));
+        connection_close(take_out(CONTAINER_OF(list_first(&group->by_age), struct idle, in_group)));
     else if (pool->count > POOL_LIMIT)
-        stream_close(take_out(CONTAINER_OF(list_first(&pool->by_age), struct idle, in_pool)));
+        connection_close(take_out(CONTAINER_OF(list_first(&pool->by_age), struct idle, in_pool)));
     if (pool->timer.deadline == 0)
         timer_start(&pool->timer, pool->idle_limit);
 }
 
-struct stream *pool_take(struct pool *pool, struct slice key, struct address *peer)
+struct connection *pool_take(struct pool *pool, struct slice key, struct address *peer)
 {
     struct group *group = table_find(&pool->groups, key);
 

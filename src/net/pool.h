@@ -1,7 +1,7 @@
 /* One worker's idle connections. One is closed when it times out or its peer does anything. */
 #pragma once
 
-#include "net/stream.h"
+#include "net/connection.h"
 
 #define POOL_LIMIT 1024
 #define POOL_LIMIT_PER_KEY 256
@@ -13,9 +13,10 @@ void pool_destroy(struct pool *pool);
 /* Closes every connection. */
 void pool_clear(struct pool *pool);
 
-/* Takes over the stream. Connections with equal keys must be able to stand in for each other. */
-void pool_put(struct pool *pool, struct slice key, struct stream *stream,
+/* Takes over the connection. Connections with equal keys must be able to stand in for each other.
+ */
+void pool_put(struct pool *pool, struct slice key, struct connection *connection,
               const struct address *peer);
 
 /* Gives out the connection that was put in last, with no handler, or returns NULL. */
-struct stream *pool_take(struct pool *pool, struct slice key, struct address *peer);
+struct connection *pool_take(struct pool *pool, struct slice key, struct address *peer);

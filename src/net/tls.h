@@ -1,9 +1,9 @@
-/* TLS on a stream, towards origins and towards clients whose connections are inspected. */
+/* TLS on a connection, towards origins and towards clients whose connections are inspected. */
 #pragma once
 
 #include "base/buffer.h"
 #include "base/domain_set.h"
-#include "net/stream.h"
+#include "net/connection.h"
 
 /* The roots that origins are verified against, and the sessions to resume. For all threads. */
 struct tls_trust;
@@ -26,12 +26,12 @@ struct tls_authority *tls_authority_open(const char *state_dir, const char *cert
 void tls_authority_destroy(struct tls_authority *authority);
 struct slice tls_authority_pem(const struct tls_authority *authority);
 
-/* A stream stays usable after the trust or authority that it began with is destroyed. */
-void tls_begin_as_client(struct stream *stream, struct tls_trust *trust, struct slice host,
+/* A connection stays usable after the trust or authority that it began with is destroyed. */
+void tls_begin_as_client(struct connection *connection, struct tls_trust *trust, struct slice host,
                          uint16_t port);
 /* `early` is what was already read from the socket. An SNI other than `host` is refused. */
-void tls_begin_as_server(struct stream *stream, struct tls_authority *authority, struct slice host,
-                         struct slice early);
+void tls_begin_as_server(struct connection *connection, struct tls_authority *authority,
+                         struct slice host, struct slice early);
 
-/* Returns 0 when the handshake is done, STREAM_AGAIN or STREAM_FAILED. */
-int tls_handshake(struct stream *stream);
+/* Returns 0 when the handshake is done, IO_AGAIN or IO_FAILED. */
+int tls_handshake(struct connection *connection);

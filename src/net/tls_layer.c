@@ -9,7 +9,7 @@
 
 struct tls_layer {
     struct layer layer;
-    struct stream *stream;
+    struct connection *connection;
     SSL *ssl;
     char *host;
     uint16_t port;
@@ -28,9 +28,9 @@ static int transport_result(BIO *bio, ssize_t count, int direction)
     struct tls_layer *tls = BIO_get_data(bio);
 
     BIO_clear_retry_flags(bio);
-    if (count == STREAM_AGAIN)
+    if (count == IO_AGAIN)
         BIO_set_flags(bio, direction | BIO_FLAGS_SHOULD_RETRY);
-    tls->socket_failed |= count == STREAM_FAILED;
+    tls->socket_failed |= count == IO_FAILED;
     return count < 0 ? -1 : (int)count;
 }
 
@@ -40,7 +40,7 @@ static int transport_read(BIO *bio, char *bytes, int size)
     struct slice early = slice_first(buffer_slice(&tls->early), (size_t)size);
 
     if (early.length == 0)
-        return transport_result(bio, stream_read_raw(tls->stream, bytes, (size_t)size),
+        return transport_result(bio, connection_read_raw(tls->connection, bytes, (size_t)size),
                                 BIO_FLAGS_READ);
     memcpy(bytes, early.data, early.length);
     buffer_consume(&tls->early, early.length);
@@ -54,7 +54,7 @@ static int transport_write(BIO *bio, const char *bytes, int length)
     struct tls_layer *tls = BIO_get_data(bio);
     struct iovec part = {(char *)bytes, (size_t)length};
 
-    return transport_result(bio, stream_write_raw(tls->stream, &part, 1, tls->more),
+    return transport_result(bio, connection_write_raw(tls->connection, &part, 1, tls->more),
                             BIO_FLAGS_WRITE);
 }
 
@@ -66,7 +66,7 @@ static long transport_control(BIO *bio, int command, long number, void *pointer)
 
 static void create_transport(void)
 {
-    transport = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "stream");
+    transport = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "connection");
     ENSURE(transport != NULL);
     BIO_meth_set_read(transport, transport_read);
     BIO_meth_set_write(transport, transport_write);
@@ -125,17 +125,17 @@ static char *describe_failure(const struct tls_layer *tls)
                            : "the connection was closed during the TLS handshake");
 }
 
-/* For an OpenSSL call that has not succeeded: STREAM_AGAIN or STREAM_FAILED. */
+/* For an OpenSSL call that has not succeeded: IO_AGAIN or IO_FAILED. */
 static int wait_or_fail(struct tls_layer *tls, int result)
 {
     int error = SSL_get_error(tls->ssl, result);
 
     if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE)
-        return STREAM_AGAIN;
+        return IO_AGAIN;
     if (tls->layer.error == NULL)
         tls->layer.error = describe_failure(tls);
     ERR_clear_error();
-    return STREAM_FAILED;
+    return IO_FAILED;
 }
 
 static bool holds_input(const struct layer *layer)
@@ -154,20 +154,20 @@ static ssize_t read_records(struct layer *layer, void *bytes, size_t size)
     ERR_clear_error();
     while (!tls->input_ended && !tls->input_failed && total < size) {
         size_t count;
-        if (total > 0 && !holds_input(layer) && !stream_has_raw_input(tls->stream))
+        if (total > 0 && !holds_input(layer) && !connection_has_raw_input(tls->connection))
             break;
         if (SSL_read_ex(tls->ssl, (char *)bytes + total, size - total, &count))
             total += count;
         else if (SSL_get_error(tls->ssl, 0) == SSL_ERROR_ZERO_RETURN)
             tls->input_ended = true;
-        else if (wait_or_fail(tls, 0) == STREAM_FAILED)
+        else if (wait_or_fail(tls, 0) == IO_FAILED)
             tls->input_failed = true;
         else
             break;
     }
     if (total > 0 || tls->input_ended)
         return (ssize_t)total;
-    return tls->input_failed ? STREAM_FAILED : STREAM_AGAIN;
+    return tls->input_failed ? IO_FAILED : IO_AGAIN;
 }
 
 /* The next record's bytes, copied together only if they lie in several parts. */
@@ -245,8 +245,8 @@ SSL_CTX *tls_context_create(const SSL_METHOD *method, struct failure *failure)
     return context;
 }
 
-SSL *tls_layer_add(struct stream *stream, SSL_CTX *context, struct slice host, uint16_t port,
-                   struct slice early)
+SSL *tls_layer_add(struct connection *connection, SSL_CTX *context, struct slice host,
+                   uint16_t port, struct slice early)
 {
     static const struct layer_methods methods = {read_records, write_record, send_close_notify,
                                                  close_layer, holds_input};
@@ -254,7 +254,7 @@ SSL *tls_layer_add(struct stream *stream, SSL_CTX *context, struct slice host, u
 
     pthread_once(&transport_once, create_transport);
     *tls = (struct tls_layer){.layer.methods = &methods,
-                              .stream = stream,
+                              .connection = connection,
                               .ssl = SSL_new(context),
                               .host = copy_string(host_name_from(host).text),
                               .port = port};
@@ -266,7 +266,7 @@ SSL *tls_layer_add(struct stream *stream, SSL_CTX *context, struct slice host, u
     BIO_set_init(bio, 1);
     SSL_set_bio(tls->ssl, bio, bio);
     SSL_set_app_data(tls->ssl, tls);
-    stream_set_layer(stream, &tls->layer);
+    connection_set_layer(connection, &tls->layer);
     return tls->ssl;
 }
 
@@ -288,12 +288,12 @@ void tls_layer_blame(SSL *ssl, const char *cause)
         tls->layer.error = copy_string(cause);
 }
 
-int tls_handshake(struct stream *stream)
+int tls_handshake(struct connection *connection)
 {
-    struct tls_layer *tls = CONTAINER_OF(stream_layer(stream), struct tls_layer, layer);
+    struct tls_layer *tls = CONTAINER_OF(connection_layer(connection), struct tls_layer, layer);
 
     if (tls->layer.error != NULL)
-        return STREAM_FAILED;
+        return IO_FAILED;
     ERR_clear_error();
     int result = SSL_do_handshake(tls->ssl);
     if (result != 1)

@@ -1,4 +1,4 @@
-/* OpenSSL as a stream's layer: what both sides of TLS share. Only for use within net/. */
+/* OpenSSL as a connection's layer: what both sides of TLS share. Only for use within net/. */
 #pragma once
 
 #include "net/table.h"
@@ -12,9 +12,9 @@
 /* Returns NULL on failure. */
 SSL_CTX *tls_context_create(const SSL_METHOD *method, struct failure *failure);
 
-/* The stream owns the result, which holds the context. */
-SSL *tls_layer_add(struct stream *stream, SSL_CTX *context, struct slice host, uint16_t port,
-                   struct slice early);
+/* The connection owns the result, which holds the context. */
+SSL *tls_layer_add(struct connection *connection, SSL_CTX *context, struct slice host,
+                   uint16_t port, struct slice early);
 
 /* The origin that the connection is to, or stands in for. */
 const char *tls_layer_host(const SSL *ssl);

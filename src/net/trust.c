@@ -7,7 +7,7 @@
 
 #define SESSION_LIMIT 1024
 
-/* The context owns it, so it lives for as long as any stream that began with it. */
+/* The context owns it, so it lives for as long as any connection that began with it. */
 struct tls_trust {
     SSL_CTX *context;
     struct roots *roots; /* NULL: the system has no bundle, and its directory is used */
@@ -184,10 +184,10 @@ static bool expect_name(SSL *ssl, const char *host)
            SSL_set_tlsext_host_name(ssl, host);
 }
 
-void tls_begin_as_client(struct stream *stream, struct tls_trust *trust, struct slice host,
+void tls_begin_as_client(struct connection *connection, struct tls_trust *trust, struct slice host,
                          uint16_t port)
 {
-    SSL *ssl = tls_layer_add(stream, trust->context, host, port, SLICE(""));
+    SSL *ssl = tls_layer_add(connection, trust->context, host, port, SLICE(""));
 
     SSL_set_connect_state(ssl);
     if (expect_name(ssl, tls_layer_host(ssl)))

@@ -23,19 +23,20 @@ static bool worse_for_bandwidth(const struct heap *heap, const struct policy_ent
            entity_of(second)->claim.goodness[RESOURCE_BANDWIDTH];
 }
 
-void entities_init(struct streams *streams)
+void entities_init(struct media_policy *streams)
 {
     streams->worst[RESOURCE_SPACE] = HEAP(worse_for_space, heap_position);
     streams->worst[RESOURCE_BANDWIDTH] = HEAP(worse_for_bandwidth, expiry_position);
 }
 
-struct rbc *entities_policy(const struct streams *streams, uint16_t media_type)
+struct rbc *entities_policy(const struct media_policy *streams, uint16_t media_type)
 {
     return rbc_for_streams(partition_for(streams->replacement, media_type)->policy);
 }
 
-struct candidate entities_appraise(const struct streams *streams, const struct stream_state *stream,
-                                   double readers, int writers, int64_t space)
+struct candidate entities_appraise(const struct media_policy *streams,
+                                   const struct media_state *stream, double readers, int writers,
+                                   int64_t space)
 {
     const struct rbc *rbc = entities_policy(streams, stream->media_type);
     double weight = rbc != NULL ? rbc_weight(rbc, stream->size, stream->cost) : 1;
@@ -45,7 +46,7 @@ struct candidate entities_appraise(const struct streams *streams, const struct s
                      [RESOURCE_BANDWIDTH] = weight * (readers / (readers + writers))}};
 }
 
-double entities_expected_readers(const struct stream_state *stream)
+double entities_expected_readers(const struct media_state *stream)
 {
     double duration = (double)stream->size / (double)stream->rate;
 
@@ -53,7 +54,7 @@ double entities_expected_readers(const struct stream_state *stream)
 }
 
 /* A whole object's space is that of its entry in the driver, so its entity holds none. */
-static void book(struct streams *streams, struct stream_state *stream, struct entity *entity)
+static void book(struct media_policy *streams, struct media_state *stream, struct entity *entity)
 {
     int64_t space = entity->claim.holds[RESOURCE_SPACE];
     double readers = entity->readers;
@@ -73,7 +74,7 @@ static void book(struct streams *streams, struct stream_state *stream, struct en
     }
 }
 
-static void unbook(struct streams *streams, struct entity *entity)
+static void unbook(struct media_policy *streams, struct entity *entity)
 {
     if (!entity->booked)
         return;
@@ -85,14 +86,14 @@ static void unbook(struct streams *streams, struct entity *entity)
     *entity = (struct entity){0};
 }
 
-void entities_unbook(struct streams *streams, struct stream_state *stream)
+void entities_unbook(struct media_policy *streams, struct media_state *stream)
 {
     unbook(streams, &stream->whole);
     LIST_EACH (link, &stream->viewers)
         unbook(streams, &viewer_of_link(link)->run);
 }
 
-void entities_book(struct streams *streams, struct stream_state *stream)
+void entities_book(struct media_policy *streams, struct media_state *stream)
 {
     const struct rbc *rbc = entities_policy(streams, stream->media_type);
     struct entity *run = NULL;
@@ -123,13 +124,13 @@ void entities_book(struct streams *streams, struct stream_state *stream)
         book(streams, stream, &stream->whole);
 }
 
-static int64_t unused_space(const struct streams *streams, uint16_t media_type)
+static int64_t unused_space(const struct media_policy *streams, uint16_t media_type)
 {
     return MIN(partition_room(partition_for(streams->replacement, media_type)),
                driver_room(streams->replacement));
 }
 
-bool entities_resize(struct streams *streams, const struct stream_state *stream,
+bool entities_resize(struct media_policy *streams, const struct media_state *stream,
                      struct viewer *viewer, int64_t space, int64_t now)
 {
     int64_t growth = space - viewer->interval.space;
@@ -147,9 +148,9 @@ bool entities_resize(struct streams *streams, const struct stream_state *stream,
 }
 
 /* Takes the grant of the entity's hindmost viewer, or of all. The books are then out of date. */
-static void revoke_grants(struct streams *streams, const struct entity *entity, bool all)
+static void revoke_grants(struct media_policy *streams, const struct entity *entity, bool all)
 {
-    struct stream_state *stream = entity->stream;
+    struct media_state *stream = entity->stream;
     struct viewer *viewer = entity->first;
 
     for (int left = entity->readers; viewer != NULL && left > 0; left--) {
@@ -169,14 +170,14 @@ static void revoke_grants(struct streams *streams, const struct entity *entity, 
     }
 }
 
-static void announce(struct streams *streams, struct stream_state *stream)
+static void announce(struct media_policy *streams, struct media_state *stream)
 {
     entities_book(streams, stream);
     streams->changed(streams->owner, stream);
 }
 
 /* Adds the worst entities that are worse than the newcomer, until they cover the shortage. */
-static void gather(struct streams *streams, const struct stream_state *stream,
+static void gather(struct media_policy *streams, const struct media_state *stream,
                    enum resource resource, double goodness, int64_t shortage)
 {
     const struct partition *home = partition_for(streams->replacement, stream->media_type);
@@ -209,10 +210,10 @@ static void gather(struct streams *streams, const struct stream_state *stream,
 }
 
 /* The knapsack has entities, and then entries. Two victims may belong to one stream. */
-static void remove_victims(struct streams *streams, size_t entity_count)
+static void remove_victims(struct media_policy *streams, size_t entity_count)
 {
     const struct candidate *candidates = streams->knapsack.candidates;
-    struct stream_state **losers = reallocate(NULL, entity_count + 1, sizeof(void *));
+    struct media_state **losers = reallocate(NULL, entity_count + 1, sizeof(void *));
     size_t loser_count = 0;
 
     for (size_t index = 0; index < entity_count; index++) {
@@ -233,7 +234,7 @@ static void remove_victims(struct streams *streams, size_t entity_count)
 }
 
 /* Adds stored objects as candidates, unless even with the entities they would not be enough. */
-static void gather_entries(struct streams *streams, struct rbc *rbc, double goodness,
+static void gather_entries(struct media_policy *streams, struct rbc *rbc, double goodness,
                            int64_t shortage)
 {
     int64_t uncovered = shortage;
@@ -247,7 +248,7 @@ static void gather_entries(struct streams *streams, struct rbc *rbc, double good
         rbc_gather(rbc, goodness, shortage, &streams->knapsack);
 }
 
-bool entities_make_room(struct streams *streams, const struct stream_state *stream,
+bool entities_make_room(struct media_policy *streams, const struct media_state *stream,
                         const struct candidate *newcomer, int64_t now)
 {
     struct rbc *rbc = entities_policy(streams, stream->media_type);
@@ -279,7 +280,7 @@ bool entities_make_room(struct streams *streams, const struct stream_state *stre
     return true;
 }
 
-void entities_keep_to_budget(struct streams *streams)
+void entities_keep_to_budget(struct media_policy *streams)
 {
     while (streams->usage.bandwidth > streams->usage.budget) {
         const struct entity *entity = entity_of(heap_first(&streams->worst[RESOURCE_BANDWIDTH]));
@@ -289,7 +290,7 @@ void entities_keep_to_budget(struct streams *streams)
     }
 }
 
-static bool has_lost_its_place(const struct streams *streams, uint16_t media_type)
+static bool has_lost_its_place(const struct media_policy *streams, uint16_t media_type)
 {
     const struct partition *partition = partition_for(streams->replacement, media_type);
 
@@ -298,7 +299,7 @@ static bool has_lost_its_place(const struct streams *streams, uint16_t media_typ
 }
 
 /* A revocation reorders the heap, so the search starts again after each. */
-void entities_review(struct streams *streams)
+void entities_review(struct media_policy *streams)
 {
     const struct heap *windows = &streams->worst[RESOURCE_SPACE];
 

@@ -4,47 +4,48 @@
  */
 #pragma once
 
+#include "policy/media.h"
 #include "policy/rbc.h"
-#include "policy/streams.h"
 
-struct streams {
+struct media_policy {
     struct replacement *replacement;
-    streams_changed *changed;
+    media_changed *changed;
     void *owner;
-    struct streams_usage usage;
+    struct media_usage usage;
     struct heap worst[RESOURCE_COUNT]; /* the entities that hold each resource, by goodness */
     struct knapsack knapsack;
 };
 
-void entities_init(struct streams *streams);
+void entities_init(struct media_policy *streams);
 
 /* NULL if the type's policy does not manage streams. */
-struct rbc *entities_policy(const struct streams *streams, uint16_t media_type);
+struct rbc *entities_policy(const struct media_policy *streams, uint16_t media_type);
 
 /* Goodness by section 2.3. `readers` may be an estimate. It leaves `holds` to the caller. */
-struct candidate entities_appraise(const struct streams *streams, const struct stream_state *stream,
-                                   double readers, int writers, int64_t space);
+struct candidate entities_appraise(const struct media_policy *streams,
+                                   const struct media_state *stream, double readers, int writers,
+                                   int64_t space);
 
 /* How many would read the whole object at a time: equation 2. */
-double entities_expected_readers(const struct stream_state *stream);
+double entities_expected_readers(const struct media_state *stream);
 
 /* Takes a stream's entities out of the books, and works them out anew from its viewers. */
-void entities_unbook(struct streams *streams, struct stream_state *stream);
-void entities_book(struct streams *streams, struct stream_state *stream);
+void entities_unbook(struct media_policy *streams, struct media_state *stream);
+void entities_book(struct media_policy *streams, struct media_state *stream);
 
 /* Changes the space of a viewer's interval. False if there is no room for more. */
-bool entities_resize(struct streams *streams, const struct stream_state *stream,
+bool entities_resize(struct media_policy *streams, const struct media_state *stream,
                      struct viewer *viewer, int64_t space, int64_t now);
 
 /*
  * Removes worse entities and entries until the newcomer fits, or else removes nothing. No entity of
  * the newcomer's own stream is a victim.
  */
-bool entities_make_room(struct streams *streams, const struct stream_state *stream,
+bool entities_make_room(struct media_policy *streams, const struct media_state *stream,
                         const struct candidate *newcomer, int64_t now);
 
 /* Revokes from the worst entities, a viewer at a time, until the bandwidth is within its budget. */
-void entities_keep_to_budget(struct streams *streams);
+void entities_keep_to_budget(struct media_policy *streams);
 
 /* Revokes the windows for which the driver no longer has the policy or the room. */
-void entities_review(struct streams *streams);
+void entities_review(struct media_policy *streams);

@@ -29,7 +29,7 @@ libpolicy_a_SOURCES = \
 	src/policy/saving.c \
 	src/policy/size_tree.c src/policy/size_tree.h \
 	src/policy/spec.c \
-	src/policy/streams.c src/policy/streams.h \
+	src/policy/media.c src/policy/media.h \
 	src/policy/tdif.c \
 	src/policy/waiting_room.c \
 	src/policy/what_if.c src/policy/what_if.h
@@ -51,7 +51,7 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/reference_test.c \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \
-	tests/unit/policy/streams_test.c \
+	tests/unit/policy/media_test.c \
 	tests/unit/policy/what_if_test.c \
 	tests/unit/policy/williams_test.c
 

@@ -8,7 +8,7 @@ static enum step_result dispatch(struct client *client)
     struct problem problem;
     int64_t hops;
 
-    if (!guard_allows_name(&request->setup->guard, &request->client, &destination, &problem))
+    if (!acl_allows_name(&request->snapshot->acl, &request->client, &destination, &problem))
         return reply_with_problem(client, &problem);
     if (request->kind == REQUEST_CONNECT)
         return open_tunnel(client);
@@ -30,7 +30,7 @@ static enum step_result authenticate(struct client *client)
     struct slice credentials = http_value(&request->head, HTTP_PROXY_AUTHORIZATION);
     struct problem problem;
 
-    switch (passwords_check(request->setup->passwords, &exchange->password, credentials,
+    switch (passwords_check(request->snapshot->passwords, &exchange->password, credentials,
                             &client->task)) {
     case PASSWORD_RIGHT:
         return dispatch(client);
@@ -75,7 +75,7 @@ enum step_result admit_request(struct client *client)
         return reply_with_problem(client, &problem);
     if (request->kind == REQUEST_LOCAL)
         return serve_own_page(client);
-    if (request->setup->passwords != NULL && client->inspection == NULL)
+    if (request->snapshot->passwords != NULL && client->inspection == NULL)
         return client_go(client, authenticate);
     return dispatch(client);
 }

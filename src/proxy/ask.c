@@ -46,7 +46,7 @@ static bool may_widen(const struct fetch *fetch)
     const struct request *request = fetch->request;
 
     return !fetch->exact_range && !http_has(&request->head, HTTP_AUTHORIZATION) &&
-           !request->directives.no_store && !request->ruling.overrides.never_store &&
+           !request->directives.no_store && !request->rules.overrides.never_store &&
            !cache_is_private(fetch->worker->proxy->cache, request->key);
 }
 
@@ -170,10 +170,10 @@ enum step_result fetch_send(struct fetch *fetch)
 
     struct slice pending = buffer_slice(&fetch->output);
     struct iovec part = {(void *)pending.data, pending.length};
-    ssize_t count = stream_write(attempt->uplink.stream, &part, 1, false);
+    ssize_t count = connection_write(attempt->uplink.connection, &part, 1, false);
     if (count < 0) {
         /* An origin that refuses an upload may have said why before it closed. */
-        attempt->send_failed = count == STREAM_FAILED;
+        attempt->send_failed = count == IO_FAILED;
         return STEP_WAIT;
     }
     buffer_consume(&fetch->output, (size_t)count);

@@ -54,16 +54,16 @@ struct assessment assess_response(const struct fetch *fetch, const struct http_h
                                   const struct http_head *head, struct http_arrival arrival)
 {
     const struct request *request = fetch->request;
-    struct assessment result = {.ruling =
-                                    request_ruling(request, http_value(head, HTTP_CONTENT_TYPE))};
+    struct assessment result = {
+        .rules = request_match_rules(request, http_value(head, HTTP_CONTENT_TYPE))};
 
     http_read_freshness(head, arrival, &result.freshness);
     result.storage = http_judge_storage(request_head, &request->directives, head, &result.freshness,
-                                        &result.ruling.overrides, names_itself(fetch, head));
+                                        &result.rules.overrides, names_itself(fetch, head));
     if (result.storage == HTTP_STORABLE && fetch->by_private_redirect)
         result.storage = HTTP_UNSTORABLE_AUTHORIZATION;
     /* One mirror's 404 must not answer for all, and its redirect to another would be a loop. */
-    if (result.storage == HTTP_STORABLE && request->ruling.mirrored &&
+    if (result.storage == HTTP_STORABLE && request->rules.mirrored &&
         !carries_the_file(head->status))
         result.storage = HTTP_UNSTORABLE_STATUS;
     return result;
@@ -79,7 +79,7 @@ struct response *assess_make_response(const struct fetch *fetch, const struct ht
 {
     const struct http_freshness *freshness = &assessment->freshness;
     int64_t expiry = freshness->arrival.time - freshness->arrival.age +
-                     http_lifetime(freshness, &assessment->ruling.overrides);
+                     http_lifetime(freshness, &assessment->rules.overrides);
     struct buffer vary = {0}, variant = {0};
 
     http_write_vary(&vary, head);
@@ -136,7 +136,7 @@ bool assess_is_part_of_base(const struct fetch *fetch, const struct http_head *h
 {
     const struct object *object = fetch->base.object;
 
-    if (object == NULL || !object->joinable || object->length != length ||
+    if (object == NULL || !object_is_joinable(object) || object_length(object) != length ||
         fetch->base.response->validator.length == 0 ||
         !slice_equals(http_strong_validator(head), fetch->base.response->validator))
         return false;
@@ -158,7 +158,7 @@ bool assess_has_encoding_of_base(const struct fetch *fetch, const struct http_he
 
 bool assess_supersedes_base(const struct fetch *fetch, int status)
 {
-    if (fetch->request->ruling.mirrored)
+    if (fetch->request->rules.mirrored)
         return carries_the_file(status);
     return (status < 400 && status != 304) || status == 404 || status == 410;
 }
@@ -168,5 +168,5 @@ bool assess_confirms_base(const struct fetch *fetch, const struct http_head *hea
     struct http_head stored;
 
     response_parse(fetch->base.response, &stored);
-    return http_confirms(head, &stored, fetch->base.object->length);
+    return http_confirms(head, &stored, object_length(fetch->base.object));
 }

@@ -7,7 +7,7 @@
 /* What the caching rules make of a response. */
 struct assessment {
     struct http_freshness freshness;
-    struct ruling ruling;
+    struct matched_rules rules;
     enum http_storage storage;
 };
 

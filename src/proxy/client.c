@@ -49,17 +49,17 @@ static void reclaim_input(struct client *client)
 
 static enum step_result read_more(struct client *client)
 {
-    if (!stream_may_read(client->stream))
+    if (!connection_may_read(client->connection))
         return STEP_WAIT;
     lend_input(client);
 
     size_t size = MAX(READ_SIZE - (int64_t)buffer_length(&client->input), READ_SIZE / 2);
-    ssize_t count = stream_read(client->stream, buffer_reserve(&client->input, size), size);
+    ssize_t count = connection_read(client->connection, buffer_reserve(&client->input, size), size);
     if (count > 0) {
         buffer_commit(&client->input, (size_t)count);
         return STEP_AGAIN;
     }
-    return count == STREAM_AGAIN ? STEP_WAIT : STEP_END;
+    return count == IO_AGAIN ? STEP_WAIT : STEP_END;
 }
 
 static enum step_result refuse_slow_request(struct client *client)
@@ -132,21 +132,21 @@ enum step_result client_read_request(struct client *client)
 static enum step_result discard_input(struct client *client)
 {
     char bytes[16 * KIB];
-    ssize_t count = stream_read(client->stream, bytes, sizeof bytes);
+    ssize_t count = connection_read(client->connection, bytes, sizeof bytes);
 
-    if (count == 0 || count == STREAM_FAILED || client->worker->draining)
+    if (count == 0 || count == IO_FAILED || client->worker->draining)
         return STEP_END;
     client_wait(client, MIN(LINGER_LIMIT, worker_settings(client->worker)->timeouts.stall),
                 client_give_up);
-    return count == STREAM_AGAIN ? STEP_WAIT : STEP_AGAIN;
+    return count == IO_AGAIN ? STEP_WAIT : STEP_AGAIN;
 }
 
 enum step_result client_linger(struct client *client)
 {
-    int result = stream_finish(client->stream);
+    int result = connection_finish(client->connection);
 
     buffer_free(&client->input);
-    if (result == STREAM_AGAIN)
+    if (result == IO_AGAIN)
         return client_wait(client, worker_settings(client->worker)->timeouts.stall, client_give_up);
     return result == 0 ? client_go(client, discard_input) : STEP_END;
 }
@@ -201,7 +201,7 @@ void client_close(struct client *client)
     }
     if (client->has_quota)
         quota_return(worker->proxy->quota, &client->address);
-    stream_close(client->stream);
+    connection_close(client->connection);
     task_cancel(&client->task);
     timer_destroy(&client->timer);
     link_remove(&client->link);
@@ -250,13 +250,13 @@ void client_accept(void *owner, int socket, const struct endpoint *peer)
         network_list_contains(&worker_settings(worker)->access.proxy_protocol, &peer->address);
 
     *client = (struct client){.worker = worker,
-                              .stream = stream_open(worker->loop, socket),
+                              .connection = connection_open(worker->loop, socket),
                               .address = peer->address,
                               .step = is_balancer ? read_proxy_header : check_quota};
     list_append(&worker->clients, &client->link);
     timer_init(&client->timer, worker->loop, time_out);
     task_init(&client->task, loop_tasks(worker->loop), run_task);
-    stream_set_handler(client->stream, client_run, client);
+    connection_set_handler(client->connection, client_run, client);
     counter_add(COUNTER_CLIENT_CONNECTIONS, 1);
     client_run(client);
 }

@@ -1,4 +1,4 @@
-/* A client's connection. While it is idle, this and its stream are all that it costs. */
+/* A client's connection. While it is idle, this and its connection are all that it costs. */
 #pragma once
 
 #include "http/url.h"
@@ -18,7 +18,7 @@ struct inspection {
 struct client {
     struct link link;
     struct worker *worker;
-    struct stream *stream;
+    struct connection *connection;
     struct address address;
     client_step *step;
     client_step *on_timeout; /* of the wait that the timer is running for; NULL after progress */
@@ -36,7 +36,7 @@ struct client {
 listener_accepted client_accept;
 void client_close(struct client *client);
 
-/* The handler of the client's stream. */
+/* The handler of the client's connection. */
 void client_run(void *owner);
 
 static inline enum step_result client_go(struct client *client, client_step *step)

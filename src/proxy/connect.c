@@ -27,7 +27,7 @@ static enum step_result start_tunnel(struct client *client)
     exchange->tunnel = tunnel_start(
         &(struct tunnel_order){.loop = client->worker->loop,
                                .pipes = client->worker->pipes,
-                               .client = client->stream,
+                               .client = client->connection,
                                .origin = exchange->origin,
                                .to_client = buffer_slice(&exchange->output),
                                .to_origin = buffer_slice(&client->input),
@@ -48,7 +48,7 @@ static void dialled(void *owner, const struct uplink *uplink, const struct probl
         exchange_resume(exchange, reply_with_problem(exchange->client, problem));
         return;
     }
-    exchange->origin = uplink->stream;
+    exchange->origin = uplink->connection;
     exchange->report.peer = uplink->peer;
     exchange->report.through_parent = uplink->through_parent;
     exchange->report.status = 200;
@@ -70,7 +70,7 @@ enum step_result open_upgraded_tunnel(struct client *client, const struct answer
     buffer_append(output, SLICE("\r\n"));
     exchange->head_length = (int64_t)buffer_length(output);
     buffer_append(output, answer->early);
-    exchange->origin = answer->stream;
+    exchange->origin = answer->connection;
     exchange->report.result = RESULT_TUNNEL;
     exchange->report.status = 101;
     return start_tunnel(client);
@@ -85,7 +85,8 @@ static void warn_of_failed_handshake(const struct client *client)
     if (now >= until && atomic_compare_exchange_strong(&quiet_until, &until, now + WARNING_PAUSE))
         log_warning("cannot inspect the connection from %s to %.*s: %s",
                     address_format(&client->address).text,
-                    SLICE_PRINT(client->exchange->request->url.host), stream_error(client->stream));
+                    SLICE_PRINT(client->exchange->request->url.host),
+                    connection_error(client->connection));
 }
 
 /* What outlives the CONNECT, for the requests inside. */
@@ -107,11 +108,11 @@ static struct inspection *make_inspection(const struct exchange *exchange)
 static enum step_result shake_hands(struct client *client)
 {
     const struct exchange *exchange = client->exchange;
-    int result = tls_handshake(client->stream);
+    int result = tls_handshake(client->connection);
 
-    if (result == STREAM_AGAIN)
+    if (result == IO_AGAIN)
         return client_wait(client, exchange->request->settings->timeouts.request, client_give_up);
-    if (result == STREAM_FAILED) {
+    if (result == IO_FAILED) {
         warn_of_failed_handshake(client);
         return STEP_END;
     }
@@ -124,7 +125,7 @@ static enum step_result begin_inspection(struct client *client)
 {
     const struct request *request = client->exchange->request;
 
-    tls_begin_as_server(client->stream, request->setup->authority, request->url.host,
+    tls_begin_as_server(client->connection, request->snapshot->authority, request->url.host,
                         buffer_slice(&client->input));
     buffer_free(&client->input);
     return client_go(client, shake_hands);
@@ -136,7 +137,7 @@ enum step_result open_tunnel(struct client *client)
     const struct request *request = exchange->request;
     struct problem problem;
 
-    if (request->setup->authority != NULL &&
+    if (request->snapshot->authority != NULL &&
         domain_set_contains(request->settings->https.inspect, request->url.host)) {
         buffer_append(&exchange->output, ESTABLISHED);
         exchange->head_length = (int64_t)ESTABLISHED.length;
@@ -153,7 +154,7 @@ enum step_result open_tunnel(struct client *client)
     }
     request_write_via_chain(request, &exchange->via);
     exchange->dial = dial_start(client->worker->dialer,
-                                &(struct dial_order){.setup = request->setup,
+                                &(struct dial_order){.snapshot = request->snapshot,
                                                      .client = request->client,
                                                      .destination = request_destination(request),
                                                      .via = buffer_slice(&exchange->via)},

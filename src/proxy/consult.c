@@ -1,8 +1,6 @@
 /* Where the response comes from: the cache, another request's fetch, or a fetch of its own. */
 #include "proxy/exchange.h"
 
-#include "cache/screening.h"
-
 /* Waiting for a fetch can end in a stale response, whose revalidation is worth one more wait. */
 #define ROUND_LIMIT 3
 
@@ -67,8 +65,8 @@ static bool may_fill_gap(const struct exchange *exchange)
     bool may_be_private = http_has(&request->head, HTTP_AUTHORIZATION) &&
                           !exchange->source.response->freshness.directives.is_public;
 
-    return exchange->source.object->joinable && exchange->ranges.count == 1 && !may_be_private &&
-           request_may_contact_origin(request);
+    return object_is_joinable(exchange->source.object) && exchange->ranges.count == 1 &&
+           !may_be_private && request_may_contact_origin(request);
 }
 
 /* The first gap is fetched before the head goes out, so that a changed object breaks nothing. */
@@ -119,11 +117,10 @@ static void seat_viewer(struct exchange *exchange)
 {
     const struct stored *source = &exchange->source;
 
-    if (!exchange->reader.attached || exchange->ranges.count != 1 ||
-        !screening_suits(source->object) ||
-        !request_ruling(exchange->request, source->response->content_type).stream)
+    if (exchange->ranges.count != 1 || !reader_could_be_viewer(&exchange->reader) ||
+        !request_match_rules(exchange->request, source->response->content_type).is_media)
         return;
-    reader_take_seat(&exchange->reader);
+    reader_become_viewer(&exchange->reader);
     if (reader_is_denied(&exchange->reader))
         detour_begin(exchange);
 }
@@ -135,8 +132,9 @@ static enum result refine_hit(const struct exchange *exchange)
     if (exchange->status == 304)
         return http_has(&exchange->request->head, HTTP_IF_NONE_MATCH) ? RESULT_INM_HIT
                                                                       : RESULT_IMS_HIT;
-    if (object->whole != NULL)
-        return object->in_memory_tier && !exchange->lookup.loaded ? RESULT_MEMORY_HIT : RESULT_HIT;
+    if (object_is_whole(object))
+        return object_is_in_memory_tier(object) && !exchange->lookup.loaded ? RESULT_MEMORY_HIT
+                                                                            : RESULT_HIT;
     if (exchange->ranges.count == 1 &&
         object_is_arriving(exchange->source.object, exchange->ranges.spans[0]))
         return RESULT_COLLAPSED_HIT;
@@ -151,9 +149,9 @@ static int64_t time_saved(const struct exchange *exchange)
     if (exchange->report.result == RESULT_COLLAPSED_HIT)
         return 0;
     if (exchange->status == 206 && exchange->ranges.count == 1)
-        return (int64_t)((double)object->fetch_time * (double)(span.end - span.start) /
-                         (double)object->length);
-    return exchange->ranges.count > 0 ? object->fetch_time : 0;
+        return (int64_t)((double)object_fetch_time(object) * (double)(span.end - span.start) /
+                         (double)object_length(object));
+    return exchange->ranges.count > 0 ? object_fetch_time(object) : 0;
 }
 
 /* Serves a response that was in the cache, or that another request has fetched. */
@@ -172,7 +170,7 @@ static enum step_result serve(struct client *client, struct stored stored, enum 
     worker_note_hit(client->worker, stored.object, exchange->lookup.loaded);
     lookup_close(&exchange->lookup);
     seat_viewer(exchange);
-    if (answer == NULL && stored.object->whole == NULL)
+    if (answer == NULL && !object_is_whole(stored.object))
         return client_go(client, settle_gaps);
     return has_gap(exchange) ? fill_gap(client) : reply_from_source(client, answer);
 }
@@ -238,14 +236,14 @@ static void answered(struct fetch_owner *owner, const struct answer *answer)
 }
 
 static enum step_result forward(struct client *client, enum fetch_purpose purpose,
-                                struct claim *claim)
+                                struct cache_lock *claim)
 {
     struct exchange *exchange = client->exchange;
     struct request *request = exchange->request;
 
     if (request->has_body) {
         exchange->upload = (struct upload){
-            .stream = client->stream, .input = &client->input, .ended = &client->task};
+            .connection = client->connection, .input = &client->input, .ended = &client->task};
         http_body_start(&exchange->upload.body, &request->head);
         exchange->fetching.upload = &exchange->upload;
     }
@@ -261,17 +259,17 @@ static bool may_use(const struct request *request, const struct response *respon
     struct destination destination = request_destination(request);
     struct problem problem;
 
-    return guard_allows(&request->setup->guard, &request->client, &destination,
-                        &response->parts.source, &problem);
+    return acl_allows(&request->snapshot->acl, &request->client, &destination,
+                      &response->parts.source, &problem);
 }
 
 static enum http_reuse judge_reuse(const struct request *request, const struct response *response,
                                    bool *forbidden)
 {
-    struct ruling ruling = request_ruling(request, response->content_type);
+    struct matched_rules rules = request_match_rules(request, response->content_type);
 
-    *forbidden = ruling.overrides.never_store || !may_use(request, response);
-    return http_judge_reuse(&response->freshness, &request->directives, &ruling.overrides,
+    *forbidden = rules.overrides.never_store || !may_use(request, response);
+    return http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
                             clock_wall());
 }
 
@@ -285,7 +283,7 @@ static enum step_result await_other_fetch(struct client *client)
 {
     struct exchange *exchange = client->exchange;
     struct lookup *lookup = &exchange->lookup;
-    enum lookup_status status = claim_collect(lookup);
+    enum lookup_status status = cache_lock_collect(lookup);
     bool was_a_miss = exchange->report.result == RESULT_MISS;
     bool forbidden;
 
@@ -313,7 +311,7 @@ static bool may_lead(const struct exchange *exchange)
                           http_has(&request->head, HTTP_IF_MODIFIED_SINCE);
 
     return request->head.method == HTTP_METHOD_GET && !request->directives.no_store &&
-           !request->ruling.overrides.never_store &&
+           !request->rules.overrides.never_store &&
            (!is_conditional || (stale != NULL && stale->freshness.has_validator));
 }
 
@@ -321,20 +319,20 @@ static enum step_result go_to_origin(struct client *client, const char *reason, 
 {
     struct exchange *exchange = client->exchange;
     const struct request *request = exchange->request;
-    struct claim_wish wish = {.may_lead = may_lead(exchange),
-                              .may_wait = !exchange->goes_alone &&
-                                          exchange->rounds++ < ROUND_LIMIT &&
-                                          !request->directives.no_cache};
-    struct claim *claim;
+    struct cache_lock_wish wish = {.may_lead = may_lead(exchange),
+                                   .may_wait = !exchange->goes_alone &&
+                                               exchange->rounds++ < ROUND_LIMIT &&
+                                               !request->directives.no_cache};
+    struct cache_lock *claim;
 
     if (!request_may_contact_origin(request))
         return refuse_to_fetch(client);
     exchange->cache_status = (struct cache_status){.forwarded = reason};
     exchange->report.result = result;
-    switch (claim_take(&exchange->lookup, wish, &claim)) {
-    case CLAIM_WAITING:
+    switch (cache_lock_take(&exchange->lookup, wish, &claim)) {
+    case CACHE_LOCK_WAITING:
         return client_go(client, await_other_fetch);
-    case CLAIM_OUTDATED:
+    case CACHE_LOCK_OUTDATED:
         return consult_cache(client);
     default:
         return forward(client, FETCH_STORE, claim);
@@ -352,10 +350,10 @@ static enum step_result miss(struct client *client)
 /* The fetch outlives this request, and no other begins while it has the claim. */
 static void revalidate_in_background(struct exchange *exchange)
 {
-    struct claim_wish wish = {.may_lead = true, .only_one = true};
-    struct claim *claim;
+    struct cache_lock_wish wish = {.may_lead = true, .only_one = true};
+    struct cache_lock *claim;
 
-    if (claim_take(&exchange->lookup, wish, &claim) == CLAIM_TAKEN)
+    if (cache_lock_take(&exchange->lookup, wish, &claim) == CACHE_LOCK_TAKEN)
         fetch_start(&(struct fetch_order){FETCH_STORE, exchange->request, exchange->lookup.found,
                                           .claim = claim});
 }
@@ -363,8 +361,9 @@ static void revalidate_in_background(struct exchange *exchange)
 /* Whoever tries again after a download has hung must not be joined to the same connection. */
 static bool is_stuck(const struct request *request, struct object *object)
 {
-    return object_is_stuck(object, request->settings->timeouts.collapse) &&
-           request_may_contact_origin(request);
+    return request_may_contact_origin(request) &&
+           object_skip_hung_fills(object, request->settings->timeouts.collapse) &&
+           !object_is_joinable(object);
 }
 
 static enum step_result weigh(struct client *client)

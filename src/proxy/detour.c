@@ -18,8 +18,7 @@ bool detour_begin(struct exchange *exchange)
         return false;
     }
     exchange->bypassed = stored;
-    exchange->source.object =
-        object_create(stored->cache, exchange->source.response, stored->length);
+    exchange->source.object = object_create_twin(exchange->source);
     reader_move(&exchange->reader, exchange->source.object);
     counter_add(COUNTER_STREAMS_RELAYED, 1);
     return true;

@@ -15,6 +15,7 @@ void exchange_begin(struct client *client)
     exchange->began = clock_steady();
     exchange->fetching.interim = reply_with_interim;
     exchange->fetching.reader = &exchange->reader;
+    exchange->fetching.wake = &client->task;
     client->exchange = exchange;
 }
 
@@ -76,14 +77,14 @@ static void cancel_jobs(struct exchange *exchange)
 {
     fetch_disown(&exchange->fetching);
     if (exchange->password.job != NULL)
-        passwords_cancel(exchange->request->setup->passwords, &exchange->password);
+        passwords_cancel(exchange->request->snapshot->passwords, &exchange->password);
     if (exchange->purge != NULL)
         purge_release(exchange->purge);
     if (exchange->dial != NULL)
         dial_cancel(exchange->dial);
     if (exchange->tunnel != NULL)
         tunnel_destroy(exchange->tunnel);
-    stream_close(exchange->origin);
+    connection_close(exchange->origin);
 }
 
 void exchange_end(struct client *client)
@@ -108,8 +109,8 @@ void exchange_end(struct client *client)
 /* A client that has only ended its side may still be reading, as HTTP/1.0 scripts often do. */
 enum step_result exchange_await(struct client *client)
 {
-    stream_watch(client->stream);
-    if (stream_peer_reset(client->stream))
+    connection_watch(client->connection);
+    if (connection_peer_reset(client->connection))
         return STEP_END;
 
     enum step_result result = send_interim(client);

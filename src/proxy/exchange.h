@@ -54,7 +54,7 @@ struct exchange {
 
     struct purge *purge;
     struct dial *dial;
-    struct stream *origin;
+    struct connection *origin;
     struct tunnel *tunnel;
 
     /* These are kept from one exchange to the next. */

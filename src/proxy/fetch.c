@@ -35,7 +35,7 @@ void fetch_answer(struct fetch *fetch, struct answer answer)
 void fetch_settle_claim(struct fetch *fetch, struct stored shared, bool is_confirmed)
 {
     if (fetch->claim != NULL)
-        claim_settle(fetch->claim, shared, is_confirmed);
+        cache_lock_release(fetch->claim, shared, is_confirmed);
     fetch->claim = NULL;
 }
 
@@ -57,13 +57,13 @@ void fetch_hang_up(struct fetch *fetch)
 
     if (attempt->dial != NULL)
         dial_cancel(attempt->dial);
-    else if (attempt->uplink.stream != NULL && attempt->reusable && attempt->sent &&
+    else if (attempt->uplink.connection != NULL && attempt->reusable && attempt->sent &&
              has_whole_response(fetch))
         dial_keep(fetch->worker->dialer, &attempt->order, &attempt->uplink);
     else
-        stream_close(attempt->uplink.stream);
+        connection_close(attempt->uplink.connection);
     attempt->dial = NULL;
-    attempt->uplink.stream = NULL;
+    attempt->uplink.connection = NULL;
     buffer_clear(&fetch->input);
     buffer_clear(&fetch->output);
 }
@@ -140,7 +140,7 @@ static bool is_pointless(struct fetch *fetch)
 {
     if (fetch->owner != NULL || fetch->in_background || fetch->fill != NULL)
         return false;
-    return fetch->claim == NULL || !claim_has_waiters(fetch->claim);
+    return fetch->claim == NULL || !cache_lock_has_waiters(fetch->claim);
 }
 
 static void run(void *owner)
@@ -179,7 +179,7 @@ static void time_out(struct timer *timer)
     const struct upload *upload = fetch->owner != NULL ? fetch->owner->upload : NULL;
     struct problem problem;
 
-    if (fetch->limit == 0 || fetch->attempt.uplink.stream == NULL)
+    if (fetch->limit == 0 || fetch->attempt.uplink.connection == NULL)
         return; /* it is busy, or dialling, which has timeouts of its own */
     if (finds_way_on(fetch)) {
         run(fetch);
@@ -208,7 +208,7 @@ static enum step_result begin_request(struct fetch *fetch)
     if (!uplink->through_parent && (fetch->redirects == 0 || address_is_loopback(&uplink->peer) ||
                                     address_is_link_local(&uplink->peer)))
         fetch->source = uplink->peer;
-    stream_set_handler(uplink->stream, run, fetch);
+    connection_set_handler(uplink->connection, run, fetch);
     fetch->attempt.request_time = clock_wall();
     fetch_write_request(fetch);
     counter_add(COUNTER_ORIGIN_REQUESTS, 1);
@@ -244,7 +244,7 @@ enum step_result fetch_connect(struct fetch *fetch)
     bool repeatable = fetch_is_repeatable(fetch);
 
     attempt->order =
-        (struct dial_order){.setup = request->setup,
+        (struct dial_order){.snapshot = request->snapshot,
                             .client = request->client,
                             .destination = {.host = fetch->url.host, .port = fetch->url.port},
                             .secure = fetch->url.secure,

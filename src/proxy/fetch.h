@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "cache/claim.h"
 #include "cache/fill.h"
+#include "cache/lock.h"
 #include "proxy/request.h"
 #include "proxy/upload.h"
 
@@ -24,7 +24,7 @@ enum answer_kind {
     ANSWER_ERROR,     /* the origin's, for which the base may stand in */
     ANSWER_JOINED,    /* the gap, or the copy in `stored.object`, is coming */
     ANSWER_UNUSABLE,  /* it is not: the origin sent something else */
-    ANSWER_UPGRADED,  /* the owner takes over `stream`, from which `early` was already read */
+    ANSWER_UPGRADED,  /* the owner takes over `connection`, from which `early` was already read */
 };
 
 /* What it points to lasts for the call only. */
@@ -36,7 +36,7 @@ struct answer {
     bool is_being_stored;
     bool saw_conditions; /* the origin judged the client's own If-None-Match and the like */
     bool is_foreign; /* it comes from another host by a redirect, so its cookies are not for us */
-    struct stream *stream;
+    struct connection *connection;
     struct slice early;
     struct address peer;
     bool through_parent;
@@ -46,6 +46,7 @@ struct answer {
 struct fetch_owner {
     struct fetch *fetch;   /* NULL when there is none, or no longer */
     struct reader *reader; /* with which it reads what it is answered */
+    struct task *wake;
     struct upload *upload; /* NULL if the request has no body */
     void (*interim)(struct fetch_owner *owner, const struct http_head *head);
     void (*answered)(struct fetch_owner *owner, const struct answer *answer); /* once */
@@ -56,7 +57,7 @@ struct fetch_order {
     struct request *request;
     struct stored base;
     struct http_span wanted;
-    struct claim *claim;       /* taken over; may be NULL */
+    struct cache_lock *claim;  /* taken over; may be NULL */
     struct fetch_owner *owner; /* NULL: it revalidates in the background */
 };
 

@@ -38,7 +38,7 @@ struct fetch {
     struct fetch_owner *owner;
     bool in_background, answered;
     struct stored base;
-    struct claim *claim;
+    struct cache_lock *claim;
     struct fill *fill;
     uint64_t epoch;
     int64_t began, paused_since; /* by clock_steady(); a pause moves `began` forward */

@@ -105,11 +105,12 @@ static bool offer(struct fetch *fetch, const struct http_head *head, struct obje
 {
     bool ignored_range = head->status == 200 && http_has(&fetch->request->head, HTTP_RANGE) &&
                          !http_has(&fetch->request->head, HTTP_IF_RANGE) &&
-                         object->length != HTTP_LENGTH_UNKNOWN;
+                         object_length(object) != HTTP_LENGTH_UNKNOWN;
 
     /* Every later range would cost the whole body again, so this once it is fetched to the end. */
-    object->ignores_ranges = ignored_range;
-    if (ignored_range || fetch->in_background)
+    if (ignored_range)
+        fill_note_ignored_range(fetch->fill);
+    if (fetch->in_background)
         fill_leave_unattended(fetch->fill);
     cache_note_sharing(fetch_cache(fetch), fetch->request->key, true);
     return fill_offer(fetch->fill, fetch->epoch, clock_steady() - fetch->began, is_stream) ==
@@ -128,11 +129,12 @@ static enum step_result make_object(struct fetch *fetch, const struct http_head 
     fetch->fill = fill_open(fetch->worker->cache, stored.object, span, &fetch->task);
 
     bool is_being_stored = storable && offer(fetch, head, stored.object, is_stream);
+    if (fetch->owner != NULL)
+        fill_open_reader(fetch->fill, fetch->owner->reader, fetch->owner->wake);
     fetch_answer(fetch, (struct answer){ANSWER_NEW, .head = head, .stored = stored,
                                         .is_being_stored = is_being_stored});
-    fill_hand_over_seat(fetch->fill, fetch->owner != NULL ? fetch->owner->reader : NULL);
     /* A body that is not kept is shared only if a reader who falls behind can always catch up. */
-    if (is_being_stored || (storable && stored.object->joinable))
+    if (is_being_stored || (storable && object_is_joinable(stored.object)))
         fetch_settle_claim(fetch, stored, false);
     else
         fetch_settle_claim(fetch, (struct stored){0}, false);
@@ -151,7 +153,7 @@ static enum step_result take_as_object(struct fetch *fetch, const struct http_he
     if (buffer_length(&fetch->worker->scratch) <= HTTP_HEAD_LIMIT &&
         head->field_count < HTTP_FIELD_LIMIT)
         return make_object(fetch, head, assess_make_response(fetch, head, assessment), storable,
-                           assessment->ruling.stream);
+                           assessment->rules.is_media);
     return head->status == 206 && fetch->attempt.widened ? ask_for_exact_range(fetch)
                                                          : relay(fetch, head);
 }
@@ -179,7 +181,7 @@ static enum step_result take_part(struct fetch *fetch, const struct http_head *h
         return relay(fetch, head);
     }
     if (outcome == OUTCOME_STORED) {
-        if (assess_is_part_of_base(fetch, head, length) && fetch->base.object->file != NULL)
+        if (assess_is_part_of_base(fetch, head, length) && object_has_blocks(fetch->base.object))
             return extend_base(fetch, head, span);
         if (can_stand_for_the_whole(fetch, head, span, length))
             return take_as_object(fetch, head, assessment, true);

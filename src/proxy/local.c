@@ -8,7 +8,7 @@ static struct endpoint local_endpoint(const struct client *client)
     struct sockaddr_storage address = {0};
     socklen_t length = sizeof address;
 
-    getsockname(stream_socket(client->stream), (struct sockaddr *)&address, &length);
+    getsockname(connection_socket(client->connection), (struct sockaddr *)&address, &length);
     return endpoint_from_socket((const struct sockaddr *)&address);
 }
 
@@ -25,7 +25,7 @@ enum step_result serve_own_page(struct client *client)
 {
     const struct request *request = client->exchange->request;
     const struct proxy *proxy = client->worker->proxy;
-    struct site_request asked = {request->setup, &request->head, request->client,
+    struct site_request asked = {request->snapshot, &request->head, request->client,
                                  local_endpoint(client)};
     struct site_reply reply = {0};
     struct problem problem;

@@ -12,7 +12,7 @@ static bool find_extent(const struct http_head *head, const struct object *objec
     if ((head->status != 200 && head->status != 206) || !http_find_extent(head, span, length))
         return false;
     if (head->status == 200 && *length == HTTP_LENGTH_UNKNOWN) {
-        *length = object->length;
+        *length = object_length(object);
         *span = http_whole_span(*length);
     }
     return true;
@@ -38,8 +38,7 @@ enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *hea
     if (storage == HTTP_UNSTORABLE_NO_STORE || storage == HTTP_UNSTORABLE_PRIVATE)
         store_drop(object);
     if (head->status == 200) {
-        object->ignores_ranges = true;
-        fill_leave_unattended(fetch->fill);
+        fill_note_ignored_range(fetch->fill);
     }
     fill_join(fetch->fill, span, storage == HTTP_STORABLE);
     fetch_answer(fetch, (struct answer){ANSWER_JOINED, .head = head});
@@ -48,7 +47,7 @@ enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *hea
 
 enum step_result fetch_replay(struct fetch *fetch, const struct http_head *head)
 {
-    int64_t length = fetch->base.object->length;
+    int64_t length = object_length(fetch->base.object);
     struct http_head stored, copy = *head;
 
     response_parse(fetch->base.response, &stored);

@@ -34,7 +34,7 @@ static struct proxy *create_proxy(const struct proxy_order *order)
     proxy->serve_site = order->serve_site;
     proxy->site = order->site;
     proxy->quota = quota_create();
-    proxy->offline = order->setup->settings->offline;
+    proxy->offline = order->snapshot->settings->offline;
     proxy->workers = allocate(order->worker_count * sizeof *proxy->workers);
     proxy->workers_with_clients = order->worker_count;
     snprintf(proxy->pseudonym, sizeof proxy->pseudonym, "larder-%08x", (unsigned)random_secret());
@@ -48,7 +48,7 @@ struct proxy *proxy_start(const struct proxy_order *order, struct failure *failu
     struct proxy *proxy = create_proxy(order);
 
     while (proxy->worker_count < order->worker_count) {
-        struct worker *worker = worker_create(proxy, order->setup);
+        struct worker *worker = worker_create(proxy, order->snapshot);
         if (worker == NULL) {
             fail(failure, "cannot start %zu workers: %s", order->worker_count, strerror(errno));
             for (size_t index = 0; index < order->socket_count; index++)
@@ -67,10 +67,10 @@ struct proxy *proxy_start(const struct proxy_order *order, struct failure *failu
     return proxy;
 }
 
-void proxy_reconfigure(struct proxy *proxy, struct setup *setup)
+void proxy_reconfigure(struct proxy *proxy, struct snapshot *snapshot)
 {
     pthread_mutex_lock(&proxy->command_lock);
-    proxy->next_setup = setup;
+    proxy->next_snapshot = snapshot;
     for (size_t index = 0; !proxy->draining && index < proxy->worker_count; index++) {
         task_post(&proxy->workers[index]->reconfigure);
         while (sem_wait(&proxy->reconfigured) != 0 && errno == EINTR)

@@ -2,11 +2,11 @@
 #pragma once
 
 #include "cache/cache.h"
-#include "proxy/report.h"
+#include "log/report.h"
 #include "proxy/site.h"
 
 struct proxy_order {
-    struct setup *setup; /* the proxy takes its own reference */
+    struct snapshot *snapshot; /* the proxy takes its own reference */
     struct cache *cache;
     struct reports *reports;
     site_handler *serve_site;
@@ -22,8 +22,8 @@ struct proxy;
 /* Returns NULL on failure. The threads inherit the caller's signal mask. */
 struct proxy *proxy_start(const struct proxy_order *order, struct failure *failure);
 
-/* Returns once every worker gives new requests the new setup. */
-void proxy_reconfigure(struct proxy *proxy, struct setup *setup);
+/* Returns once every worker gives new requests the new snapshot. */
+void proxy_reconfigure(struct proxy *proxy, struct snapshot *snapshot);
 
 /* From any thread. It starts as the `offline` setting, and a reload leaves it alone. */
 void proxy_set_offline(struct proxy *proxy, bool offline);

@@ -16,12 +16,13 @@ static enum step_result wait_for_origin(struct fetch *fetch, int64_t limit)
 
 static ssize_t read_input(struct fetch *fetch)
 {
-    struct stream *stream = fetch->attempt.uplink.stream;
+    struct connection *connection = fetch->attempt.uplink.connection;
 
-    if (!stream_may_read(stream))
-        return STREAM_AGAIN;
+    if (!connection_may_read(connection))
+        return IO_AGAIN;
 
-    ssize_t count = stream_read(stream, buffer_reserve(&fetch->input, READ_SIZE), READ_SIZE);
+    ssize_t count =
+        connection_read(connection, buffer_reserve(&fetch->input, READ_SIZE), READ_SIZE);
     if (count > 0)
         buffer_commit(&fetch->input, (size_t)count);
     return count;
@@ -67,12 +68,12 @@ static enum step_result lose_connection(struct fetch *fetch, ssize_t count)
     if (uplink->reused && !fetch->attempt.heard)
         return try_a_new_connection(fetch);
     if (uplink->relay != NULL && !fetch->attempt.heard)
-        return lose_parent(fetch,
-                           count == 0 ? "it closed the connection" : stream_error(uplink->stream));
+        return lose_parent(fetch, count == 0 ? "it closed the connection"
+                                             : connection_error(uplink->connection));
     problem_set(&problem, PROBLEM_UNREACHABLE, 502,
                 "The connection to %.*s was closed before the response had come (%s).",
                 SLICE_PRINT(fetch->url.host),
-                count == 0 ? "by the other side" : stream_error(uplink->stream));
+                count == 0 ? "by the other side" : connection_error(uplink->connection));
     return fetch_fail(fetch, &problem);
 }
 
@@ -83,9 +84,10 @@ static enum step_result upgrade(struct fetch *fetch, const struct http_head *hea
     if (!fetch->request->wants_upgrade || !http_has(head, HTTP_UPGRADE) || !fetch->attempt.sent)
         return refuse(fetch, "it switches protocols unasked");
     if (fetch->owner != NULL) {
-        fetch_answer(fetch, (struct answer){ANSWER_UPGRADED, .head = head, .stream = uplink->stream,
+        fetch_answer(fetch, (struct answer){ANSWER_UPGRADED, .head = head,
+                                            .connection = uplink->connection,
                                             .early = buffer_slice(&fetch->input)});
-        uplink->stream = NULL;
+        uplink->connection = NULL;
     }
     return fetch_finish(fetch, FILL_STOPPED);
 }
@@ -154,9 +156,9 @@ enum step_result fetch_receive_head(struct fetch *fetch)
     }
 
     ssize_t count = read_input(fetch);
-    if (count == STREAM_AGAIN && sending == STEP_WAIT)
+    if (count == IO_AGAIN && sending == STEP_WAIT)
         return fetch_wait(fetch, attempt->sent ? timeouts->response : timeouts->stall);
-    if (count == 0 || count == STREAM_FAILED)
+    if (count == 0 || count == IO_FAILED)
         return lose_connection(fetch, count);
     attempt->heard |= count > 0;
     return STEP_AGAIN;
@@ -187,10 +189,10 @@ static ssize_t read_in_place(struct fetch *fetch, struct room room, enum http_pr
     size_t size = MIN(room.size, (uint64_t)http_body_plain_bytes(&attempt->body));
     struct http_fault fault;
 
-    if (!stream_may_read(attempt->uplink.stream))
-        return STREAM_AGAIN;
+    if (!connection_may_read(attempt->uplink.connection))
+        return IO_AGAIN;
 
-    ssize_t count = stream_read(attempt->uplink.stream, room.data, size);
+    ssize_t count = connection_read(attempt->uplink.connection, room.data, size);
     if (count > 0) {
         struct slice input = {room.data, (size_t)count}, data;
         *progress = http_body_decode(&attempt->body, &input, input.length, &data, &fault);
@@ -198,7 +200,7 @@ static ssize_t read_in_place(struct fetch *fetch, struct room room, enum http_pr
     return count;
 }
 
-/* Returns what stream_read() would: above 0 if it got anywhere, even with no `gained` bytes. */
+/* Returns what connection_read() would: above 0 if it got anywhere, even with no `gained` bytes. */
 static ssize_t take_body(struct fetch *fetch, struct room room, size_t *gained,
                          enum http_progress *progress)
 {
@@ -246,9 +248,9 @@ static enum step_result receive_into(struct fetch *fetch, struct room room, bool
         return fetch_finish(fetch, FILL_COMPLETE);
     if (progress == HTTP_INVALID)
         return refuse(fetch, "its chunks are malformed");
-    if (count == 0 || count == STREAM_FAILED)
+    if (count == 0 || count == IO_FAILED)
         return lose_connection(fetch, count);
-    return count == STREAM_AGAIN ? STEP_WAIT : STEP_AGAIN;
+    return count == IO_AGAIN ? STEP_WAIT : STEP_AGAIN;
 }
 
 static void note_pause(struct fetch *fetch, bool paused)

@@ -11,7 +11,7 @@ static bool is_to_be_followed(const struct fetch *fetch, const struct http_head 
     bool is_redirect = (status >= 301 && status <= 303) || status == 307 || status == 308;
 
     return is_redirect && fetch->purpose != FETCH_RELAY && http_has(head, HTTP_LOCATION) &&
-           fetch->request->ruling.follow_redirects;
+           fetch->request->rules.follow_redirects;
 }
 
 /* A signed URL is open to all, but the redirect to it may have been for one user only. */
@@ -58,8 +58,8 @@ static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
     if (fetch->redirects >= REDIRECT_LIMIT)
         return problem_set(problem, PROBLEM_BAD_RESPONSE, 502,
                            "The URL leads through more than %d redirects.", REDIRECT_LIMIT);
-    return guard_allows_name(&request->setup->guard, &request->client,
-                             &(struct destination){.host = url->host, .port = url->port}, problem);
+    return acl_allows_name(&request->snapshot->acl, &request->client,
+                           &(struct destination){.host = url->host, .port = url->port}, problem);
 }
 
 bool fetch_follow_redirect(struct fetch *fetch, const struct http_head *head,

@@ -65,7 +65,7 @@ static void choose_framing(struct exchange *exchange, int64_t length)
         exchange->keep_alive = false;
     /* Only a reset can tell this client that its body is not whole. */
     if (exchange->framing == HTTP_UNTIL_CLOSE)
-        stream_set_abortive(exchange->client->stream, true);
+        connection_set_abortive(exchange->client->connection, true);
 }
 
 enum step_result reply_finish_head(struct exchange *exchange, int64_t length)
@@ -102,7 +102,7 @@ void reply_note(struct exchange *exchange, int status, struct slice content_type
 void reply_withdraw(struct exchange *exchange)
 {
     if (exchange->framing == HTTP_UNTIL_CLOSE)
-        stream_set_abortive(exchange->client->stream, false);
+        connection_set_abortive(exchange->client->connection, false);
     exchange_drop_source(exchange);
     buffer_clear(&exchange->output);
     exchange->framing = HTTP_NO_BODY;
@@ -189,7 +189,7 @@ void reply_open_reader(struct exchange *exchange, struct http_span span)
 
     reader_close(&exchange->reader);
     reader_open(&exchange->reader, exchange->source.object, span, &client->task);
-    exchange->reader.may_borrow = !stream_is_secure(client->stream);
+    exchange->reader.may_borrow = !connection_is_secure(client->connection);
 }
 
 enum step_result reply_by_relay(struct client *client, const struct answer *answer)

@@ -9,7 +9,8 @@
 /* The client would hear nothing while the body got that far. The whole of it starts at once. */
 static bool is_far_off(const struct object *object, struct http_span span)
 {
-    return object->ignores_ranges && span.start > object_stored_bytes(object) + SILENCE_LIMIT;
+    return object_ignores_ranges(object) &&
+           span.start > object_stored_bytes(object) + SILENCE_LIMIT;
 }
 
 /* Leaves in `ranges` the spans to send, and returns 206 or 416; or 0 if the whole is to be sent. */
@@ -17,7 +18,7 @@ static int plan_ranges(struct exchange *exchange, const struct http_head *stored
                        const struct answer *answer)
 {
     const struct http_head *request = &exchange->request->head;
-    int64_t length = exchange->source.object->length;
+    int64_t length = object_length(exchange->source.object);
     bool origin_chose_part = answer != NULL && answer->head->status == 206;
     /* Cutting from a body that is not kept would make the client wait for nothing. */
     bool origin_chose_whole = answer != NULL && !origin_chose_part && !answer->is_being_stored;
@@ -61,8 +62,14 @@ void reply_plan(struct exchange *exchange, const struct answer *answer)
     }
     if (!reply_has_body(exchange, exchange->status) || status == 416)
         ranges->count = 0;
-    if (ranges->count > 0)
+    if (ranges->count == 0) {
+        reader_close(&exchange->reader);
+    } else if (exchange->reader.attached && answer != NULL) {
+        reader_seek(&exchange->reader, ranges->spans[0]);
+        exchange->reader.may_borrow = !connection_is_secure(exchange->client->connection);
+    } else {
         reply_open_reader(exchange, ranges->spans[0]);
+    }
 }
 
 /* With `part` one past the last, writes the closing delimiter. */
@@ -77,7 +84,8 @@ static void write_part_head(const struct exchange *exchange, struct buffer *outp
         return;
     if (content_type.length > 0)
         http_write_field(output, SLICE("Content-Type"), content_type);
-    http_write_content_range(output, exchange->ranges.spans[part], exchange->source.object->length);
+    http_write_content_range(output, exchange->ranges.spans[part],
+                             object_length(exchange->source.object));
     buffer_append(output, CRLF);
 }
 
@@ -112,7 +120,7 @@ static int64_t write_derived_head(struct exchange *exchange)
 {
     struct buffer *output = &exchange->output;
     struct http_span span = exchange->ranges.spans[0];
-    int64_t length = exchange->source.object->length;
+    int64_t length = object_length(exchange->source.object);
     struct http_head stored;
 
     response_parse(exchange->source.response, &stored);
@@ -142,7 +150,7 @@ static int64_t write_derived_head(struct exchange *exchange)
 static int64_t write_age(struct exchange *exchange, const struct answer *answer)
 {
     const struct response *response = exchange->source.response;
-    struct ruling ruling = request_ruling(exchange->request, response->content_type);
+    struct matched_rules rules = request_match_rules(exchange->request, response->content_type);
     int64_t age = http_age(&response->freshness, clock_wall()) / SECOND;
 
     if (answer == NULL || answer->kind != ANSWER_NEW || http_has(answer->head, HTTP_AGE)) {
@@ -150,7 +158,7 @@ static int64_t write_age(struct exchange *exchange, const struct answer *answer)
         buffer_append_number(&exchange->output, age);
         buffer_append(&exchange->output, CRLF);
     }
-    return http_lifetime(&response->freshness, &ruling.overrides) / SECOND - age;
+    return http_lifetime(&response->freshness, &rules.overrides) / SECOND - age;
 }
 
 enum step_result reply_from_source(struct client *client, const struct answer *answer)
@@ -158,7 +166,7 @@ enum step_result reply_from_source(struct client *client, const struct answer *a
     struct exchange *exchange = client->exchange;
     const struct response *response = exchange->source.response;
     struct buffer *output = &exchange->output;
-    int64_t length = exchange->source.object->length;
+    int64_t length = object_length(exchange->source.object);
 
     reply_note(exchange, exchange->status, response->content_type);
     if (exchange->status == response->freshness.status)

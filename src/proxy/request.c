@@ -11,8 +11,8 @@ struct request *request_create(struct worker *worker, const struct address *clie
     request->references = 1;
     request->worker = worker;
     request->lease = lease_hold(worker->lease);
-    request->setup = worker->lease->setup;
-    request->settings = request->setup->settings;
+    request->snapshot = worker->lease->snapshot;
+    request->settings = request->snapshot->settings;
     request->client = *client;
     return request;
 }
@@ -108,7 +108,7 @@ static void make_key(struct request *request)
 {
     const struct cache_settings *settings = &request->settings->cache;
 
-    rules_settle_url(settings, &request->url, &request->url_buffer, &request->ruling);
+    rules_settle_url(settings, &request->url, &request->url_buffer, &request->rules);
     request->url_text = buffer_slice(&request->url_buffer);
     rules_write_key(settings, &request->url, request->url_text, &request->key_buffer);
     request->key = buffer_slice(&request->key_buffer);
@@ -150,12 +150,12 @@ struct destination request_destination(const struct request *request)
                                 .tunnel = request->kind == REQUEST_CONNECT};
 }
 
-struct ruling request_ruling(const struct request *request, struct slice content_type)
+struct matched_rules request_match_rules(const struct request *request, struct slice content_type)
 {
-    struct ruling ruling;
+    struct matched_rules rules;
 
-    rules_apply(&request->settings->cache, &request->url, request->url_text, content_type, &ruling);
-    return ruling;
+    rules_apply(&request->settings->cache, &request->url, request->url_text, content_type, &rules);
+    return rules;
 }
 
 void request_write_via(const struct request *request, struct buffer *output, int minor_version)

@@ -1,8 +1,8 @@
 /* A client's request, parsed. A fetch shares it, and may keep it after the client has gone. */
 #pragma once
 
+#include "cache/rules.h"
 #include "http/forward.h"
-#include "proxy/rules.h"
 #include "proxy/worker.h"
 
 enum request_kind {
@@ -15,14 +15,14 @@ struct request {
     int references; /* all on one worker */
     struct worker *worker;
     struct lease *lease;
-    const struct setup *setup;
+    const struct snapshot *snapshot;
     const struct settings *settings;
     struct address client;
 
     enum request_kind kind;
     struct http_url url;
     struct slice url_text, key;
-    struct ruling ruling; /* as far as it does not depend on the content type */
+    struct matched_rules rules; /* as far as it does not depend on the content type */
     struct http_directives directives;
     bool has_body;
     bool wants_upgrade;
@@ -42,7 +42,7 @@ bool request_parse(struct request *request, struct slice text, const struct http
                    struct problem *problem);
 
 struct destination request_destination(const struct request *request);
-struct ruling request_ruling(const struct request *request, struct slice content_type);
+struct matched_rules request_match_rules(const struct request *request, struct slice content_type);
 
 static inline bool request_may_contact_origin(const struct request *request)
 {

@@ -23,11 +23,11 @@ static enum step_result after_write(struct client *client, ssize_t count)
 {
     struct exchange *exchange = client->exchange;
 
-    if (count == STREAM_FAILED)
+    if (count == IO_FAILED)
         return STEP_END;
-    if (count == STREAM_AGAIN && exchange->is_stalled)
+    if (count == IO_AGAIN && exchange->is_stalled)
         return client_give_up(client);
-    if (count == STREAM_AGAIN) {
+    if (count == IO_AGAIN) {
         exchange->blocked_step = client->step;
         return client_wait(client, timeouts(client)->stall, write_once_more);
     }
@@ -44,8 +44,8 @@ static enum step_result write_out(struct client *client, struct buffer *buffer, 
     struct slice pending = buffer_slice(buffer);
     struct iovec parts[] = {{(void *)pending.data, pending.length},
                             {(void *)bytes.data, bytes.length}};
-    ssize_t count = stream_write(client->stream, &parts[pending.length == 0],
-                                 (pending.length > 0) + (bytes.length > 0), more);
+    ssize_t count = connection_write(client->connection, &parts[pending.length == 0],
+                                     (pending.length > 0) + (bytes.length > 0), more);
 
     if (count > 0)
         buffer_consume(buffer, MIN((size_t)count, pending.length));
@@ -77,7 +77,7 @@ static enum step_result conclude(struct client *client)
     /* Such a client sends nothing more, so closing at once cannot turn into a reset. */
     bool said_last_word = request->url_text.length > 0 && !request->head.keep_alive &&
                           !request->has_body && buffer_length(&client->input) == 0 &&
-                          !stream_is_secure(client->stream);
+                          !connection_is_secure(client->connection);
 
     /* The origin has answered early and is still reading. */
     if (exchange->fetching.fetch != NULL && exchange->fetching.upload != NULL) {
@@ -87,7 +87,7 @@ static enum step_result conclude(struct client *client)
     if (exchange->then != NULL)
         return exchange->then(client);
     if (exchange->framing == HTTP_UNTIL_CLOSE)
-        stream_set_abortive(client->stream, false);
+        connection_set_abortive(client->connection, false);
     exchange_end(client);
     if (keep_alive)
         return client_go(client, client_read_request);
@@ -140,7 +140,8 @@ static enum step_result send_loan(struct client *client, struct spool_loan loan)
             return result;
     }
 
-    ssize_t count = stream_send_file(client->stream, loan.descriptor, loan.offset, loan.length);
+    ssize_t count =
+        connection_send_file(client->connection, loan.descriptor, loan.offset, loan.length);
     if (count > 0)
         reader_advance(&client->exchange->reader, (size_t)count);
     return after_write(client, count);
@@ -170,8 +171,8 @@ static enum step_result wait_for_bytes(struct client *client)
     if (buffer_length(&exchange->output) > 0 &&
         !(exchange->may_start_over && reader_waits_for_disk(&exchange->reader)))
         return write_output(client, SLICE(""), false);
-    stream_watch(client->stream);
-    if (stream_peer_reset(client->stream))
+    connection_watch(client->connection);
+    if (connection_peer_reset(client->connection))
         return STEP_END;
     if (reader_waits_for_disk(&exchange->reader))
         return client_wait(client, request_disk_patience(exchange->request), give_up_disk);
@@ -201,7 +202,7 @@ static enum step_result repair(struct client *client)
 {
     struct exchange *exchange = client->exchange;
     const struct reader *reader = &exchange->reader;
-    bool is_joinable = exchange->source.object->joinable;
+    bool is_joinable = object_is_joinable(exchange->source.object);
     bool may_replay = reader_can_replay(reader) && exchange->part == 0;
     int repairs = exchange->repaired_at == reader->position + 1 ? exchange->repairs : 0;
     struct fetch_order order = {is_joinable ? FETCH_GAP : FETCH_REPLAY,
@@ -212,8 +213,7 @@ static enum step_result repair(struct client *client)
 
     if (exchange->may_start_over || !(is_joinable || may_replay) ||
         !request_may_contact_origin(exchange->request) ||
-        exchange->request->head.method != HTTP_METHOD_GET ||
-        repairs >= (exchange->source.object->screening != NULL ? STREAM_REPAIR_LIMIT : 1))
+        exchange->request->head.method != HTTP_METHOD_GET || repairs >= STREAM_REPAIR_LIMIT)
         return break_off(client);
     exchange->fetching.answered = repair_answered;
     if (!fetch_start(&order))

@@ -1,11 +1,11 @@
 /* How the proxy hands over requests that are addressed to the daemon itself. */
 #pragma once
 
+#include "access/snapshot.h"
 #include "http/message.h"
-#include "proxy/setup.h"
 
 struct site_request {
-    const struct setup *setup;
+    const struct snapshot *snapshot;
     const struct http_head *head; /* in origin form, with no body */
     struct address client;        /* one that access.clients or access.admins allows */
     struct endpoint local;        /* where the connection came in */

@@ -7,9 +7,9 @@
 static enum upload_status read_more(struct upload *upload, struct problem *problem)
 {
     ssize_t count =
-        stream_read(upload->stream, buffer_reserve(upload->input, READ_SIZE), READ_SIZE);
+        connection_read(upload->connection, buffer_reserve(upload->input, READ_SIZE), READ_SIZE);
 
-    if (count == STREAM_AGAIN) {
+    if (count == IO_AGAIN) {
         buffer_free(upload->input);
         return UPLOAD_WAIT;
     }

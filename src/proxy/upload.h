@@ -2,11 +2,11 @@
 #pragma once
 
 #include "http/body.h"
-#include "net/stream.h"
-#include "proxy/problem.h"
+#include "http/problem.h"
+#include "net/connection.h"
 
 struct upload {
-    struct stream *stream;
+    struct connection *connection;
     struct buffer *input; /* the client's, in which the next request may follow the body */
     struct task *ended;   /* posted when the fetch is over */
     struct http_body body;

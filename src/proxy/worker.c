@@ -7,18 +7,18 @@
 /* The longest that the policies go without hearing of a hit. */
 #define HIT_DELAY (50 * MILLISECOND)
 
-static struct lease *lease_create(struct setup *setup)
+static struct lease *lease_create(struct snapshot *snapshot)
 {
     struct lease *lease = allocate(sizeof *lease);
 
-    *lease = (struct lease){setup_hold(setup), .users = 1};
+    *lease = (struct lease){snapshot_hold(snapshot), .users = 1};
     return lease;
 }
 
 void lease_release(struct lease *lease)
 {
     if (--lease->users == 0) {
-        setup_release(lease->setup);
+        snapshot_release(lease->snapshot);
         free(lease);
     }
 }
@@ -39,7 +39,7 @@ static void reconfigure(struct task *task)
     struct worker *worker = CONTAINER_OF(task, struct worker, reconfigure);
     struct lease *old = worker->lease;
 
-    worker->lease = lease_create(worker->proxy->next_setup);
+    worker->lease = lease_create(worker->proxy->next_snapshot);
     dialer_reconfigure(worker->dialer, worker_settings(worker));
     lease_release(old);
     cache_flush_hits(worker->cache);
@@ -98,7 +98,7 @@ static void stop(struct task *task)
     loop_stop(worker->loop);
 }
 
-struct worker *worker_create(struct proxy *proxy, struct setup *setup)
+struct worker *worker_create(struct proxy *proxy, struct snapshot *snapshot)
 {
     struct loop *loop = loop_create();
     if (loop == NULL)
@@ -107,9 +107,9 @@ struct worker *worker_create(struct proxy *proxy, struct setup *setup)
     struct worker *worker = allocate(sizeof *worker);
     worker->proxy = proxy;
     worker->loop = loop;
-    worker->lease = lease_create(setup);
+    worker->lease = lease_create(snapshot);
     worker->cache = cache_handle_create(proxy->cache);
-    worker->dialer = dialer_create(loop, setup->settings);
+    worker->dialer = dialer_create(loop, snapshot->settings);
     worker->pipes = pipe_pool_create();
     worker->reporter = reporter_create(proxy->reports);
     worker->answered_ping = true;

@@ -1,13 +1,13 @@
 /* One thread of the proxy, and what its clients and fetches share. */
 #pragma once
 
+#include "access/quota.h"
 #include "base/clock.h"
 #include "cache/handle.h"
 #include "net/listener.h"
-#include "proxy/dial.h"
 #include "proxy/proxy.h"
-#include "proxy/quota.h"
-#include "proxy/tunnel.h"
+#include "server/tunnel.h"
+#include "upstream/dial.h"
 
 #include <semaphore.h>
 
@@ -29,13 +29,13 @@ struct proxy {
     _Atomic int64_t grace;
     pthread_mutex_t command_lock; /* for the rest */
     bool draining;
-    struct setup *next_setup;
+    struct snapshot *next_snapshot;
     sem_t reconfigured;
 };
 
-/* A worker's one reference to a setup. Its requests count here, and so share no cache line. */
+/* A worker's one reference to a snapshot. Its requests count here, and so share no cache line. */
 struct lease {
-    struct setup *setup;
+    struct snapshot *snapshot;
     int users;
 };
 
@@ -70,7 +70,7 @@ struct worker {
 };
 
 /* Returns NULL and sets errno on failure. */
-struct worker *worker_create(struct proxy *proxy, struct setup *setup);
+struct worker *worker_create(struct proxy *proxy, struct snapshot *snapshot);
 /* Takes over the socket. */
 void worker_listen(struct worker *worker, int socket);
 void worker_run(struct worker *worker);
@@ -81,7 +81,7 @@ void worker_note_client_gone(struct worker *worker);
 
 static inline const struct settings *worker_settings(const struct worker *worker)
 {
-    return worker->lease->setup->settings;
+    return worker->lease->snapshot->settings;
 }
 
 static inline struct lease *lease_hold(struct lease *lease)

@@ -5,8 +5,8 @@
 #include "sim/replay.h"
 
 #include "policy/heap.h"
+#include "policy/media.h"
 #include "policy/media_type.h"
-#include "policy/streams.h"
 
 #include <math.h>
 
@@ -16,13 +16,13 @@
 /* An object of the trace. */
 struct title {
     struct policy_entry entry;
-    struct stream_state *stream; /* made at its first viewer */
+    struct media_state *stream; /* made at its first viewer */
     struct title *next_lost;
     bool lost, being_written;
 };
 
 struct showing {
-    struct stream_state stream; /* first, so that freeing it frees the showing */
+    struct media_state stream; /* first, so that freeing it frees the showing */
     struct title *title;
 };
 
@@ -38,7 +38,7 @@ struct session {
 struct theatre {
     const struct replay *replay;
     struct replacement *replacement;
-    struct streams *streams;
+    struct media_policy *streams;
     struct title *titles,
         *lost; /* `lost`: stored no longer, of which its viewers are yet to hear */
     struct heap endings;
@@ -62,7 +62,7 @@ static bool ends_before(const struct heap *heap, const struct policy_entry *firs
 /* Both ends are rounded apart, so that the distance between two viewers never varies. */
 static int64_t position_at(const struct theatre *theatre, const struct session *session)
 {
-    const struct stream_state *stream = session->title->stream;
+    const struct media_state *stream = session->title->stream;
     double per_tick = (double)stream->rate / SECOND;
     double played = floor(per_tick * (double)(theatre->now - theatre->replay->trace->start)) -
                     floor(per_tick * (double)(session->began - theatre->replay->trace->start));
@@ -92,7 +92,7 @@ static void evicted(void *theatre, struct policy_entry *entry)
 }
 
 /* A new interval holds nothing yet, so its reader misses all up to where the one ahead is now. */
-static void follow_grants(void *owner, struct stream_state *stream)
+static void follow_grants(void *owner, struct media_state *stream)
 {
     struct theatre *theatre = owner;
     struct title *title = CONTAINER_OF(stream, struct showing, stream)->title;
@@ -120,11 +120,11 @@ static void settle_losses(struct theatre *theatre)
         title->lost = title->being_written = false;
         if (title->entry.home != 0)
             replacement_remove(theatre->replacement, &title->entry);
-        streams_lose_object(theatre->streams, title->stream);
+        media_lose_object(theatre->streams, title->stream);
     }
 }
 
-static void catch_up(struct theatre *theatre, struct stream_state *stream)
+static void catch_up(struct theatre *theatre, struct media_state *stream)
 {
     LIST_EACH (link, &stream->viewers)
         session_of(link)->viewer.position = position_at(theatre, session_of(link));
@@ -153,8 +153,8 @@ static void end_session(struct theatre *theatre)
     count(theatre, title, session->hit_bytes);
     if (session->viewer.use == USE_WRITE)
         title->being_written = false;
-    streams_leave(theatre->streams, title->stream, &session->viewer);
-    streams_move(theatre->streams, title->stream, theatre->now);
+    media_leave(theatre->streams, title->stream, &session->viewer);
+    media_move(theatre->streams, title->stream, theatre->now);
     settle_losses(theatre);
     free(session);
 }
@@ -180,7 +180,7 @@ static void open_showing(struct theatre *theatre, struct title *title)
     struct showing *showing = allocate(sizeof *showing);
 
     showing->title = title;
-    showing->stream = (struct stream_state){
+    showing->stream = (struct media_state){
         .key = object->key,
         .size = (int64_t)object->size,
         .rate = trace->rates != NULL ? trace->rates[index] : theatre->replay->cache.media_rate,
@@ -194,7 +194,7 @@ static void open_showing(struct theatre *theatre, struct title *title)
 
 static void begin_session(struct theatre *theatre, struct title *title)
 {
-    struct stream_state *stream = title->stream;
+    struct media_state *stream = title->stream;
     struct session *session = allocate(sizeof *session);
     double duration = MIN((double)stream->size / (double)stream->rate * SECOND, DURATION_LIMIT);
 
@@ -205,10 +205,10 @@ static void begin_session(struct theatre *theatre, struct title *title)
     heap_add(&theatre->endings, &session->ending);
     stream->stored = title->entry.home != 0;
     stream->may_store =
-        !stream->stored && (streams_manages(theatre->streams, stream->media_type) ||
+        !stream->stored && (media_manages(theatre->streams, stream->media_type) ||
                             replacement_judge(theatre->replacement, &title->entry, theatre->now));
     catch_up(theatre, stream);
-    streams_arrive(theatre->streams, stream, &session->viewer, theatre->now);
+    media_arrive(theatre->streams, stream, &session->viewer, theatre->now);
     if (session->viewer.use != USE_WRITE)
         return;
     stream->stored = title->being_written = true;
@@ -246,10 +246,10 @@ static struct outcome close_theatre(struct theatre *theatre)
     while (theatre->endings.count > 0)
         end_session(theatre);
 
-    struct streams_usage usage = streams_usage(theatre->streams);
+    struct media_usage usage = media_usage(theatre->streams);
 
     ENSURE(usage.bandwidth == 0 && usage.window_space == 0);
-    streams_destroy(theatre->streams);
+    media_destroy(theatre->streams);
     replacement_destroy(theatre->replacement);
     heap_free(&theatre->endings);
     for (size_t index = 0; index < theatre->replay->trace->object_count; index++)
@@ -273,7 +273,7 @@ struct outcome replay_events(const struct replay *replay)
     theatre.replacement = replacement_create(&replay->cache, evicted, &theatre, &failure);
     ENSURE(theatre.replacement != NULL);
     theatre.streams =
-        streams_create(theatre.replacement, replay->cache.bandwidth, follow_grants, &theatre);
+        media_create(theatre.replacement, replay->cache.bandwidth, follow_grants, &theatre);
     for (size_t request = 0; request < trace->request_count; request++) {
         now += trace->requests[request].pause_ms * MILLISECOND;
         while (theatre.endings.count > 0 && heap_first(&theatre.endings)->rank <= (double)now)

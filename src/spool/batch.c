@@ -13,15 +13,15 @@ static struct change take_change(struct slice *entries)
 {
     struct change change;
 
-    memcpy(&change, entries->data + sizeof(spool_place), sizeof change);
-    *entries = slice_skip(*entries, sizeof(spool_place) + sizeof change);
+    memcpy(&change, entries->data + sizeof(spool_locator), sizeof change);
+    *entries = slice_skip(*entries, sizeof(spool_locator) + sizeof change);
     return change;
 }
 
 /* Returns the place to delete, or SPOOL_NOWHERE and the change. */
-static spool_place take_entry(struct slice *entries, struct change *change)
+static spool_locator take_entry(struct slice *entries, struct change *change)
 {
-    spool_place deleted;
+    spool_locator deleted;
 
     memcpy(&deleted, entries->data, sizeof deleted);
     if (deleted == SPOOL_NOWHERE)
@@ -32,9 +32,9 @@ static spool_place take_entry(struct slice *entries, struct change *change)
 }
 
 /* SPOOL_NOWHERE when none is left. */
-static spool_place take_deletion(struct slice *entries)
+static spool_locator take_deletion(struct slice *entries)
 {
-    spool_place deleted = SPOOL_NOWHERE;
+    spool_locator deleted = SPOOL_NOWHERE;
     struct change skipped;
 
     while (deleted == SPOOL_NOWHERE && entries->length > 0)
@@ -43,7 +43,7 @@ static spool_place take_deletion(struct slice *entries)
 }
 
 /* Whether the record that was at this place has its header within the stretch. */
-static bool covers(const struct stretch *stretch, spool_place place)
+static bool covers(const struct stretch *stretch, spool_locator place)
 {
     struct extent record = extent_of_place(place);
 
@@ -61,7 +61,7 @@ static void take_step(struct slice *batch, struct step *step)
 
     stretch_clear(&step->stretch);
     while (rest.length > 0) {
-        spool_place deleted = take_entry(&rest, &change);
+        spool_locator deleted = take_entry(&rest, &change);
         if (deleted == SPOOL_NOWHERE ? change.run != NULL || !stretch_add(&step->stretch, &change)
                                      : covers(&step->stretch, deleted))
             break;
@@ -76,7 +76,7 @@ static void take_step(struct slice *batch, struct step *step)
 void batch_read_ahead(struct spool *spool, struct slice batch)
 {
     struct step step;
-    spool_place deleted;
+    spool_locator deleted;
 
     while (batch.length > 0) {
         take_step(&batch, &step);
@@ -106,7 +106,7 @@ static void run_step(struct spool *spool, const struct step *step)
 {
     const struct stretch *stretch = &step->stretch;
     struct slice entries = step->entries;
-    spool_place deleted;
+    spool_locator deleted;
 
     while ((deleted = take_deletion(&entries)) != SPOOL_NOWHERE) {
         if (covers(stretch, deleted))

@@ -26,7 +26,7 @@ void catalog_init(struct catalog *catalog)
 }
 
 /* Places of large records are random, so they need no hashing. */
-static struct catalog_entry **find_slot(const struct catalog *catalog, spool_place place)
+static struct catalog_entry **find_slot(const struct catalog *catalog, spool_locator place)
 {
     struct catalog_entry **slot = &catalog->buckets[place & (catalog->bucket_count - 1)];
 
@@ -35,7 +35,7 @@ static struct catalog_entry **find_slot(const struct catalog *catalog, spool_pla
     return slot;
 }
 
-struct catalog_entry *catalog_find(const struct catalog *catalog, spool_place place)
+struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator place)
 {
     return *find_slot(catalog, place);
 }
@@ -57,7 +57,7 @@ static void grow(struct catalog *catalog)
     free(old_buckets);
 }
 
-struct catalog_entry *catalog_add(struct catalog *catalog, spool_place place)
+struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator place)
 {
     struct catalog_entry *entry = allocate(sizeof *entry);
 
@@ -88,13 +88,13 @@ void catalog_clear(struct spool *spool)
     }
 }
 
-spool_place *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
-                            size_t *count)
+spool_locator *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
+                              size_t *count)
 {
     const struct catalog *catalog = &spool->catalog;
 
     pthread_mutex_lock(&spool->lock);
-    spool_place *places = allocate_raw((catalog->count + 1) * sizeof *places);
+    spool_locator *places = allocate_raw((catalog->count + 1) * sizeof *places);
     *count = 0;
     for (size_t index = 0; index < catalog->bucket_count; index++) {
         for (struct catalog_entry *entry = catalog->buckets[index]; entry; entry = entry->next) {
@@ -109,7 +109,7 @@ spool_place *catalog_select(struct spool *spool, bool (*test)(const struct catal
 void catalog_delete_if(struct spool *spool, bool (*test)(const struct catalog_entry *entry))
 {
     size_t count;
-    spool_place *places = catalog_select(spool, test, &count);
+    spool_locator *places = catalog_select(spool, test, &count);
 
     for (size_t index = 0; index < count; index++)
         spool_delete(spool, places[index]);
@@ -120,7 +120,7 @@ static void note_found_file(void *owner, int folder, const char *name)
 {
     struct spool *spool = owner;
     struct stat status;
-    spool_place place;
+    spool_locator place;
 
     if (!parse_large_name(name, &place) ||
         fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode))
@@ -144,7 +144,7 @@ bool catalog_survey(struct spool *spool)
     return disk_list(spool->folder.large, note_found_file, spool);
 }
 
-bool catalog_remove(struct spool *spool, spool_place place)
+bool catalog_remove(struct spool *spool, spool_locator place)
 {
     if (!disk_remove(spool->folder.large, large_name(place).text))
         return false;

@@ -6,7 +6,7 @@
 
 struct catalog_entry {
     struct catalog_entry *next;
-    spool_place place;
+    spool_locator place;
     struct spool_file *file; /* its handle, if it has one */
     int64_t charged;         /* the writer's own; only the writer frees an entry */
     bool unclaimed;          /* from an earlier run, and not yet adopted */
@@ -29,17 +29,17 @@ struct catalog {
 void catalog_init(struct catalog *catalog);
 
 /* These need the spool's lock. */
-struct catalog_entry *catalog_find(const struct catalog *catalog, spool_place place);
-struct catalog_entry *catalog_add(struct catalog *catalog, spool_place place);
+struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator place);
+struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator place);
 /* Forgets every record. Handles in use live on by themselves. */
 void catalog_clear(struct spool *spool);
 
 /* The places of the undeleted records that pass `test`. The caller frees them. */
-spool_place *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
-                            size_t *count);
+spool_locator *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
+                              size_t *count);
 /* Deletes the records that pass `test`. */
 void catalog_delete_if(struct spool *spool, bool (*test)(const struct catalog_entry *entry));
 
 /* For the writer. A false result leaves its cause in errno. */
 bool catalog_survey(struct spool *spool);
-bool catalog_remove(struct spool *spool, spool_place place);
+bool catalog_remove(struct spool *spool, spool_locator place);

@@ -17,7 +17,7 @@ struct spool_file;
  */
 struct spool_file *spool_file_create(struct spool *spool);
 void spool_file_close(struct spool_file *file);
-spool_place spool_file_place(const struct spool_file *file);
+spool_locator spool_file_locator(const struct spool_file *file);
 
 /* Sets or replaces the label, which is copied. `done` is always called. */
 void spool_file_label(struct spool_file *file, struct slice label, spool_done *done, void *owner);

@@ -110,7 +110,7 @@ static bool put_label(struct spool_file *file, struct slice label)
     return disk_write(file->descriptor, &tail, 1, LABEL_TAIL_OFFSET) &&
            disk_write(file->descriptor, head, COUNT_OF(head), 0) &&
            (file->label_length <= label.length ||
-            disk_punch(file->descriptor, tail_end, LABEL_TAIL_OFFSET + SPOOL_LABEL_LIMIT));
+            disk_punch(file->descriptor, tail_end, LABEL_TAIL_OFFSET + SPOOL_METADATA_LIMIT));
 }
 
 static enum spool_status write_label(struct spool *spool, const struct change *change)
@@ -138,7 +138,7 @@ static enum spool_status write_label(struct spool *spool, const struct change *c
 
 void spool_file_label(struct spool_file *file, struct slice label, spool_done *done, void *owner)
 {
-    ENSURE(label.length <= SPOOL_LABEL_LIMIT);
+    ENSURE(label.length <= SPOOL_METADATA_LIMIT);
     label.data = slice_to_string(label);
     ask(file, (struct change){.run = write_label, .done = done, .owner = owner, .label = label});
 }

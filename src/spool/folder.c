@@ -111,7 +111,7 @@ static bool make_path(const char *path)
 
 static void remove_if_large_file(void *owner, int folder, const char *name)
 {
-    spool_place place;
+    spool_locator place;
 
     (void)owner;
     if (parse_large_name(name, &place))

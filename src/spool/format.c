@@ -10,10 +10,11 @@
 #define GENERATION_BITS 12
 #define HEADER_CHECKED_SIZE (HEADER_SIZE - MARK_SIZE - CHECKSUM_SIZE)
 
-_Static_assert(HEADER_SIZE + SPOOL_LABEL_LIMIT + SPOOL_PACKED_BODY_LIMIT < UNIT_SIZE << LENGTH_BITS,
+_Static_assert(HEADER_SIZE + SPOOL_METADATA_LIMIT + SPOOL_PACKED_BODY_LIMIT < UNIT_SIZE
+                                                                                  << LENGTH_BITS,
                "a place can hold the length of any packed record");
 
-spool_place place_of_extent(struct extent extent)
+spool_locator place_of_extent(struct extent extent)
 {
     uint64_t place = (uint64_t)(extent.address / UNIT_SIZE);
 
@@ -21,7 +22,7 @@ spool_place place_of_extent(struct extent extent)
     return place << GENERATION_BITS | extent.generation;
 }
 
-struct extent extent_of_place(spool_place place)
+struct extent extent_of_place(spool_locator place)
 {
     return (struct extent){
         .address = (int64_t)(place >> (LENGTH_BITS + GENERATION_BITS)) * UNIT_SIZE,
@@ -76,7 +77,7 @@ enum header_verdict header_read(struct slice bytes, enum mark mark, uint64_t see
     header->checksum = bytes_get(&reader, CHECKSUM_SIZE);
     bool checked = bytes_get(&reader, CHECKSUM_SIZE) == header_checksum(bytes, seed) &&
                    !reader.overrun && header->generation < GENERATION_COUNT &&
-                   header->label_length <= SPOOL_LABEL_LIMIT &&
+                   header->label_length <= SPOOL_METADATA_LIMIT &&
                    (mark == MARK_INDEX || header->body_length <= SPOOL_PACKED_BODY_LIMIT);
     if (marked && checked)
         return HEADER_SOUND;
@@ -103,7 +104,7 @@ struct group_layout group_of_block(int64_t block)
 
     int64_t later = (block - FIRST_GROUP_BLOCKS) / GROUP_BLOCKS;
     int64_t first = FIRST_GROUP_BLOCKS + later * GROUP_BLOCKS;
-    int64_t offset = LABEL_TAIL_OFFSET + SPOOL_LABEL_LIMIT + later * group_size;
+    int64_t offset = LABEL_TAIL_OFFSET + SPOOL_METADATA_LIMIT + later * group_size;
     return (struct group_layout){(size_t)later + 1, first, first + GROUP_BLOCKS, offset,
                                  offset + table_size};
 }
@@ -137,7 +138,7 @@ struct file_name pack_name(size_t number)
     return name;
 }
 
-struct file_name large_name(spool_place place)
+struct file_name large_name(spool_locator place)
 {
     struct file_name name;
 
@@ -166,7 +167,7 @@ bool parse_pack_name(const char *name, size_t *number)
     return *number < PACK_LIMIT && strcmp(name, pack_name(*number).text) == 0;
 }
 
-bool parse_large_name(const char *name, spool_place *place)
+bool parse_large_name(const char *name, spool_locator *place)
 {
     *place = strtoull(name, NULL, 16);
     return place_is_large(*place) && strcmp(name, large_name(*place).text) == 0;

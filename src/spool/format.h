@@ -27,13 +27,13 @@ struct extent {
 #define GENERATION_COUNT 4096U
 #define PLACE_LARGE (UINT64_C(1) << 63)
 
-static inline bool place_is_large(spool_place place)
+static inline bool place_is_large(spool_locator place)
 {
     return (place & PLACE_LARGE) != 0;
 }
 
-spool_place place_of_extent(struct extent extent);
-struct extent extent_of_place(spool_place place);
+spool_locator place_of_extent(struct extent extent);
+struct extent extent_of_place(spool_locator place);
 
 /* A header opens every packed record, every large file and the saved index. */
 #define HEADER_SIZE 32
@@ -105,12 +105,12 @@ struct file_name {
 };
 
 struct file_name pack_name(size_t number);
-struct file_name large_name(spool_place place);
+struct file_name large_name(spool_locator place);
 struct file_name folder_name(uint64_t secret);
 
 /* Each accepts only what the function above would have written. */
 bool parse_pack_name(const char *name, size_t *number);
-bool parse_large_name(const char *name, spool_place *place);
+bool parse_large_name(const char *name, spool_locator *place);
 bool parse_folder_name(const char *name, uint64_t *secret);
 /* The format version that a name in the spool's outer folder declares, or 0. */
 unsigned long folder_version(const char *name);

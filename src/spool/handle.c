@@ -10,7 +10,7 @@
 /* A handle with more groups than this takes too much memory to be kept idle. */
 #define IDLE_GROUP_LIMIT 2
 
-struct spool_file *handle_new(struct spool *spool, spool_place place)
+struct spool_file *handle_new(struct spool *spool, spool_locator place)
 {
     struct spool_file *file = allocate(sizeof *file);
 
@@ -39,7 +39,7 @@ void handle_free(struct spool_file *file)
     free(file);
 }
 
-spool_place spool_file_place(const struct spool_file *file)
+spool_locator spool_file_locator(const struct spool_file *file)
 {
     return file->place;
 }
@@ -186,7 +186,7 @@ static enum spool_status open_existing(struct spool_file *file)
     return SPOOL_DONE;
 }
 
-enum spool_status handle_load(struct spool *spool, spool_place place, struct spool_file **loaded,
+enum spool_status handle_load(struct spool *spool, spool_locator place, struct spool_file **loaded,
                               bool *unlabelled)
 {
     struct spool_file *file = handle_new(spool, place);
@@ -208,7 +208,7 @@ enum spool_status handle_load(struct spool *spool, spool_place place, struct spo
 }
 
 /* Takes a reference to the record's handle. If it has none, `offered` becomes that. */
-static enum spool_status share(struct spool *spool, spool_place place, struct spool_file *offered,
+static enum spool_status share(struct spool *spool, spool_locator place, struct spool_file *offered,
                                struct spool_file **shared)
 {
     enum spool_status status = SPOOL_WOULD_BLOCK;
@@ -231,7 +231,7 @@ static enum spool_status share(struct spool *spool, spool_place place, struct sp
     return status;
 }
 
-static enum spool_status load_and_share(struct spool *spool, spool_place place,
+static enum spool_status load_and_share(struct spool *spool, spool_locator place,
                                         struct spool_file **shared)
 {
     struct spool_file *loaded = NULL;
@@ -250,7 +250,7 @@ static enum spool_status load_and_share(struct spool *spool, spool_place place,
     return status;
 }
 
-enum spool_status handle_read_record(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status handle_read_record(struct spool *spool, spool_locator place, bool may_wait,
                                      struct spool_record *record)
 {
     struct spool_file *file = NULL;
@@ -264,7 +264,7 @@ enum spool_status handle_read_record(struct spool *spool, spool_place place, boo
     pthread_mutex_lock(&file->lock);
     if (file->label != NULL) {
         record->memory = slice_to_string((struct slice){file->label, file->label_length});
-        record->label = (struct slice){record->memory, file->label_length};
+        record->metadata = (struct slice){record->memory, file->label_length};
         record->file = file;
     }
     pthread_mutex_unlock(&file->lock);

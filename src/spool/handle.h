@@ -33,7 +33,7 @@ struct discard {
 
 struct spool_file {
     struct spool *spool;
-    spool_place place;
+    spool_locator place;
     uint64_t seed;
     int descriptor; /* -1 until the writer makes the file, before any label or block is known */
     bool cut_short; /* when it was loaded, it had checksums of blocks beyond its end */
@@ -56,15 +56,15 @@ struct spool_file {
     int64_t size, changed_at;
 };
 
-enum spool_status handle_read_record(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status handle_read_record(struct spool *spool, spool_locator place, bool may_wait,
                                      struct spool_record *record);
 /*
  * Reads a handle from the disk that is the caller's alone, to be freed with handle_free(). With
  * SPOOL_GONE, `unlabelled` is set for a file that shows no sign of ever having had a label.
  */
-enum spool_status handle_load(struct spool *spool, spool_place place, struct spool_file **loaded,
+enum spool_status handle_load(struct spool *spool, spool_locator place, struct spool_file **loaded,
                               bool *unlabelled);
-struct spool_file *handle_new(struct spool *spool, spool_place place);
+struct spool_file *handle_new(struct spool *spool, spool_locator place);
 void handle_free(struct spool_file *file);
 /* Has the writer free a handle with no references. It needs the spool's lock. */
 void handle_retire(struct spool_file *file);

@@ -59,12 +59,12 @@ enum spool_status health_wrote(struct spool *spool)
     return SPOOL_DONE;
 }
 
-static bool delete_on_disk(struct spool *spool, spool_place place)
+static bool delete_on_disk(struct spool *spool, spool_locator place)
 {
     return place_is_large(place) ? catalog_remove(spool, place) : packs_erase(spool, place);
 }
 
-void health_delete(struct spool *spool, spool_place place)
+void health_delete(struct spool *spool, spool_locator place)
 {
     if (spool->health.prepared) {
         if (delete_on_disk(spool, place))
@@ -77,7 +77,7 @@ void health_delete(struct spool *spool, spool_place place)
 static bool redo_deletions(struct spool *spool)
 {
     struct buffer *undone = &spool->health.undone;
-    spool_place place;
+    spool_locator place;
 
     for (; buffer_length(undone) > 0; buffer_consume(undone, sizeof place)) {
         memcpy(&place, buffer_slice(undone).data, sizeof place);

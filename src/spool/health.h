@@ -42,5 +42,5 @@ enum spool_status health_fail(struct spool *spool, const char *action, int64_t o
 enum spool_status health_wrote(struct spool *spool);
 
 /* Deletes a record on disk, now or as soon as the disk allows. */
-void health_delete(struct spool *spool, spool_place place);
+void health_delete(struct spool *spool, spool_locator place);
 enum spool_status health_sync(struct spool *spool, const struct change *change);

@@ -100,10 +100,10 @@ static bool unpack(const struct spool *spool, struct extent extent, struct slice
     return header_read(bytes, MARK_PACKED, seed, &header) == HEADER_SOUND &&
            header.generation == extent.generation &&
            packed_length(header.label_length, header.body_length) == extent.length &&
-           header_contents(&header, bytes, seed, &record->label, &record->body);
+           header_contents(&header, bytes, seed, &record->metadata, &record->body);
 }
 
-enum spool_status packs_read(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status packs_read(struct spool *spool, spool_locator place, bool may_wait,
                              struct spool_record *record)
 {
     struct extent extent = extent_of_place(place);
@@ -279,7 +279,7 @@ static void mark_untrimmed(struct spool *spool, struct extent extent)
     pthread_mutex_unlock(&spool->lock);
 }
 
-void packs_note_deletion(struct spool *spool, spool_place place)
+void packs_note_deletion(struct spool *spool, spool_locator place)
 {
     struct extent extent = extent_of_place(place);
     struct pack *pack = find_pack(spool, pack_number(extent.address));
@@ -289,7 +289,7 @@ void packs_note_deletion(struct spool *spool, spool_place place)
         pack->unsynced = true;
 }
 
-bool packs_erase(struct spool *spool, spool_place place)
+bool packs_erase(struct spool *spool, spool_locator place)
 {
     struct extent extent = extent_of_place(place);
     struct pack *pack = find_pack(spool, pack_number(extent.address));

@@ -38,7 +38,7 @@ bool packs_find(struct spool *spool);
 void packs_close(struct spool *spool);
 
 /* For any thread. */
-enum spool_status packs_read(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status packs_read(struct spool *spool, spool_locator place, bool may_wait,
                              struct spool_record *record);
 /* -1 if there is no such pack. */
 int64_t packs_found_length(struct spool *spool, size_t number);
@@ -50,9 +50,9 @@ enum spool_status packs_write(struct spool *spool, const struct stretch *stretch
 /* Starts reading the page with this address: a write to a part of a page must read it. */
 void packs_read_ahead(struct spool *spool, int64_t address);
 /* Erases a record's mark. A place of no length stands for its whole segment. */
-bool packs_erase(struct spool *spool, spool_place place);
+bool packs_erase(struct spool *spool, spool_locator place);
 /* The book-keeping of that alone, for a record that is about to be written over. */
-void packs_note_deletion(struct spool *spool, spool_place place);
+void packs_note_deletion(struct spool *spool, spool_locator place);
 /* Makes erasures durable. */
 bool packs_sync(struct spool *spool);
 /* Opens anew each pack that cannot be written or whose file has been removed. */

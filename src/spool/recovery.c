@@ -17,7 +17,7 @@ struct scan {
     int retries;
 };
 
-static bool adopt_large(struct spool *spool, spool_place place)
+static bool adopt_large(struct spool *spool, spool_locator place)
 {
     pthread_mutex_lock(&spool->lock);
     struct catalog_entry *entry = catalog_find(&spool->catalog, place);
@@ -29,7 +29,7 @@ static bool adopt_large(struct spool *spool, spool_place place)
     return adopted;
 }
 
-static bool adopt_packed(struct spool *spool, spool_place place)
+static bool adopt_packed(struct spool *spool, spool_locator place)
 {
     struct extent extent = extent_of_place(place);
     int64_t last_unit = extent.address % PACK_SIZE + extent.length - UNIT_SIZE;
@@ -43,7 +43,7 @@ static bool adopt_packed(struct spool *spool, spool_place place)
     return adopted;
 }
 
-bool spool_adopt(struct spool *spool, spool_place place)
+bool spool_adopt(struct spool *spool, spool_locator place)
 {
     return place_is_large(place) ? adopt_large(spool, place) : adopt_packed(spool, place);
 }
@@ -126,7 +126,7 @@ static bool scan_packs(struct scan *scan)
     return finished;
 }
 
-static bool scan_file(struct scan *scan, spool_place place)
+static bool scan_file(struct scan *scan, spool_locator place)
 {
     struct spool_file *file = NULL;
     enum spool_status status;
@@ -156,7 +156,7 @@ static bool is_unclaimed(const struct catalog_entry *entry)
 static bool scan_files(struct scan *scan)
 {
     size_t count, index = 0;
-    spool_place *places = catalog_select(scan->spool, is_unclaimed, &count);
+    spool_locator *places = catalog_select(scan->spool, is_unclaimed, &count);
 
     while (index < count && scan_file(scan, places[index]))
         index++;
@@ -164,7 +164,7 @@ static bool scan_files(struct scan *scan)
     return index == count;
 }
 
-static bool delete_record(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool delete_record(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     (void)label;
     (void)footprint;

@@ -57,7 +57,7 @@ static bool is_unlabelled(const struct catalog_entry *entry)
 
 static void save_index(struct spool *spool, struct slice index)
 {
-    size_t undone = buffer_length(&spool->health.undone) / sizeof(spool_place);
+    size_t undone = buffer_length(&spool->health.undone) / sizeof(spool_locator);
 
     pthread_mutex_lock(&spool->lock);
     bool recovered = spool->recovered;
@@ -138,13 +138,13 @@ bool spool_keeps_up(struct spool *spool)
     return keeps_up;
 }
 
-spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
-                       void *owner)
+spool_locator spool_pack(struct spool *spool, struct slice label, struct slice body,
+                         spool_done *done, void *owner)
 {
     struct change change = {.done = done, .owner = owner, .label = label, .body = body};
     struct extent extent;
 
-    ENSURE(label.length <= SPOOL_LABEL_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
+    ENSURE(label.length <= SPOOL_METADATA_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
     pthread_mutex_lock(&spool->lock);
     if (writer_takes_records(spool) &&
         space_allocate(&spool->space, packed_length(label.length, body.length), &extent)) {
@@ -156,7 +156,7 @@ spool_place spool_pack(struct spool *spool, struct slice label, struct slice bod
 }
 
 /* Returns whether there may be anything to delete on disk. */
-static bool forget(struct spool *spool, spool_place place)
+static bool forget(struct spool *spool, spool_locator place)
 {
     if (!place_is_large(place)) {
         /* Before recovery, a record can be on disk without being known. */
@@ -170,7 +170,7 @@ static bool forget(struct spool *spool, spool_place place)
     return entry != NULL || spool->catalog.survey_began != 0;
 }
 
-void spool_delete(struct spool *spool, spool_place place)
+void spool_delete(struct spool *spool, spool_locator place)
 {
     pthread_mutex_lock(&spool->lock);
     if (forget(spool, place))
@@ -189,7 +189,7 @@ static enum spool_status delete_in_turn(struct spool *spool, const struct change
 }
 
 /* Even its space stays taken until then, since the writer may give free pages back at any time. */
-void spool_delete_after_writes(struct spool *spool, spool_place place)
+void spool_delete_after_writes(struct spool *spool, spool_locator place)
 {
     writer_ask(spool, &(struct change){.run = delete_in_turn, .place = place});
 }
@@ -206,7 +206,7 @@ void spool_drain(struct spool *spool)
     writer_drain(spool);
 }
 
-enum spool_status spool_read(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status spool_read(struct spool *spool, spool_locator place, bool may_wait,
                              struct spool_record *record)
 {
     *record = (struct spool_record){0};

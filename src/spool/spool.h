@@ -11,11 +11,11 @@
 #include "base/diagnostics.h"
 #include "base/slice.h"
 
-#define SPOOL_LABEL_LIMIT (192 * KIB)
+#define SPOOL_METADATA_LIMIT (192 * KIB)
 #define SPOOL_PACKED_BODY_LIMIT (256 * KIB)
 
 /* Names a record. It is not used again for another, and is never SPOOL_NOWHERE. */
-typedef uint64_t spool_place;
+typedef uint64_t spool_locator;
 #define SPOOL_NOWHERE 0
 
 enum spool_status {
@@ -66,16 +66,16 @@ uint64_t spool_restarts(const struct spool *spool);
  * never calls `done`, if the spool is out of order or its queue is full. After a failed write the
  * caller still deletes the place.
  */
-spool_place spool_pack(struct spool *spool, struct slice label, struct slice body, spool_done *done,
-                       void *owner);
+spool_locator spool_pack(struct spool *spool, struct slice label, struct slice body,
+                         spool_done *done, void *owner);
 
 /* Deletes a record of either kind, once. It does not come back after a crash of the daemon. */
-void spool_delete(struct spool *spool, spool_place place);
+void spool_delete(struct spool *spool, spool_locator place);
 /*
  * A batch may carry out a plain deletion ahead of the writes just before it. This one waits until
  * they have been tried, whether or not they succeed. It syncs nothing.
  */
-void spool_delete_after_writes(struct spool *spool, spool_place place);
+void spool_delete_after_writes(struct spool *spool, spool_locator place);
 
 /* Calls `done` when all earlier deletions would outlast a power cut. */
 void spool_sync(struct spool *spool, spool_done *done, void *owner);
@@ -84,7 +84,7 @@ void spool_drain(struct spool *spool);
 
 struct spool_record {
     char *memory; /* the caller frees it; label and body point into it */
-    struct slice label, body;
+    struct slice metadata, body;
     struct spool_file *file; /* of a large record, whose `body` is empty; the caller closes it */
 };
 
@@ -92,7 +92,7 @@ struct spool_record {
  * Reads and checks a record. Unless `may_wait`, only if that needs nothing from the disk, which for
  * a large record means that it is open or lately was. It is SPOOL_GONE until its label is written.
  */
-enum spool_status spool_read(struct spool *spool, spool_place place, bool may_wait,
+enum spool_status spool_read(struct spool *spool, spool_locator place, bool may_wait,
                              struct spool_record *record);
 
 /* Work for a reading thread, on which calls may wait. It sits inside its owner. */
@@ -108,11 +108,11 @@ struct spool_recovery {
     /* The index from a clean stop, checked. The caller calls spool_adopt() for each place in it. */
     bool (*index)(void *owner, struct slice index);
     /* Otherwise, or if `index` gave up before adopting any: each sound record, already adopted. */
-    bool (*record)(void *owner, spool_place place, struct slice label, int64_t footprint);
+    bool (*record)(void *owner, spool_locator place, struct slice label, int64_t footprint);
     void *owner;
 };
 
 /* Waits for the disk. Call it once; the spool can be used from other threads meanwhile. */
 void spool_recover(struct spool *spool, const struct spool_recovery *recovery);
 /* False if the record is known not to be there, which the caller counts as damage. */
-bool spool_adopt(struct spool *spool, spool_place place);
+bool spool_adopt(struct spool *spool, spool_locator place);

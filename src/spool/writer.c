@@ -20,7 +20,7 @@ bool writer_takes_records(const struct spool *spool)
            spool->writer.queued_changes < CHANGE_LIMIT;
 }
 
-void writer_add_deletion(struct spool *spool, spool_place place)
+void writer_add_deletion(struct spool *spool, spool_locator place)
 {
     buffer_append(&spool->writer.queue, (struct slice){(const char *)&place, sizeof place});
     spool->writer.asked++;

@@ -14,7 +14,7 @@ struct change {
     bool urgent; /* someone waits for it */
 
     /* What `run` needs of these. */
-    spool_place place;
+    spool_locator place;
     struct spool_file *file;
     int64_t block;
     struct slice label, body;
@@ -47,7 +47,7 @@ void writer_stop(struct spool *spool);
 /* These need the spool's lock, which writer_unlock() then releases. */
 bool writer_takes_records(const struct spool *spool);
 void writer_add(struct spool *spool, const struct change *change);
-void writer_add_deletion(struct spool *spool, spool_place place);
+void writer_add_deletion(struct spool *spool, spool_locator place);
 void writer_unlock(struct spool *spool);
 
 /* Locks, adds and unlocks. */

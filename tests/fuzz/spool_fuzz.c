@@ -65,12 +65,12 @@ static void read_blocks(struct spool_file *file)
     }
 }
 
-static bool read_and_delete(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool read_and_delete(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     struct spool_record record;
 
     ENSURE(spool_read(owner, place, true, &record) == SPOOL_DONE);
-    ENSURE(slice_equals(record.label, label));
+    ENSURE(slice_equals(record.metadata, label));
     ENSURE(footprint > (int64_t)(label.length + record.body.length));
     if (record.file != NULL)
         read_blocks(record.file);
@@ -83,14 +83,14 @@ static bool read_and_delete(void *owner, spool_place place, struct slice label, 
 static bool adopt_and_delete(void *owner, struct slice index)
 {
     for (struct byte_reader reader = {.rest = index}; reader.rest.length > 0;) {
-        spool_place place = bytes_get(&reader, sizeof place);
+        spool_locator place = bytes_get(&reader, sizeof place);
         if (spool_adopt(owner, place))
             spool_delete(owner, place);
     }
     return true;
 }
 
-static bool never_called(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool never_called(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     (void)owner;
     (void)place;

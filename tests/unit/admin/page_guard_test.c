@@ -5,9 +5,9 @@ static bool admits(const char *client, const char *fields)
 {
     struct network loopback;
     struct settings settings = {.access.admins = {&loopback, 1}};
-    struct setup setup = {.settings = &settings};
+    struct snapshot snapshot = {.settings = &settings};
     struct http_head head;
-    struct site_request request = {.setup = &setup, .head = &head};
+    struct site_request request = {.snapshot = &snapshot, .head = &head};
     struct failure failure;
     struct http_fault fault;
     char *text = format_string("GET / HTTP/1.0\r\n%s\r\n", fields);

@@ -110,15 +110,15 @@ TEST(any_address_and_any_width_of_number_come_back)
 
 TEST(a_label_that_fits_still_does_when_its_numbers_grow)
 {
-    char *key = allocate(SPOOL_LABEL_LIMIT);
+    char *key = allocate(SPOOL_METADATA_LIMIT);
     int fitting = 0;
 
     for (size_t spare = 40; spare < 100; spare++) {
-        struct response *response = response_restore(
-            &(struct response_parts){.key = {key, SPOOL_LABEL_LIMIT - spare}, .head = SLICE(HEAD)});
+        struct response *response = response_restore(&(struct response_parts){
+            .key = {key, SPOOL_METADATA_LIMIT - spare}, .head = SLICE(HEAD)});
         if (label_fits(response)) {
             ck_assert_uint_le(label_length((struct label){response, INT64_MAX / 8, INT64_MAX / 8}),
-                              SPOOL_LABEL_LIMIT);
+                              SPOOL_METADATA_LIMIT);
             fitting++;
         }
         response_release(response);

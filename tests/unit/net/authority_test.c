@@ -151,13 +151,13 @@ TEST(a_supplied_ca_sends_its_chain_and_keeps_its_key_to_itself)
     ck_assert(!slice_matches(tls_authority_pem(authority), SLICE("*PRIVATE*")));
 
     struct tls_trust *trust = trust_in("ca.crt");
-    struct stream *server = rig_stream(&far);
-    struct stream *client = stream_open(rig_loop(), far);
+    struct connection *server = rig_connection(&far);
+    struct connection *client = connection_open(rig_loop(), far);
     tls_begin_as_client(client, trust, SLICE("origin.test"), 443);
     tls_begin_as_server(server, authority, SLICE("origin.test"), SLICE(""));
-    ck_assert_msg(shake_hands(client, server), "%s", stream_error(client));
-    stream_close(client);
-    stream_close(server);
+    ck_assert_msg(shake_hands(client, server), "%s", connection_error(client));
+    connection_close(client);
+    connection_close(server);
     tls_trust_destroy(trust);
     tls_authority_destroy(authority);
 }
@@ -170,16 +170,16 @@ static void expect_verdict(int version, const char *host, const char *cause)
     SSL *origin = SSL_new(context);
     int far;
     int result;
-    struct stream *client = rig_stream(&far);
+    struct connection *client = rig_connection(&far);
 
     ck_assert(SSL_set_max_proto_version(origin, version) && SSL_set_fd(origin, far) &&
               SSL_use_cert_and_key(origin, other, other_key, NULL, 1));
     tls_begin_as_client(client, trust, slice_from(host), 443);
-    WAIT_FOR((SSL_accept(origin), result = tls_handshake(client)) != STREAM_AGAIN);
-    ck_assert_int_eq(result, cause == NULL ? 0 : STREAM_FAILED);
+    WAIT_FOR((SSL_accept(origin), result = tls_handshake(client)) != IO_AGAIN);
+    ck_assert_int_eq(result, cause == NULL ? 0 : IO_FAILED);
     if (cause != NULL)
-        assert_contains(stream_error(client), cause);
-    stream_close(client);
+        assert_contains(connection_error(client), cause);
+    connection_close(client);
     SSL_free(origin);
     SSL_CTX_free(context);
     tls_trust_destroy(trust);

@@ -31,19 +31,19 @@ struct tls_trust *trust_in(const char *file_name)
     return trust;
 }
 
-static bool handshake_is_over(struct stream *sides[2], int results[2])
+static bool handshake_is_over(struct connection *sides[2], int results[2])
 {
     for (int side = 0; side < 2; side++)
-        if (results[side] == STREAM_AGAIN)
+        if (results[side] == IO_AGAIN)
             results[side] = tls_handshake(sides[side]);
-    return results[0] == STREAM_FAILED || results[1] == STREAM_FAILED ||
+    return results[0] == IO_FAILED || results[1] == IO_FAILED ||
            (results[0] == 0 && results[1] == 0);
 }
 
-bool shake_hands(struct stream *client, struct stream *server)
+bool shake_hands(struct connection *client, struct connection *server)
 {
-    struct stream *sides[2] = {client, server};
-    int results[2] = {STREAM_AGAIN, STREAM_AGAIN};
+    struct connection *sides[2] = {client, server};
+    int results[2] = {IO_AGAIN, IO_AGAIN};
 
     WAIT_FOR(handshake_is_over(sides, results));
     return results[0] == 0 && results[1] == 0;

@@ -1,4 +1,4 @@
-/* A CA for tests, in the rig's directory, and a TLS handshake between two streams. */
+/* A CA for tests, in the rig's directory, and a TLS handshake between two connections. */
 #pragma once
 
 #include "net/tls.h"
@@ -12,4 +12,4 @@ struct tls_authority *own_authority(const char *patterns);
 struct tls_trust *trust_in(const char *file_name);
 
 /* Goes on until both sides are done or one has failed. Returns whether both succeeded. */
-bool shake_hands(struct stream *client, struct stream *server);
+bool shake_hands(struct connection *client, struct connection *server);

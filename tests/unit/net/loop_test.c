@@ -20,17 +20,17 @@ TEST(a_task_that_posts_itself_does_not_starve_sockets)
 {
     int far;
     int calls = 0;
-    struct stream *stream = rig_stream(&far);
+    struct connection *connection = rig_connection(&far);
     struct task task;
 
     task_init(&task, loop_tasks(rig_loop()), post_again);
     task_post(&task);
-    stream_set_handler(stream, rig_count_call, &calls);
-    stream_watch(stream);
+    connection_set_handler(connection, rig_count_call, &calls);
+    connection_watch(connection);
     close(far);
-    WAIT_FOR(calls > 0 && stream_peer_ended(stream));
+    WAIT_FOR(calls > 0 && connection_peer_ended(connection));
     task_cancel(&task);
-    stream_close(stream);
+    connection_close(connection);
 }
 
 static pthread_t poster;

@@ -128,15 +128,15 @@ int rig_accept(int listening)
     return accepted;
 }
 
-struct stream *rig_stream(int *far)
+struct connection *rig_connection(int *far)
 {
     struct endpoint endpoint = rig_endpoint("127.0.0.1", 0);
     int listening = rig_listen(&endpoint);
 
     *far = rig_connect(&endpoint);
-    struct stream *stream = stream_open(rig_loop(), rig_accept(listening));
+    struct connection *connection = connection_open(rig_loop(), rig_accept(listening));
     close(listening);
-    return stream;
+    return connection;
 }
 
 void rig_count_call(void *count)
@@ -159,15 +159,15 @@ void rig_expect(int socket, const char *text)
     ck_assert_str_eq(received, text);
 }
 
-void rig_expect_from(struct stream *stream, const char *text)
+void rig_expect_from(struct connection *connection, const char *text)
 {
     char received[1024] = "";
 
     for (size_t length = 0; length < strlen(text);) {
         ssize_t count;
-        WAIT_FOR((count = stream_read(stream, received + length, sizeof received - 1 - length)) !=
-                 STREAM_AGAIN);
-        ck_assert_msg(count > 0, "%s", count == 0 ? "early end" : stream_error(stream));
+        WAIT_FOR((count = connection_read(connection, received + length,
+                                          sizeof received - 1 - length)) != IO_AGAIN);
+        ck_assert_msg(count > 0, "%s", count == 0 ? "early end" : connection_error(connection));
         length += (size_t)count;
     }
     ck_assert_str_eq(received, text);

@@ -4,7 +4,7 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "base/counters.h"
-#include "net/stream.h"
+#include "net/connection.h"
 #include "unit/unit.h"
 
 #include <unistd.h>
@@ -24,7 +24,7 @@ char *rig_path(const char *name);
 char *rig_write_file(const char *name, const char *text);
 
 struct endpoint rig_endpoint(const char *address, uint16_t port);
-/* Port 0 is replaced by a free one. Without listen(), a stream socket refuses connections. */
+/* Port 0 is replaced by a free one. Without listen(), a connection socket refuses connections. */
 int rig_bind(struct endpoint *endpoint, int type);
 int rig_listen(struct endpoint *endpoint);
 /* A listener whose queue is full, so that connecting to it hangs. */
@@ -32,14 +32,14 @@ int rig_black_hole(struct endpoint *endpoint);
 int rig_connect(const struct endpoint *endpoint);
 int rig_accept(int listening);
 
-/* Returns one end of a connection as a stream, and sets `far` to the other end. */
-struct stream *rig_stream(int *far);
+/* Returns one end of a connection as a connection, and sets `far` to the other end. */
+struct connection *rig_connection(int *far);
 /* A handler whose owner is an int. */
 void rig_count_call(void *count);
 
 void rig_send(int socket, const char *text);
 void rig_expect(int socket, const char *text);
-void rig_expect_from(struct stream *stream, const char *text);
+void rig_expect_from(struct connection *connection, const char *text);
 /* Waits for the end of the connection, with no bytes before it. Returns 0 or an errno. */
 int rig_await_end(int socket);
 void rig_reset(int socket);

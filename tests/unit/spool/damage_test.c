@@ -143,8 +143,8 @@ TEST(a_copy_of_a_record_inside_a_body_is_not_taken_for_a_record)
     close(pack);
     ck_assert_int_gt(length, PACKED_BODY);
 
-    spool_place carrier = spool_pack(rig.spool, pattern(1, 0, UNIT_SIZE - HEADER_SIZE),
-                                     (struct slice){copy, (size_t)length}, NULL, NULL);
+    spool_locator carrier = spool_pack(rig.spool, pattern(1, 0, UNIT_SIZE - HEADER_SIZE),
+                                       (struct slice){copy, (size_t)length}, NULL, NULL);
     spool_delete(rig.spool, carrier);
     spool_delete(rig.spool, original.place);
     rig_restart(&rig, NULL, 0);
@@ -158,7 +158,7 @@ TEST(a_body_that_ends_in_a_mark_does_not_revive_a_deleted_record)
     struct rig rig;
 
     rig_start(&rig, MIB);
-    spool_place first = spool_pack(rig.spool, SLICE("one unit"), SLICE(""), NULL, NULL);
+    spool_locator first = spool_pack(rig.spool, SLICE("one unit"), SLICE(""), NULL, NULL);
     struct item second = stored_item(&rig, 1, PACKED_BODY);
     spool_delete(rig.spool, first);
     spool_delete(rig.spool, second.place);

@@ -9,7 +9,7 @@
 
 #define BLOCK SPOOL_BLOCK_SIZE
 
-static struct spool_file *open_file(struct rig *rig, spool_place place)
+static struct spool_file *open_file(struct rig *rig, spool_locator place)
 {
     struct spool_record record;
 
@@ -28,7 +28,7 @@ static struct spool_file *labelled_file(struct rig *rig)
 
 static struct spool_file *reopened(struct rig *rig, struct spool_file *file)
 {
-    spool_place place = spool_file_place(file);
+    spool_locator place = spool_file_locator(file);
 
     spool_file_close(file);
     rig_restart(rig, NULL, 0);
@@ -70,7 +70,7 @@ TEST(blocks_may_come_in_any_order_and_lie_beyond_4_gib)
 
 TEST(a_label_can_be_replaced_by_one_of_any_length)
 {
-    const int64_t lengths[] = {SPOOL_LABEL_LIMIT, HEAD_SIZE - HEADER_SIZE + 1,
+    const int64_t lengths[] = {SPOOL_METADATA_LIMIT, HEAD_SIZE - HEADER_SIZE + 1,
                                HEAD_SIZE - HEADER_SIZE, 0};
     struct spool_record record;
     struct rig rig;
@@ -83,12 +83,12 @@ TEST(a_label_can_be_replaced_by_one_of_any_length)
         struct slice label = pattern(index, 0, lengths[index]);
         ck_assert_int_eq(write_label(&rig, file, label), SPOOL_DONE);
         ck_assert_int_le(rig_usage(&rig).blocks - empty, spool_file_footprint(label.length, BLOCK));
-        spool_place place = spool_file_place(file);
+        spool_locator place = spool_file_locator(file);
         spool_file_close(file);
         rig_restart(&rig, NULL, 0);
         ck_assert_int_eq(spool_read(rig.spool, place, true, &record), SPOOL_DONE);
         file = record.file;
-        ck_assert(slice_equals(record.label, label) && holds(file, 0, pattern(1, 0, BLOCK)));
+        ck_assert(slice_equals(record.metadata, label) && holds(file, 0, pattern(1, 0, BLOCK)));
         free(record.memory);
     }
     spool_file_close(file);

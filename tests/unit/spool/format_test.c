@@ -33,13 +33,13 @@ static void open_fixture(struct rig *rig, bool with_index)
 }
 
 /* Each body is "body of " and the label. */
-static void check_record(struct rig *rig, spool_place place)
+static void check_record(struct rig *rig, spool_locator place)
 {
     struct spool_record record;
     char expected[100], block[100];
 
     ck_assert_int_eq(spool_read(rig->spool, place, true, &record), SPOOL_DONE);
-    snprintf(expected, sizeof expected, "body of %.*s", SLICE_PRINT(record.label));
+    snprintf(expected, sizeof expected, "body of %.*s", SLICE_PRINT(record.metadata));
     if (record.file != NULL) {
         record.body = (struct slice){block, strlen(expected)};
         ck_assert_int_eq(spool_file_read(record.file, 0, block, record.body.length, true),
@@ -51,7 +51,7 @@ static void check_record(struct rig *rig, spool_place place)
     rig->found_count++;
 }
 
-static bool check_scanned(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool check_scanned(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     (void)label;
     (void)footprint;
@@ -64,7 +64,7 @@ static bool check_indexed(void *owner, struct slice index)
     struct rig *rig = owner;
 
     for (struct byte_reader reader = {.rest = index}; reader.rest.length > 0;) {
-        spool_place place = bytes_get(&reader, sizeof place);
+        spool_locator place = bytes_get(&reader, sizeof place);
         ck_assert(spool_adopt(rig->spool, place));
         check_record(rig, place);
     }

@@ -52,7 +52,7 @@ static bool take_index(void *owner, struct slice index)
     return true;
 }
 
-static bool take_record(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool take_record(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     struct byte_reader reader = {.rest = label};
     struct item item = {.id = bytes_get(&reader, 8), .place = place};
@@ -251,14 +251,14 @@ static struct slice item_block(const struct item *item, int64_t block)
     return pattern(item->id, block, MIN(SPOOL_BLOCK_SIZE, item->length - block * SPOOL_BLOCK_SIZE));
 }
 
-static spool_place store_large(struct rig *rig, const struct item *item, struct slice label,
-                               atomic_int *status)
+static spool_locator store_large(struct rig *rig, const struct item *item, struct slice label,
+                                 atomic_int *status)
 {
     struct spool_file *file = spool_file_create(rig->spool);
 
     if (file == NULL)
         return SPOOL_NOWHERE;
-    spool_place place = spool_file_place(file);
+    spool_locator place = spool_file_locator(file);
     spool_file_label(file, label, note_status, status);
     for (int64_t block = 0; block * SPOOL_BLOCK_SIZE < item->length; block++)
         spool_file_write(file, block, item_block(item, block), note_status, status);
@@ -316,7 +316,7 @@ enum spool_status item_check(struct rig *rig, const struct item *item)
     if (status != SPOOL_DONE)
         return status;
     struct buffer label = item_label(item);
-    require(slice_equals(record.label, buffer_slice(&label)));
+    require(slice_equals(record.metadata, buffer_slice(&label)));
     buffer_free(&label);
     if (is_large(item)) {
         status = check_blocks(record.file, item);

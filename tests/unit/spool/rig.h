@@ -12,7 +12,7 @@
 struct item {
     uint64_t id;
     int64_t length; /* of the body; over SPOOL_PACKED_BODY_LIMIT makes a large record */
-    spool_place place;
+    spool_locator place;
 };
 
 struct rig {

@@ -121,7 +121,7 @@ TEST(a_pack_is_held_up_to_the_end_of_its_last_segment)
 TEST(a_place_holds_the_last_address_and_the_greatest_length)
 {
     struct extent extent = {PACK_LIMIT * PACK_SIZE - UNIT_SIZE,
-                            packed_length(SPOOL_LABEL_LIMIT, SPOOL_PACKED_BODY_LIMIT),
+                            packed_length(SPOOL_METADATA_LIMIT, SPOOL_PACKED_BODY_LIMIT),
                             GENERATION_COUNT - 1};
     struct extent back = extent_of_place(place_of_extent(extent));
 

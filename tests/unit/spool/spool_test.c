@@ -33,16 +33,16 @@ TEST(records_of_every_size_outlast_a_restart_with_and_without_an_index)
 
 TEST(the_largest_label_and_body_fit_in_one_packed_record)
 {
-    struct slice label = pattern(1, 0, SPOOL_LABEL_LIMIT);
+    struct slice label = pattern(1, 0, SPOOL_METADATA_LIMIT);
     struct slice body = pattern(2, 0, SPOOL_PACKED_BODY_LIMIT);
     struct spool_record record;
     struct rig rig;
 
     rig_start(&rig, MIB);
-    spool_place place = spool_pack(rig.spool, label, body, NULL, NULL);
+    spool_locator place = spool_pack(rig.spool, label, body, NULL, NULL);
     spool_drain(rig.spool);
     ck_assert_int_eq(spool_read(rig.spool, place, true, &record), SPOOL_DONE);
-    ck_assert(slice_equals(record.label, label) && slice_equals(record.body, body));
+    ck_assert(slice_equals(record.metadata, label) && slice_equals(record.body, body));
     free(record.memory);
     rig_finish(&rig);
 }
@@ -129,7 +129,7 @@ TEST(the_spool_works_before_recovery_which_reports_only_old_records)
     rig_finish(&rig);
 }
 
-static bool give_up(void *owner, spool_place place, struct slice label, int64_t footprint)
+static bool give_up(void *owner, spool_locator place, struct slice label, int64_t footprint)
 {
     (void)place;
     (void)label;

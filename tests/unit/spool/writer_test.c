@@ -27,7 +27,7 @@ TEST(a_full_queue_refuses_records_but_not_deletions)
     struct rig rig;
     sem_t release;
     int accepted = 0;
-    spool_place place;
+    spool_locator place;
 
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, 500);
@@ -208,7 +208,7 @@ TEST(a_record_that_is_deleted_after_writes_keeps_its_space_until_they_are_done)
     hold_writer(&rig, &release);
     spool_pack(rig.spool, SLICE("new"), SLICE(""), look_at_item, &lookout);
     spool_delete_after_writes(rig.spool, old.place);
-    spool_place next = spool_pack(rig.spool, SLICE("next"), SLICE(""), NULL, NULL);
+    spool_locator next = spool_pack(rig.spool, SLICE("next"), SLICE(""), NULL, NULL);
     sem_post(&release);
     spool_drain(rig.spool);
 

@@ -1,0 +1,68 @@
+#include "access/snapshot.h"
+
+/* Damage to the state folder must not keep the daemon down. Tunnels work without a CA. */
+static bool open_authority(struct snapshot *snapshot, bool is_start, struct failure *failure)
+{
+    const struct https_settings *https = &snapshot->settings->https;
+    bool is_outgrown = false;
+
+    snapshot->authority = tls_authority_open(snapshot->settings->state_dir, https->ca_cert,
+                                             https->ca_key, https->inspect, &is_outgrown, failure);
+    if (snapshot->authority != NULL)
+        return true;
+    if (!is_start || is_outgrown || https->ca_cert != NULL)
+        return false;
+    log_error("%s. Until then, nothing is inspected", failure->message);
+    return true;
+}
+
+static bool build(struct snapshot *snapshot, bool is_start, struct failure *failure)
+{
+    const struct settings *settings = snapshot->settings;
+    const struct https_settings *https = &settings->https;
+
+    if (settings->access.password_file != NULL) {
+        snapshot->passwords = passwords_load(settings->access.password_file, failure);
+        if (snapshot->passwords == NULL)
+            return false;
+    }
+    if (domain_set_count(https->inspect) > 0 && !open_authority(snapshot, is_start, failure))
+        return false;
+    snapshot->trust = tls_trust_create(https->origin_ca, failure);
+    return snapshot->trust != NULL;
+}
+
+struct snapshot *snapshot_create(struct settings *settings, bool is_start, struct failure *failure)
+{
+    struct snapshot *snapshot = allocate(sizeof *snapshot);
+
+    snapshot->references = 1;
+    snapshot->settings = settings;
+    acl_init(&snapshot->acl, &settings->access);
+    if (!build(snapshot, is_start, failure)) {
+        snapshot_release(snapshot);
+        return NULL;
+    }
+    return snapshot;
+}
+
+struct snapshot *snapshot_hold(struct snapshot *snapshot)
+{
+    atomic_fetch_add(&snapshot->references, 1);
+    return snapshot;
+}
+
+void snapshot_release(struct snapshot *snapshot)
+{
+    if (atomic_fetch_sub(&snapshot->references, 1) > 1)
+        return;
+    if (snapshot->passwords != NULL)
+        passwords_destroy(snapshot->passwords);
+    if (snapshot->authority != NULL)
+        tls_authority_destroy(snapshot->authority);
+    if (snapshot->trust != NULL)
+        tls_trust_destroy(snapshot->trust);
+    acl_destroy(&snapshot->acl);
+    settings_free(snapshot->settings);
+    free(snapshot);
+}

@@ -1,0 +1,23 @@
+/* One loaded configuration with all that is built from it. A reload makes a new one. */
+#pragma once
+
+#include "access/acl.h"
+#include "access/passwords.h"
+#include "config/settings.h"
+#include "net/tls.h"
+
+#include <stdatomic.h>
+
+struct snapshot {
+    atomic_int references;
+    struct settings *settings;
+    struct acl acl;
+    struct passwords *passwords; /* NULL: no authentication */
+    struct tls_trust *trust;
+    struct tls_authority *authority; /* NULL: nothing is inspected */
+};
+
+/* Takes over the settings, also on failure. The result has one reference. */
+struct snapshot *snapshot_create(struct settings *settings, bool is_start, struct failure *failure);
+struct snapshot *snapshot_hold(struct snapshot *snapshot);
+void snapshot_release(struct snapshot *snapshot);

@@ -1,0 +1,135 @@
+#include "log/report.h"
+
+#include "base/counters.h"
+#include "log/format.h"
+#include "log/writer.h"
+
+struct reports {
+    struct log_writer *writer;
+    struct top_hosts *top_hosts;
+};
+
+struct reporter {
+    struct log_formatter *formatter;
+    struct log_queue *queue;
+    struct host_table *hosts;
+};
+
+/* What a result counts as. COUNTER_REQUESTS, which every result counts as, also stands for none. */
+static const struct {
+    enum counter kind, detail;
+} tallies[] = {
+    [RESULT_NONE] = {.kind = COUNTER_REQUESTS},
+    [RESULT_DENIED] = {.kind = COUNTER_DENIED},
+    [RESULT_TUNNEL] = {.kind = COUNTER_TUNNELS},
+    [RESULT_MISS] = {.kind = COUNTER_MISSES},
+    [RESULT_CLIENT_REFRESH_MISS] = {.kind = COUNTER_MISSES},
+    [RESULT_HIT] = {.kind = COUNTER_HITS},
+    [RESULT_MEMORY_HIT] = {COUNTER_HITS, COUNTER_MEMORY_HITS},
+    [RESULT_IMS_HIT] = {.kind = COUNTER_HITS},
+    [RESULT_INM_HIT] = {.kind = COUNTER_HITS},
+    [RESULT_COLLAPSED_HIT] = {COUNTER_HITS, COUNTER_COLLAPSED},
+    [RESULT_STALE_HIT] = {COUNTER_HITS, COUNTER_STALE_HITS},
+    [RESULT_OFFLINE_HIT] = {.kind = COUNTER_HITS},
+    [RESULT_REFRESH_UNMODIFIED] = {COUNTER_HITS, COUNTER_REVALIDATIONS},
+    [RESULT_REFRESH_MODIFIED] = {.kind = COUNTER_MISSES},
+    [RESULT_REFRESH_FAILED_STALE] = {COUNTER_HITS, COUNTER_STALE_HITS},
+    [RESULT_REFRESH_FAILED_ERROR] = {.kind = COUNTER_MISSES},
+};
+
+_Static_assert(COUNTER_REQUESTS == 0, "a detail that is left out is none");
+
+struct reports *reports_create(int log_file, struct failure *failure)
+{
+    struct log_writer *writer = log_writer_start(log_file, failure);
+
+    if (writer == NULL)
+        return NULL;
+    struct reports *reports = allocate(sizeof *reports);
+    *reports = (struct reports){writer, top_hosts_create()};
+    return reports;
+}
+
+void reports_destroy(struct reports *reports)
+{
+    log_writer_stop(reports->writer);
+    top_hosts_destroy(reports->top_hosts);
+    free(reports);
+}
+
+void reports_replace_log(struct reports *reports, int log_file)
+{
+    log_writer_replace_file(reports->writer, log_file);
+}
+
+size_t reports_top_hosts(struct reports *reports, struct host_figures *hosts, size_t limit)
+{
+    return top_hosts_read(reports->top_hosts, hosts, limit);
+}
+
+struct reporter *reporter_create(struct reports *reports)
+{
+    struct reporter *reporter = allocate(sizeof *reporter);
+
+    reporter->formatter = log_formatter_create();
+    reporter->queue = log_writer_add_queue(reports->writer);
+    reporter->hosts = top_hosts_add_table(reports->top_hosts);
+    return reporter;
+}
+
+void reporter_destroy(struct reporter *reporter)
+{
+    log_formatter_destroy(reporter->formatter);
+    free(reporter);
+}
+
+/* An error page came from neither the cache nor an origin, so it is neither a hit nor a miss. */
+static enum counter kind_of(const struct report *report)
+{
+    if (report->error_page && report->result != RESULT_DENIED)
+        return COUNTER_ERRORS;
+    return tallies[report->result].kind;
+}
+
+static void count_request(struct reporter *reporter, const struct report *report)
+{
+    enum counter kind = kind_of(report), detail = tallies[report->result].detail;
+    bool hit = kind == COUNTER_HITS;
+    struct traffic traffic = {1, hit, report->bytes, hit ? report->bytes : 0};
+
+    counter_add(COUNTER_REQUESTS, 1);
+    counter_add(kind == COUNTER_TUNNELS ? COUNTER_TUNNEL_BYTES : COUNTER_SENT_BYTES, report->bytes);
+    if (kind != COUNTER_REQUESTS)
+        counter_add(kind, 1);
+    if (hit && detail != COUNTER_REQUESTS)
+        counter_add(detail, 1);
+    if (hit) {
+        counter_add(COUNTER_HIT_BYTES, report->bytes);
+        counter_add(COUNTER_TIME_SAVED, MAX(report->time_saved, 0));
+    }
+    if (report->host.length > 0 && kind != COUNTER_DENIED)
+        host_table_count(reporter->hosts, report->host, &traffic);
+}
+
+/* Health checks, scrapes and the status page's feeds would drown everything else in the log. */
+static bool is_routine_poll(const struct report *report)
+{
+    struct slice rest = report->url;
+    struct slice page = slice_cut(&rest, '?');
+
+    return report->status == 200 && !slice_equals(report->method, SLICE("PURGE")) &&
+           (slice_ends_with(page, SLICE("/healthz")) || slice_ends_with(page, SLICE("/metrics")) ||
+            slice_ends_with(page, SLICE(".json")));
+}
+
+void reporter_submit(struct reporter *reporter, const struct log_settings *settings,
+                     const struct report *report)
+{
+    if (report->result != RESULT_LOCAL)
+        count_request(reporter, report);
+    else if (is_routine_poll(report))
+        return;
+    if (settings->access != NULL)
+        log_queue_push(reporter->queue, report->finished,
+                       log_format_line(reporter->formatter, settings, report));
+}

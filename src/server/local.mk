@@ -1,0 +1,12 @@
+noinst_LIBRARIES += libserver.a
+libserver_a_SOURCES = \
+	src/server/pipes.c src/server/pipes.h \
+	src/server/tunnel.c src/server/tunnel.h
+
+check_PROGRAMS += tests/unit/server_test
+TESTS += tests/unit/server_test
+tests_unit_server_test_LDADD = $(UNIT_LDADD)
+tests_unit_server_test_SOURCES = \
+	tests/unit/net/certificates.c tests/unit/net/certificates.h \
+	tests/unit/net/rig.c tests/unit/net/rig.h \
+	tests/unit/server/tunnel_test.c

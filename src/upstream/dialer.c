@@ -1,0 +1,149 @@
+#include "upstream/dialer.h"
+
+struct pool_key {
+    const struct parent *parent;
+    uint16_t port;
+    bool secure;
+    struct host_name host;
+};
+
+static void close_idle_connections(void *dialer)
+{
+    pool_clear(((struct dialer *)dialer)->pool);
+}
+
+static struct resolver_options resolver_options_from(const struct settings *settings)
+{
+    const struct dns_settings *dns = &settings->dns;
+
+    return (struct resolver_options){dns->servers.items, dns->servers.count, dns->resolver_file,
+                                     dns->hosts_file, settings->timeouts.dns};
+}
+
+static void adopt_settings(struct dialer *dialer, const struct settings *settings)
+{
+    dialer->settings = settings;
+    dialer->pool = pool_create(dialer->loop, settings->timeouts.origin_idle);
+    parent_health_init(&dialer->health, settings);
+}
+
+static void drop_settings(struct dialer *dialer)
+{
+    pool_destroy(dialer->pool);
+    parent_health_destroy(&dialer->health);
+}
+
+struct dialer *dialer_create(struct loop *loop, const struct settings *settings)
+{
+    struct dialer *dialer = allocate(sizeof *dialer);
+    struct resolver_options options = resolver_options_from(settings);
+
+    dialer->loop = loop;
+    dialer->resolver = resolver_create(loop, &options);
+    adopt_settings(dialer, settings);
+    loop_set_reclaimer(loop, close_idle_connections, dialer);
+    return dialer;
+}
+
+void dialer_reconfigure(struct dialer *dialer, const struct settings *settings)
+{
+    struct resolver_options options = resolver_options_from(settings);
+
+    drop_settings(dialer);
+    adopt_settings(dialer, settings);
+    resolver_reconfigure(dialer->resolver, &options);
+}
+
+void dialer_destroy(struct dialer *dialer)
+{
+    loop_set_reclaimer(dialer->loop, NULL, NULL);
+    drop_settings(dialer);
+    resolver_destroy(dialer->resolver);
+    free(dialer);
+}
+
+struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order)
+{
+    return (struct parent_walk){.health = &dialer->health,
+                                .settings = order->snapshot->settings,
+                                .host = order->destination.host};
+}
+
+struct uplink uplink_through(const struct parent *parent, const struct dial_order *order)
+{
+    bool relayed = !order->secure && !order->destination.tunnel;
+
+    return (struct uplink){
+        .through_parent = parent != NULL, .parent = parent, .relay = relayed ? parent : NULL};
+}
+
+bool dial_is_allowed(const struct dial_order *order, const struct address *address,
+                     struct problem *problem)
+{
+    static const struct address unknown;
+
+    return acl_allows(&order->snapshot->acl, &order->client, &order->destination,
+                      address != NULL ? address : &unknown, problem);
+}
+
+static bool may_use_pool(const struct dialer *dialer, const struct dial_order *order)
+{
+    return !order->destination.tunnel && order->snapshot->settings == dialer->settings;
+}
+
+/* A connection to a parent that relays requests serves every destination. */
+static struct slice make_key(struct pool_key *key, const struct dial_order *order,
+                             const struct uplink *uplink)
+{
+    key->parent = uplink->parent;
+    if (uplink->relay != NULL)
+        return (struct slice){(char *)key, offsetof(struct pool_key, port)};
+    key->port = order->destination.port;
+    key->secure = order->secure;
+    key->host = host_name_from(order->destination.host);
+    return (struct slice){(char *)key, offsetof(struct pool_key, host) + strlen(key->host.text)};
+}
+
+bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct uplink *uplink)
+{
+    if (order->fresh || !may_use_pool(dialer, order))
+        return false;
+
+    struct parent_walk walk = dialer_begin_walk(dialer, order);
+    struct uplink found = uplink_through(parent_next(&walk), order);
+    struct pool_key storage;
+    struct slice key = make_key(&storage, order, &found);
+    struct problem problem;
+
+    found.connection = pool_take(dialer->pool, key, &found.peer);
+    if (found.connection == NULL)
+        return false;
+    if (!dial_is_allowed(order, found.through_parent ? NULL : &found.peer, &problem)) {
+        pool_put(dialer->pool, key, found.connection, &found.peer);
+        return false;
+    }
+    found.reused = true;
+    *uplink = found;
+    return true;
+}
+
+void dial_note_relay(struct dialer *dialer, const struct dial_order *order,
+                     const struct uplink *uplink, const char *failure)
+{
+    struct parent_walk walk = dialer_begin_walk(dialer, order);
+
+    if (failure == NULL)
+        parent_note_up(&walk, uplink->relay);
+    else
+        parent_note_down(&walk, uplink->relay, failure);
+}
+
+void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink)
+{
+    struct pool_key key;
+
+    if (may_use_pool(dialer, order))
+        pool_put(dialer->pool, make_key(&key, order, uplink), uplink->connection, &uplink->peer);
+    else
+        connection_close(uplink->connection);
+}

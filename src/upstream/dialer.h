@@ -1,0 +1,24 @@
+/* What one worker's dials share. Only for dial.c, which makes connections, and dialer.c. */
+#pragma once
+
+#include "net/pool.h"
+#include "net/resolver.h"
+#include "upstream/dial.h"
+#include "upstream/parents.h"
+
+struct dialer {
+    struct loop *loop;
+    const struct settings *settings; /* only compared */
+    struct resolver *resolver;
+    struct pool *pool;
+    struct parent_health health;
+};
+
+struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order);
+
+/* An uplink that has no connection yet. With no `parent` it is direct. */
+struct uplink uplink_through(const struct parent *parent, const struct dial_order *order);
+
+/* With no `address`, the destination lies behind a parent, and its address is not known. */
+bool dial_is_allowed(const struct dial_order *order, const struct address *address,
+                     struct problem *problem);

@@ -1,0 +1,14 @@
+noinst_LIBRARIES += libupstream.a
+libupstream_a_SOURCES = \
+	src/upstream/dial.c src/upstream/dial.h \
+	src/upstream/dialer.c src/upstream/dialer.h \
+	src/upstream/parents.c src/upstream/parents.h
+
+check_PROGRAMS += tests/unit/upstream_test
+TESTS += tests/unit/upstream_test
+tests_unit_upstream_test_LDADD = $(UNIT_LDADD)
+tests_unit_upstream_test_SOURCES = \
+	tests/unit/net/certificates.c tests/unit/net/certificates.h \
+	tests/unit/net/name_server.c tests/unit/net/name_server.h \
+	tests/unit/net/rig.c tests/unit/net/rig.h \
+	tests/unit/upstream/dial_test.c

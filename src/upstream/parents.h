@@ -1,0 +1,46 @@
+/* Parent proxies: which one to try next, and how to ask one for a tunnel. */
+#pragma once
+
+#include "access/acl.h"
+#include "net/connection.h"
+
+/* One worker's memory of which parents are down, for one configuration. */
+struct parent_health {
+    const struct settings *settings; /* only compared: others' parents all count as up */
+    int64_t *retry_at;               /* for each parent; 0: it is up */
+};
+
+void parent_health_init(struct parent_health *health, const struct settings *settings);
+void parent_health_destroy(struct parent_health *health);
+
+/* One request's way through the parents: those that are up, in order, and then the rest. */
+struct parent_walk {
+    struct parent_health *health;
+    const struct settings *settings;
+    struct slice host;
+    uint64_t tried; /* a bit for each of the first 64; any others may be tried twice */
+    size_t step;
+};
+
+/* Returns NULL when all have been tried, and at once if all are bypassed for the host. */
+const struct parent *parent_next(struct parent_walk *walk);
+
+/* Keeps other requests from a parent that was down until this one has found out more. */
+void parent_note_trying(struct parent_walk *walk, const struct parent *parent);
+void parent_note_up(struct parent_walk *walk, const struct parent *parent);
+void parent_note_down(struct parent_walk *walk, const struct parent *parent, const char *cause);
+
+/* A CONNECT and its reply. */
+struct parent_talk {
+    struct buffer request, reply;
+    size_t searched;
+    size_t received;   /* interim replies included */
+    int status;        /* of the final reply; 0 until then */
+    const char *cause; /* of IO_FAILED with no status */
+};
+
+void parent_talk_begin(struct parent_talk *talk, const struct parent *parent,
+                       const struct destination *destination, struct slice via);
+/* Returns 0 when the tunnel stands, having read nothing past the reply; or as a connection does. */
+int parent_talk_continue(struct parent_talk *talk, struct connection *connection);
+void parent_talk_end(struct parent_talk *talk);
