@@ -229,7 +229,7 @@ static void stop_keeping(struct fill *fill, enum outcome outcome)
     set_keeping(fill, KEEP_NOTHING);
     fill->outcome = outcome;
     if (!fill->object->joinable)
-        store_drop(fill->object);
+        cache_drop(fill->object);
 }
 
 void fill_give_up_disk(struct fill *fill)
@@ -435,7 +435,7 @@ static void finish_whole(struct fill *fill, bool complete)
         fill->outcome = store_pack(fill->handle, fill->object);
     } else {
         fill->outcome = OUTCOME_INCOMPLETE;
-        store_drop(fill->object);
+        cache_drop(fill->object);
     }
 }
 
@@ -447,7 +447,7 @@ static void finish_file(struct fill *fill, bool complete, int64_t fetch_time)
         (fill->is_first && fill->reservation.used == 0 && object_stored_bytes(object) == 0);
 
     if (is_useless) {
-        store_drop(object);
+        cache_drop(object);
         if (fill->outcome == OUTCOME_STORED)
             fill->outcome = complete ? OUTCOME_PARTIAL : OUTCOME_INCOMPLETE;
     }

@@ -16,6 +16,12 @@ void cache_flush_hits(struct cache_handle *handle);
 /* A fetch notes this before it asks, so that it cannot store what was invalidated meanwhile. */
 uint64_t cache_epoch(const struct cache *cache);
 
+/* Gives an object the head that a 304 has updated. */
+void cache_refresh(struct object *object, struct response *response);
+
+/* Removes one response. Those who are reading it can go on. */
+void cache_drop(struct object *object);
+
 /* Removes every variant of a key, after an unsafe method. */
 void cache_invalidate(struct cache *cache, struct slice key);
 

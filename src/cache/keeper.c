@@ -4,6 +4,7 @@
 #include "base/lock.h"
 #include "cache/index.h"
 #include "cache/ledger.h"
+#include "cache/purge.h"
 
 #define MAINTENANCE_INTERVAL (250 * MILLISECOND)
 #define MAINTENANCE_STEPS 256

@@ -18,6 +18,7 @@ libcache_a_SOURCES = \
 	src/cache/object.c src/cache/object.h \
 	src/cache/object_state.h \
 	src/cache/outcome.c src/cache/outcome.h \
+	src/cache/purge.h \
 	src/cache/reader.c src/cache/reader.h \
 	src/cache/residents.c src/cache/residents.h \
 	src/cache/response.c src/cache/response.h \

@@ -170,7 +170,7 @@ static void distrust_file(struct reader *reader, enum spool_status status)
 {
     if (reader->file == reader->object->file) {
         reader->object->file_broken = true;
-        store_drop(reader->object);
+        cache_drop(reader->object);
     } else if (status != SPOOL_GONE) { /* a window's blocks do go, as it moves */
         pthread_mutex_lock(&reader->object->lock);
         reader->object->screening->window.broken = true;

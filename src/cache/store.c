@@ -334,7 +334,7 @@ bool store_settle(struct cache_handle *handle, struct object *object,
     return held;
 }
 
-void store_refresh(struct object *object, struct response *response)
+void cache_refresh(struct object *object, struct response *response)
 {
     struct cache *cache = object->cache;
 
@@ -351,7 +351,7 @@ void store_refresh(struct object *object, struct response *response)
     ledger_unlock(cache);
 }
 
-void store_drop(struct object *object)
+void cache_drop(struct object *object)
 {
     ledger_lock(object->cache);
     ledger_drop_object(object->cache, object);

@@ -38,10 +38,5 @@ bool store_reserve(struct object *object, struct reservation *reservation, int64
 bool store_settle(struct cache_handle *handle, struct object *object,
                   const struct reservation *reservation, int64_t fetch_time);
 
-/* Gives an object the head that a 304 has updated. */
-void store_refresh(struct object *object, struct response *response);
-
-void store_drop(struct object *object);
-
 /* After a block's write has failed: makes room for another try, or drops the object and says no. */
 bool store_recover(struct object *object, enum spool_status status, int tries);

@@ -1,6 +1,6 @@
 #include "proxy/assess.h"
 
-#include "cache/store.h"
+#include "cache/handle.h"
 #include "http/validation.h"
 
 /* Writes the key of the URL in a field, if it is of the request's origin (RFC 9111 section 4.4). */
@@ -126,9 +126,9 @@ struct stored assess_update(struct fetch *fetch, const struct http_head *update,
                             assess_make_response(fetch, &head, &assessment)};
     *shareable = assessment.storage == HTTP_STORABLE;
     if (*shareable)
-        store_refresh(stored.object, stored.response);
+        cache_refresh(stored.object, stored.response);
     else if (assess_is_about_the_resource(assessment.storage))
-        store_drop(stored.object);
+        cache_drop(stored.object);
     return stored;
 }
 

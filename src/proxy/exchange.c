@@ -1,6 +1,6 @@
 #include "proxy/exchange.h"
 
-#include "cache/keeper.h"
+#include "cache/purge.h"
 #include "http/storage.h"
 
 #define SPARE_BUFFER_LIMIT (32 * KIB)

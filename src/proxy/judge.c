@@ -1,7 +1,7 @@
 /* What a final response is for: a new object, part of an old one, its validation, or a relay. */
 #include "proxy/assess.h"
 
-#include "cache/store.h"
+#include "cache/handle.h"
 #include "http/extent.h"
 #include "http/validation.h"
 
@@ -203,7 +203,7 @@ static enum step_result take_new(struct fetch *fetch, const struct http_head *he
         return take_as_object(fetch, head, &assessment, true);
     if (fetch->base.object != NULL && assess_supersedes_base(fetch, head->status) &&
         assess_is_about_the_resource(assessment.storage))
-        store_drop(fetch->base.object);
+        cache_drop(fetch->base.object);
     note_unstored(fetch, head, outcome_of(assessment.storage));
     return relay(fetch, head);
 }
@@ -245,7 +245,7 @@ enum step_result fetch_judge(struct fetch *fetch, const struct http_head *head)
     if (base != NULL && request->head.method == HTTP_METHOD_HEAD && head->status == 200) {
         if (assess_confirms_base(fetch, head))
             return confirm(fetch, head);
-        store_drop(fetch->base.object);
+        cache_drop(fetch->base.object);
     }
     return take_new(fetch, head);
 }

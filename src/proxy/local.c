@@ -1,7 +1,7 @@
 /* Requests that the daemon answers itself. */
 #include "proxy/exchange.h"
 
-#include "cache/keeper.h"
+#include "cache/purge.h"
 
 static struct endpoint local_endpoint(const struct client *client)
 {

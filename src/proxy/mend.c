@@ -1,7 +1,7 @@
 /* Responses fetched to mend a stored one: a gap in it, or a copy that stands in for it. */
 #include "proxy/assess.h"
 
-#include "cache/store.h"
+#include "cache/handle.h"
 #include "http/extent.h"
 #include "http/validation.h"
 
@@ -28,7 +28,7 @@ enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *hea
         !assess_is_part_of_base(fetch, head, length) || span.start > gap.start ||
         span.end <= gap.start) {
         if (assess_supersedes_base(fetch, head->status))
-            store_drop(object);
+            cache_drop(object);
         fetch_answer(fetch, (struct answer){ANSWER_UNUSABLE, .head = head});
         return fetch_finish(fetch, FILL_STOPPED);
     }
@@ -36,7 +36,7 @@ enum step_result fetch_join_gap(struct fetch *fetch, const struct http_head *hea
     enum http_storage storage =
         assess_response(fetch, &fetch->request->head, head, assess_arrival(fetch, head)).storage;
     if (storage == HTTP_UNSTORABLE_NO_STORE || storage == HTTP_UNSTORABLE_PRIVATE)
-        store_drop(object);
+        cache_drop(object);
     if (head->status == 200) {
         fill_note_ignored_range(fetch->fill);
     }
