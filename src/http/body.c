@@ -149,3 +149,23 @@ void http_write_chunk_size(struct buffer *output, size_t size)
 {
     buffer_printf(output, "%zx\r\n", size);
 }
+
+/*
+ * RFC 9110 section 6.5.1. Every field that Larder acts on bears on framing, routing, credentials
+ * or caching, and so must be known before the content. Only ETag is defined for trailers too.
+ */
+static bool may_be_trailer(struct slice name)
+{
+    enum http_field_id id = http_identify_field(name);
+
+    return id == HTTP_ETAG || (id == HTTP_OTHER_FIELD && http_is_token(name));
+}
+
+void http_write_trailer(struct buffer *output, struct slice name, struct slice value)
+{
+    for (size_t index = 0; index < value.length; index++)
+        if (http_is_control(value.data[index]) && value.data[index] != '\t')
+            return;
+    if (may_be_trailer(name))
+        http_write_field(output, name, slice_trim(value));
+}

@@ -10,6 +10,9 @@ struct http_body {
     int64_t remaining; /* of the body, or of the chunk */
     int state;
     size_t overhead; /* bytes of the current chunk line, or of the trailers */
+    bool doubtful;   /* the chunks of a response broke the grammar, but could be read */
+    /* NULL at first. If set, it gets the lines that http_write_trailer() lets by. */
+    struct buffer *trailers;
 };
 
 void http_body_start(struct http_body *body, const struct http_head *head);
@@ -28,3 +31,6 @@ int64_t http_body_plain_bytes(const struct http_body *body);
 
 /* Writes the size line of a chunk. The caller adds the data and CRLF. */
 void http_write_chunk_size(struct buffer *output, size_t size);
+
+/* Writes the field's line, unless it is malformed or has no place among trailers. */
+void http_write_trailer(struct buffer *output, struct slice name, struct slice value);

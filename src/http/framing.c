@@ -134,7 +134,7 @@ bool http_frame_request(struct http_head *request, struct http_fault *fault)
 
     if (hosts > 1) /* RFC 9112 section 3.2 */
         return http_refuse(fault, 400, "there is more than one Host field");
-    if (hosts == 0 && request->minor_version > 0)
+    if (hosts == 0 && request->minor_version > 0 && request->method != HTTP_METHOD_CONNECT)
         return http_refuse(fault, 400, "an HTTP/1.1 request needs a Host field");
     if (!read_connection(request, true, fault) || !frame_request_body(request, fault))
         return false;

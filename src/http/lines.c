@@ -77,6 +77,16 @@ static bool check_response_opening(struct slice text, struct http_fault *fault)
            http_refuse(fault, 502, "the response has no status line: it is HTTP/0.9, or not HTTP");
 }
 
+bool http_is_simple_response(struct slice input, bool has_ended)
+{
+    struct http_fault fault;
+    struct slice head = http_skip_empty_lines(input);
+
+    if (head.length == 0 || slice_equals(head, SLICE("\r")))
+        return has_ended && input.length > 0;
+    return !check_response_opening(head, &fault);
+}
+
 /* RFC 9112 section 3. */
 bool http_check_request_line(struct slice line, struct http_fault *fault)
 {

@@ -4,7 +4,8 @@
 #include "base/buffer.h"
 
 #define HTTP_URL_LIMIT (16 * KIB)
-#define HTTP_HEAD_LIMIT (64 * KIB)
+#define HTTP_HEAD_LIMIT (64 * KIB) /* of a request, of trailers, and of what is stored */
+#define HTTP_RESPONSE_HEAD_LIMIT (256 * KIB)
 #define HTTP_FIELD_LIMIT 256
 
 #define HTTP_LENGTH_UNKNOWN INT64_C(-1)
@@ -98,6 +99,8 @@ struct http_head {
     int64_t content_length; /* as declared, also by HEAD and 304; or HTTP_LENGTH_UNKNOWN */
     bool keep_alive;        /* the connection may carry another message after this one */
     bool upgrade;           /* HTTP/1.1, with Upgrade and Connection: upgrade */
+    bool simple;            /* RFC 1945's Simple-Request, whose answer is the body alone */
+    bool doubtful;          /* a response that others might read otherwise: not to be stored */
     uint64_t present;       /* the set of known fields that occur */
     size_t field_count;
     struct http_field fields[HTTP_FIELD_LIMIT];
@@ -132,6 +135,12 @@ bool http_parse_request(char *text, size_t length, struct http_head *request,
                         struct http_fault *fault);
 bool http_parse_response(char *text, size_t length, enum http_verb method,
                          struct http_head *response, struct http_fault *fault);
+
+/* Whether the first bytes show that no status line is coming (RFC 1945 section 6). */
+bool http_is_simple_response(struct slice input, bool has_ended);
+
+/* The head that such a response would have had. All of the input is its body. */
+void http_make_simple_response(struct http_head *head);
 
 static inline bool http_has(const struct http_head *head, enum http_field_id id)
 {

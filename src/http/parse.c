@@ -235,3 +235,13 @@ bool http_parse_response(char *text, size_t length, enum http_verb method,
     fault->status = 502;
     return discard(response);
 }
+
+void http_make_simple_response(struct http_head *head)
+{
+    memset(head, 0, offsetof(struct http_head, fields));
+    head->status = 200;
+    head->reason = SLICE("OK");
+    head->framing = HTTP_UNTIL_CLOSE;
+    head->content_length = HTTP_LENGTH_UNKNOWN;
+    head->doubtful = true;
+}

@@ -72,8 +72,6 @@ bool http_parse_authority(struct slice text, uint16_t default_port, struct http_
     struct slice rest = text, host;
     int64_t port = default_port;
 
-    if (contains(text, '@')) /* RFC 9110 section 4.2.4 */
-        return http_refuse(fault, 400, "a URL must not hold a user name or password");
     if (!take_host(&rest, &host) || (rest.length > 0 && rest.data[0] != ':'))
         return http_refuse(fault, 400, "the host is malformed");
     rest = slice_skip(rest, 1);
@@ -81,6 +79,7 @@ bool http_parse_authority(struct slice text, uint16_t default_port, struct http_
         return http_refuse(fault, 400, "the port is missing");
     if (rest.length > 0 && (!slice_to_number(rest, &port) || port < 1 || port > UINT16_MAX))
         return http_refuse(fault, 400, "the port is not a number from 1 to 65535");
+    url->userinfo = SLICE("");
     url->authority = text;
     url->host = host;
     url->port = (uint16_t)port;
@@ -107,15 +106,32 @@ static bool read_path(struct slice text, struct http_url *url, struct http_fault
     return true;
 }
 
+/*
+ * RFC 9110 section 4.2.4 deprecates userinfo, but wget and apt send it to a proxy. It ends at the
+ * last @. Browsers end an authority at a backslash, and so would find another host than we do.
+ */
+static bool take_authority(struct slice *rest, struct http_url *url, struct http_fault *fault)
+{
+    struct slice text = cut_authority(rest);
+    const char *at = text.length > 0 ? memrchr(text.data, '@', text.length) : NULL;
+    struct slice userinfo = slice_first(text, at != NULL ? (size_t)(at - text.data) : 0);
+
+    for (size_t index = 0; index < userinfo.length; index++)
+        if (breaks_request_line(userinfo.data[index]) || userinfo.data[index] == '\\')
+            return http_refuse(fault, 400, "the user name or password is malformed");
+    if (!http_parse_authority(slice_skip(text, userinfo.length + (at != NULL)),
+                              default_port_of(url->secure), url, fault))
+        return false;
+    url->userinfo = userinfo;
+    return true;
+}
+
 /* Reads what follows "scheme://". */
 static bool read_after_scheme(struct slice text, bool secure, struct http_url *url,
                               struct http_fault *fault)
 {
-    struct slice authority = cut_authority(&text);
-
     url->secure = secure;
-    return http_parse_authority(authority, default_port_of(secure), url, fault) &&
-           read_path(text, url, fault);
+    return take_authority(&text, url, fault) && read_path(text, url, fault);
 }
 
 /* Takes "scheme:" off `rest` and returns the scheme, if there is one (RFC 3986 section 3.1). */
@@ -157,7 +173,13 @@ bool http_unwrap_https(struct http_url *url, struct http_fault *fault)
     if (url->secure || !slice_equals_caseless(url->authority, SLICE("HTTPS")) ||
         !slice_starts_with(url->path, SLICE("///")))
         return true;
-    return read_after_scheme(slice_skip(url->path, 3), true, url, fault);
+
+    struct slice userinfo = url->userinfo;
+    if (!read_after_scheme(slice_skip(url->path, 3), true, url, fault))
+        return false;
+    if (url->userinfo.length == 0)
+        url->userinfo = userinfo;
+    return true;
 }
 
 static bool has_final_dot(const struct http_url *url)
@@ -279,7 +301,7 @@ static bool take_origin(struct slice scheme, struct slice *rest, struct http_url
     }
     *rest = slice_skip(*rest, 2);
     url->path = SLICE("");
-    return http_parse_authority(cut_authority(rest), default_port_of(url->secure), url, &fault);
+    return take_authority(rest, url, &fault);
 }
 
 void http_write_resolved(struct buffer *output, const struct http_url *base, struct slice reference)

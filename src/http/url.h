@@ -6,7 +6,8 @@
 /* Its slices point into the text that was parsed. */
 struct http_url {
     bool secure;            /* https */
-    struct slice authority; /* as written, for Host */
+    struct slice userinfo;  /* "user:password" as written, or empty; for no log, key or page */
+    struct slice authority; /* as written, for Host; without the userinfo */
     struct slice host;      /* in any case; no brackets, no final dot */
     uint16_t port;
     struct slice path; /* with the query, byte for byte, no fragment; may be empty or start in ? */

@@ -158,6 +158,7 @@ TEST(framing_and_persistence_follow_the_fields)
         {POST "Connection: upgrade\r\n\r\n", -1, HTTP_NO_BODY, true, false},
         {"GET / HTTP/1.0\nConnection: upgrade\nUpgrade: a\n\n", -1, HTTP_NO_BODY, false, false},
         {"GET / HTTP/1.0\nProxy-Connection: Keep-Alive\n\n", -1, HTTP_NO_BODY, true, false},
+        {"CONNECT a:1 HTTP/1.1\n\n", -1, HTTP_NO_BODY, true, false},
         {"CONNECT a:1 HTTP/1.0\nContent-Length: 0\n\n", 0, HTTP_NO_BODY, false, false},
     };
 

@@ -21,6 +21,7 @@ TEST(urls_have_one_normal_spelling)
     } cases[] = {
         {"HTTP://A.Test:80", "A.Test", 80, "http://a.test/"},
         {"http://a:/", "a", 80, "http://a/"},
+        {"http://user:p@ss@a:81/b", "a", 81, "http://a:81/b"},
         {"http://a?q", "a", 80, "http://a/?q"},
         {"http://a/b?#c", "a", 80, "http://a/b?"},
         {"http://1a_b-c:0443/%7e/../\xe9@", "1a_b-c", 443, "http://1a_b-c:443/%7e/../\xe9@"},
@@ -50,7 +51,9 @@ TEST(doubtful_urls_are_refused)
         "http:/a",
         "http://",
         "http://:80/",
-        "http://user:secret@a/",
+        "http://user:secret@/",
+        "http://b\\@a/",
+        "http://b\n@a/",
         "http://a\\b/",
         "http://%61/",
         "http://\xc3\xa9/",
@@ -115,7 +118,7 @@ TEST(references_resolve_as_in_rfc_3986)
         {"//G", "http://g/"},
         {"HTTPS://G:443/x/../y#z", "https://g/y"},
         {"mailto:a@b", "mailto:a@b"},
-        {"http://u@g/", "http://u@g/"},
+        {"http://u@g/", "http://g/"},
     };
     struct http_url base = parsed("http://A:80/b/c/d?q");
 
@@ -134,4 +137,23 @@ TEST(an_origin_is_scheme_host_and_port)
     ck_assert(http_same_origin(&url, &same));
     for (size_t index = 0; index < COUNT_OF(others); index++)
         ck_assert(!http_same_origin(&url, &others[index]));
+}
+
+TEST(userinfo_is_kept_apart_from_the_authority)
+{
+    static const char *const cases[][3] = {
+        {"http://a/b@c", "", "a"},
+        {"http://@a", "", "a"},
+        {"http://user:p@ss%20@[::1]:81?@", "user:p@ss%20", "[::1]:81"},
+        {"http://user:word@HTTPS///a/", "user:word", "a"},
+    };
+    struct http_url url;
+    struct http_fault fault;
+
+    for (size_t row = 0; row < COUNT_OF(cases); row++) {
+        url = parsed(cases[row][0]);
+        assert_slice(url.userinfo, cases[row][1]);
+        assert_slice(url.authority, cases[row][2]);
+    }
+    ck_assert(!http_parse_authority(SLICE("user@a:1"), 0, &url, &fault));
 }
