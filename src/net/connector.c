@@ -144,8 +144,9 @@ static void on_connected(void *owner)
     connector->under_way--;
     if (error == 0) {
         connection_set_handler(connection, NULL, NULL);
-        finish(connector,
-               (struct connect_result){.connection = connection, .peer = attempt->address});
+        finish(connector, (struct connect_result){.connection = connection,
+                                                  .peer = attempt->address,
+                                                  .name = connector->lookup.answer.name});
         return;
     }
     connection_close(connection);
@@ -172,10 +173,11 @@ static void on_answer(struct task *task)
     struct connector *connector = CONTAINER_OF(task, struct connector, lookup.task);
     const struct connector_order *order = &connector->order;
     const struct name_answer *answer = &connector->lookup.answer;
+    struct slice name = slice_from(answer->name.text);
 
     while (connector->addresses_judged < answer->count) {
         struct address address = real_target(answer->addresses[connector->addresses_judged++]);
-        if (order->allows == NULL || order->allows(order->owner, &address))
+        if (order->allows == NULL || order->allows(order->owner, name, &address))
             connector->attempts[connector->attempt_count++] =
                 (struct attempt){.connector = connector, .address = address};
     }

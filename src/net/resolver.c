@@ -209,6 +209,7 @@ static bool join_or_ask(struct resolver *resolver, struct slice text, struct nam
     counter_add(COUNTER_DNS_QUERIES, 1);
     name = table_add(&resolver->open, text, sizeof *name);
     name->resolver = resolver;
+    name->answer.name = lookup->answer.name;
     name->expires = clock_steady() + LONGEST_LIFETIME;
     list_init(&name->lookups);
     list_append(&name->lookups, &lookup->link);
@@ -222,7 +223,7 @@ void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, st
     struct slice name = slice_from(normal.text);
     struct name_answer *answer = &lookup->answer;
 
-    *answer = (struct name_answer){.status = DNS_NOT_FOUND};
+    *answer = (struct name_answer){.name = normal, .status = DNS_NOT_FOUND};
     if (is_askable(name) && !answer_locally(resolver, name, answer) &&
         !answer_from_cache(resolver, name, answer)) {
         if (join_or_ask(resolver, name, lookup))

@@ -15,6 +15,7 @@ struct resolver_options {
 
 /* Each family's addresses are added as they arrive, so that a slow one holds nothing up. */
 struct name_answer {
+    struct host_name name; /* whose addresses they are */
     struct address addresses[ANSWER_LIMIT];
     size_t count;
     bool complete;

@@ -202,10 +202,11 @@ static void on_connection(void *owner, const struct connect_result *result)
     }
 }
 
-static bool allows_address(void *owner, const struct address *address)
+static bool allows_address(void *owner, struct slice name, const struct address *address)
 {
     struct dial *dial = owner;
 
+    (void)name;
     return dial_is_allowed(&dial->order, address, &dial->problem);
 }
 
