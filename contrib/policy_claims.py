@@ -1,4 +1,4 @@
-"""Measures each paper's claims on real traces, and rewrites the table in docs/policies.md."""
+"""Measures each paper's claims on real traces, for the table in docs/policy-reference.md."""
 
 import argparse
 import csv
@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("simulator", type=Path, help="larder-sim")
     parser.add_argument("traces", type=Path, help="the folder with ids/ and logs/")
-    parser.add_argument("document", type=Path, help="docs/policies.md")
+    parser.add_argument("document", type=Path, help="docs/policy-reference.md")
     arguments = parser.parse_args()
     for pattern in sorted({claim.traces for claim in CLAIMS}):
         if not any(arguments.traces.glob(pattern)):
