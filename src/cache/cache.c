@@ -3,9 +3,9 @@
 #include "base/counters.h"
 #include "base/lock.h"
 #include "cache/index.h"
-#include "cache/keeper.h"
-#include "cache/ledger.h"
-#include "cache/screening.h"
+#include "cache/index_file.h"
+#include "cache/maintenance.h"
+#include "cache/media/media.h"
 
 #include <sys/resource.h>
 
@@ -48,23 +48,22 @@ static void take_limits(struct cache *cache, const struct cache_options *options
     cache->largest_object =
         options->max_object_size > 0 ? options->max_object_size : OBJECT_LENGTH_LIMIT;
     cache->open_file_weight = open_file_weight(options->memory);
-    cache->media_rate = options->replacement.media_rate;
-    media_reconfigure(cache->streams, options->replacement.bandwidth);
-    cache->manages_streams = media_manages_any(cache->streams);
+    media_cache_configure(cache, &options->replacement);
     counter_set(COUNTER_CACHE_CAPACITY, cache->capacity);
     counter_set(COUNTER_MEMORY_CAPACITY, options->memory);
 }
 
 static void destroy(struct cache *cache)
 {
-    if (cache->streams != NULL)
-        media_destroy(cache->streams);
+    ENSURE(cache->buffered == 0 && cache->unwritten == 0);
+    if (cache->media != NULL)
+        media_cache_close(cache);
     if (cache->disk != NULL)
         replacement_destroy(cache->disk);
     if (cache->memory != NULL)
         replacement_destroy(cache->memory);
     directory_destroy(&cache->directory);
-    residents_destroy(&cache->residents);
+    object_table_destroy(&cache->objects);
     pthread_mutex_destroy(&cache->lock);
     free(cache);
 }
@@ -76,9 +75,9 @@ static struct cache *create(void)
     ENSURE(cache != NULL);
     memset(cache, 0, sizeof *cache);
     lock_init_brief(&cache->lock);
-    residents_init(&cache->residents);
-    for (size_t bucket = 0; bucket < CLAIM_BUCKETS; bucket++)
-        list_init(&cache->claims[bucket]);
+    object_table_init(&cache->objects);
+    for (size_t bucket = 0; bucket < CACHE_LOCK_BUCKETS; bucket++)
+        list_init(&cache->cache_locks[bucket]);
     cache->clock_offset = clock_wall() - clock_steady();
     cache->fetch_rate = ASSUMED_FETCH_RATE;
     return cache;
@@ -90,9 +89,9 @@ struct cache *cache_open(const char *state_dir, const struct cache_options *opti
     struct cache *cache = create();
     struct tiers tiers = plan_tiers(options);
 
-    cache->disk = replacement_create(&tiers.disk, ledger_evict_from_disk, cache, failure);
+    cache->disk = replacement_create(&tiers.disk, index_evict_from_disk, cache, failure);
     if (cache->disk != NULL)
-        cache->memory = replacement_create(&tiers.memory, ledger_evict_from_memory, cache, failure);
+        cache->memory = replacement_create(&tiers.memory, index_evict_from_memory, cache, failure);
     if (cache->memory != NULL)
         cache->spool = spool_open(state_dir, options->size, options->min_free, failure);
     if (cache->spool == NULL) {
@@ -101,24 +100,24 @@ struct cache *cache_open(const char *state_dir, const struct cache_options *opti
     }
     cache->secret = spool_secret(cache->spool);
     cache->spool_restarts = spool_restarts(cache->spool);
-    cache->streams = media_create(cache->disk, 0, screening_follow_grants, cache);
+    media_cache_open(cache);
     take_limits(cache, options);
-    keeper_start(cache);
+    maintenance_start(cache);
     return cache;
 }
 
 void cache_close(struct cache *cache)
 {
     struct buffer index = {0};
-    bool is_complete = keeper_stop(cache);
+    bool is_complete = maintenance_stop(cache);
 
     spool_drain(cache->spool);
-    ledger_lock(cache);
-    ledger_follow_spool(cache);
+    index_lock(cache);
+    index_follow_spool(cache);
     replacement_shed(cache->memory, INT64_MAX / 2, cache_now(cache));
     if (is_complete)
-        index_save(cache, &index);
-    ledger_unlock(cache);
+        index_file_save(cache, &index);
+    index_unlock(cache);
     spool_close(cache->spool, buffer_slice(&index));
     buffer_free(&index);
     destroy(cache);
@@ -131,7 +130,7 @@ bool cache_reconfigure(struct cache *cache, const struct cache_options *options,
 
     if (!policy_check_spec(tiers.memory.policy, failure))
         return false;
-    ledger_lock(cache);
+    index_lock(cache);
     bool taken = replacement_reconfigure(cache->disk, &tiers.disk, failure) &&
                  replacement_reconfigure(cache->memory, &tiers.memory, failure);
     if (taken) {
@@ -141,25 +140,14 @@ bool cache_reconfigure(struct cache *cache, const struct cache_options *options,
             spool_resize(cache->spool, options->size, options->min_free);
         take_limits(cache, options);
     }
-    ledger_unlock(cache);
+    index_unlock(cache);
     return taken;
 }
 
 void cache_inspect_policy(struct cache *cache,
                           void (*look)(void *owner, struct replacement *replacement), void *owner)
 {
-    ledger_lock(cache);
+    index_lock(cache);
     look(owner, cache->disk);
-    ledger_unlock(cache);
-}
-
-int64_t cache_outcome_count(struct cache *cache, enum outcome outcome)
-{
-    return cache->notes.outcome_counts[outcome];
-}
-
-bool cache_last_outcome(struct cache *cache, struct slice key, enum outcome *outcome, int *status,
-                        int64_t *time)
-{
-    return notes_find_outcome(&cache->notes, cache_hash_key(cache, key), outcome, status, time);
+    index_unlock(cache);
 }

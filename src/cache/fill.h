@@ -16,14 +16,14 @@ struct fill *fill_open(struct cache_handle *handle, struct object *object, struc
                        struct task *wake);
 
 /*
- * Offers a new object to the cache. OUTCOME_STORED means that it is on its way in. A stream may be
- * found by look-ups without that, so that its viewers can follow each other.
+ * Offers a new object to the cache. OUTCOME_STORED means that it is on its way in. Audio or video
+ * may be found by look-ups without that, so that its readers can follow each other.
  */
-enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head, bool is_stream);
+enum outcome fill_offer(struct fill *fill, uint64_t epoch, int64_t time_to_head, bool is_media);
 
 /*
  * Opens a reader at the fill's start, before any byte has come, for the request that caused it.
- * If the offer has counted a viewer, this reader is that viewer.
+ * If the offer has told the policy of a reader of media, this is that reader.
  */
 void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wake);
 

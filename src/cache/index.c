@@ -1,154 +1,219 @@
 #include "cache/index.h"
 
-#include "base/bytes.h"
 #include "base/counters.h"
-#include "cache/ledger.h"
-#include "cache/load.h"
 
-/* An index of another version is not an error: the records alone are enough. */
-#define INDEX_VERSION 1
-/* Entries that are restored in one hold of the cache's lock. */
-#define RESTORE_BATCH 256
+/* Roughly what malloc and the object table add to an object. */
+#define BOOKKEEPING_WEIGHT 96
+#define EARLY_HIT_LIMIT 16
 
-_Static_assert(8 + 1 + REPLACEMENT_SAVED_ENTRY_LIMIT <= SPOOL_INDEX_ALLOWANCE,
-               "the spool must have left room for each entry");
-
-static void save_entry(void *output, struct policy_entry *policy_entry, struct slice saved)
+void index_lock(struct cache *cache)
 {
-    bytes_put(output, CONTAINER_OF(policy_entry, struct entry, policy)->place, 8);
-    bytes_put(output, saved.length, 1);
-    buffer_append(output, saved);
+    pthread_mutex_lock(&cache->lock);
 }
 
-void index_save(struct cache *cache, struct buffer *output)
+void index_unlock(struct cache *cache)
 {
-    struct buffer header = {0};
+    struct replacement_usage disk = replacement_usage(cache->disk);
 
-    replacement_save_header(cache->disk, &header);
-    bytes_put(output, INDEX_VERSION, 4);
-    bytes_put_slice(output, buffer_slice(&header));
-    buffer_free(&header);
-    replacement_save_entries(cache->disk, save_entry, output);
+    counter_set(COUNTER_OBJECTS, (int64_t)cache->directory.count);
+    counter_set(COUNTER_CACHE_BYTES, disk.used + disk.reserved);
+    counter_set(COUNTER_MEMORY_BYTES, replacement_usage(cache->memory).used);
+    pthread_mutex_unlock(&cache->lock);
 }
 
-/* Requests are being served meanwhile, and what they have stored or invalidated is newer. */
-static bool is_superseded(struct cache *cache, uint64_t id)
+/* A mutex is not fair: taken again at once, it would never reach a thread that sleeps on it. */
+void index_yield(struct cache *cache)
 {
-    struct id_query query = {.id = id};
-    struct stored resident = residents_find(&cache->residents, query);
-    bool superseded = resident.object != NULL || directory_find(&cache->directory, query) != NULL;
-
-    stored_release(&resident);
-    return superseded || ledger_invalidated_since(cache, id, 0);
+    index_unlock(cache);
+    nanosleep(&(struct timespec){.tv_nsec = 1000}, NULL);
 }
 
-static void restore(struct cache *cache, spool_locator place, const struct policy_entry *described,
-                    struct slice saved)
+void index_evict_from_memory(void *cache, struct policy_entry *entry)
 {
-    if (is_superseded(cache, described->key)) {
-        spool_delete(cache->spool, place);
+    struct object *object = CONTAINER_OF(entry, struct object, memory_entry);
+
+    (void)cache;
+    object->in_memory_tier = false;
+    object_release(object);
+}
+
+/* The caller holds a reference, so the object outlives this. */
+static void withdraw(struct cache *cache, struct object *object)
+{
+    object->entry = NULL;
+    object_table_remove(&cache->objects, object);
+    if (object->in_memory_tier) {
+        replacement_remove(cache->memory, &object->memory_entry);
+        index_evict_from_memory(cache, &object->memory_entry);
+    }
+}
+
+void index_drop_entry(struct cache *cache, struct entry *entry)
+{
+    struct id_query query = {.id = entry->policy.key};
+    struct stored listed = object_table_find(&cache->objects, query);
+
+    ENSURE(entry->in_use);
+    if (listed.object != NULL)
+        withdraw(cache, listed.object);
+    stored_release(&listed);
+    if (entry->held)
+        replacement_remove(cache->disk, &entry->policy);
+    if (entry->locator != SPOOL_NOWHERE)
+        spool_delete(cache->spool, entry->locator);
+    directory_remove(&cache->directory, entry);
+}
+
+void index_evict_from_disk(void *cache, struct policy_entry *policy_entry)
+{
+    struct entry *entry = CONTAINER_OF(policy_entry, struct entry, policy);
+
+    entry->held = false;
+    index_drop_entry(cache, entry);
+    counter_add(COUNTER_EVICTIONS, 1);
+}
+
+void index_drop_object(struct cache *cache, struct object *object)
+{
+    if (object->entry != NULL)
+        index_drop_entry(cache, object->entry);
+    else if (object->listed)
+        withdraw(cache, object);
+}
+
+static bool is_replaced(uint64_t old_id, uint64_t new_id)
+{
+    return old_id == new_id || !ids_vary_alike(old_id, new_id);
+}
+
+/* Drops the variants of a group: all of them, or only those that `id` replaces. */
+static int64_t drop_variants(struct cache *cache, uint64_t id, bool all)
+{
+    struct entry *entry =
+        directory_find(&cache->directory, (struct id_query){id, .any_variant = true});
+    struct buffer arriving = {0};
+    int64_t dropped = 0;
+
+    while (entry != NULL) {
+        struct entry *older = directory_next_variant(&cache->directory, entry);
+        if (all || is_replaced(entry->policy.key, id)) {
+            index_drop_entry(cache, entry);
+            dropped++;
+        }
+        entry = older;
+    }
+
+    object_table_select_variants(&cache->objects, id, &arriving);
+    for (struct stored stored; object_table_next_selected(&arriving, &stored);) {
+        if (all || is_replaced(stored.object->id, id))
+            index_drop_object(cache, stored.object);
+        stored_release(&stored);
+    }
+    return dropped;
+}
+
+void index_make_way(struct cache *cache, uint64_t id)
+{
+    drop_variants(cache, id, false);
+}
+
+void index_limit_variants(struct cache *cache, uint64_t id)
+{
+    struct entry *entry =
+        directory_find(&cache->directory, (struct id_query){id, .any_variant = true});
+
+    for (int count = 1; entry != NULL; count++) {
+        struct entry *older = directory_next_variant(&cache->directory, entry);
+        if (count >= VARIANT_LIMIT)
+            index_drop_entry(cache, entry);
+        entry = older;
+    }
+}
+
+int64_t index_invalidate(struct cache *cache, uint64_t id)
+{
+    int64_t dropped = drop_variants(cache, id, true);
+
+    cache->invalidated[id_group(id) % INVALIDATION_SLOTS] = ++cache->epoch;
+    counter_add(COUNTER_INVALIDATIONS, dropped);
+    return dropped;
+}
+
+/* URLs share slots, so it may say yes wrongly. That costs one stored response. */
+bool index_invalidated_since(const struct cache *cache, uint64_t id, uint64_t epoch)
+{
+    return cache->all_invalidated > epoch ||
+           cache->invalidated[id_group(id) % INVALIDATION_SLOTS] > epoch;
+}
+
+static int64_t memory_weight(const struct cache *cache, const struct object *object)
+{
+    const struct block *whole = object->whole;
+    size_t weight = sizeof *object + object->response->size + BOOKKEEPING_WEIGHT;
+
+    if (whole == NULL)
+        return (int64_t)weight + cache->open_file_weight;
+    if (whole->record != NULL)
+        weight += metadata_length(object_metadata(object));
+    return (int64_t)(weight + sizeof *whole + whole->length);
+}
+
+void index_remember(struct cache *cache, struct object *object)
+{
+    const struct policy_entry *on_disk = &object->entry->policy;
+    int64_t weight = memory_weight(cache, object);
+
+    if (object->in_memory_tier) {
+        replacement_update(cache->memory, &object->memory_entry, weight, on_disk->cost,
+                           on_disk->expires, cache_now(cache));
         return;
     }
-
-    struct entry *entry = directory_add(&cache->directory, described->key);
-    entry->policy = *described;
-    entry->place = place;
-    entry->held = true;
-    replacement_restore(cache->disk, &entry->policy, saved, cache_now(cache));
+    object->memory_entry = (struct policy_entry){.key = on_disk->key,
+                                                 .size = weight,
+                                                 .media_type = on_disk->media_type,
+                                                 .cost = on_disk->cost,
+                                                 .expires = on_disk->expires};
+    if (replacement_offer(cache->memory, &object->memory_entry, cache_now(cache)))
+        object_hold(object)->in_memory_tier = true;
 }
 
-static void restore_saved_entry(struct cache *cache, struct byte_reader *reader)
+static void apply_hit(struct cache *cache, struct queued_hit hit, int64_t now)
 {
-    spool_locator place = bytes_get(reader, 8);
-    struct slice saved = bytes_take(reader, bytes_get(reader, 1));
-    struct policy_entry described = {0};
+    struct id_query query = {.id = hit.id};
+    struct entry *entry = directory_find(&cache->directory, query);
+    bool held = entry != NULL && entry->held;
 
-    if (reader->overrun || !spool_adopt(cache->spool, place))
-        counter_add(COUNTER_SPOOL_DAMAGED, 1);
-    else if (replacement_describe_saved(saved, &described))
-        restore(cache, place, &described, saved);
-    else
-        spool_delete(cache->spool, place);
-}
-
-static bool restore_index(void *owner, struct slice index)
-{
-    struct cache *cache = owner;
-    struct byte_reader reader = {.rest = index};
-
-    if (bytes_get(&reader, 4) != INDEX_VERSION)
-        return false;
-    ledger_lock(cache);
-    bool understood = replacement_restore_header(cache->disk, bytes_get_slice(&reader));
-    ledger_unlock(cache);
-
-    while (understood && reader.rest.length > 0) {
-        ledger_lock(cache);
-        for (int count = 0; count < RESTORE_BATCH && reader.rest.length > 0; count++)
-            restore_saved_entry(cache, &reader);
-        ledger_yield(cache);
-    }
-    return understood;
-}
-
-static bool arrived_before(struct cache *cache, struct whereabouts whereabouts, int64_t time)
-{
-    struct stored stored;
-
-    if (load_privately(cache, whereabouts, true, &stored) != SPOOL_DONE)
-        return false;
-    bool earlier = stored.response->parts.arrival.time < time;
-    stored_release(&stored);
-    return earlier;
-}
-
-/* A crash can leave a record beside the one that replaced it. The lock is let go for the read. */
-static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_time)
-{
-    struct id_query query = {.id = id};
-    struct entry *copy = directory_find(&cache->directory, query);
-
-    /* A record from the future may be older than one that was stored since the clock went back. */
-    if (copy == NULL || copy->place == SPOOL_NOWHERE || arrival_time > clock_wall())
+    if (held)
+        replacement_hit(cache->disk, &entry->policy, now);
+    if (held && hit.loaded)
         return;
-    struct whereabouts whereabouts = {id, copy->place};
-    ledger_unlock(cache);
-    bool earlier = arrived_before(cache, whereabouts, arrival_time);
-    ledger_lock(cache);
 
-    copy = directory_find(&cache->directory, query);
-    if (earlier && copy != NULL && copy->place == whereabouts.place)
-        ledger_drop_entry(cache, copy);
+    struct stored listed = object_table_find(&cache->objects, query);
+    struct object *object = listed.object;
+    if (object != NULL && object->in_memory_tier)
+        replacement_hit(cache->memory, &object->memory_entry, now);
+    else if (object != NULL && !held)
+        object->early_hits = MIN(object->early_hits + 1, EARLY_HIT_LIMIT);
+    stored_release(&listed);
 }
 
-static bool restore_record(void *owner, spool_locator place, struct slice bytes, int64_t footprint)
+void index_apply_hits(struct cache_handle *handle)
 {
-    struct cache *cache = owner;
-    struct label label;
+    int64_t now = handle->hit_count > 0 ? cache_now(handle->cache) : 0;
 
-    if (!label_read(bytes, &label)) {
-        counter_add(COUNTER_SPOOL_DAMAGED, 1);
-        spool_delete(cache->spool, place);
-        return true;
-    }
-
-    struct policy_entry described = {.key = cache_id_of(cache, label.response),
-                                     .size = footprint,
-                                     .media_type = media_type_code(label.response->content_type),
-                                     .cost = (float)label.fetch_time / (float)SECOND,
-                                     .expires = label.response->parts.expires};
-    ledger_lock(cache);
-    drop_earlier_copy(cache, described.key, label.response->parts.arrival.time);
-    restore(cache, place, &described, (struct slice){0});
-    ledger_unlock(cache);
-    response_release(label.response);
-    cache->keeper.cut_short = cache->keeper.stopping;
-    return !cache->keeper.cut_short;
+    for (size_t index = 0; index < handle->hit_count; index++)
+        apply_hit(handle->cache, handle->hits[index], now);
+    handle->hit_count = 0;
 }
 
-void index_load(struct cache *cache)
+void index_follow_spool(struct cache *cache)
 {
-    struct spool_recovery recovery = {restore_index, restore_record, cache};
+    uint64_t restarts = spool_restarts(cache->spool);
+    uint32_t cursor = 0;
 
-    spool_recover(cache->spool, &recovery);
+    if (restarts == cache->spool_restarts)
+        return;
+    cache->spool_restarts = restarts;
+    for (struct entry *entry; (entry = directory_next(&cache->directory, &cursor)) != NULL;)
+        index_drop_entry(cache, entry);
 }

@@ -1,4 +1,4 @@
-/* Brings a response from the spool back to life as a resident. */
+/* Brings a response from the spool into the object table. */
 #pragma once
 
 #include "cache/state.h"
@@ -11,15 +11,15 @@ enum load_status {
 };
 
 /* What is needed to read a record once the cache's lock has been let go. */
-struct whereabouts {
+struct entry_locator {
     uint64_t id;
-    spool_locator place;
+    spool_locator locator;
 };
 
 /* Reads an object that belongs to nobody but the caller. */
-enum spool_status load_privately(struct cache *cache, struct whereabouts whereabouts, bool may_wait,
+enum spool_status load_privately(struct cache *cache, struct entry_locator where, bool may_wait,
                                  struct stored *stored);
 
 /* Also lists it and offers it to the memory tier. */
-enum load_status load(struct cache *cache, struct whereabouts whereabouts, bool may_wait,
+enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
                       struct stored *stored);

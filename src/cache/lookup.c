@@ -1,6 +1,6 @@
 #include "cache/lookup.h"
 
-#include "cache/ledger.h"
+#include "cache/index.h"
 #include "cache/load.h"
 #include "http/storage.h"
 
@@ -11,7 +11,7 @@
 struct lookup_read {
     struct spool_job job;
     struct cache *cache;
-    struct whereabouts whereabouts;
+    struct entry_locator where;
     /* Under the cache's lock. */
     struct task *wake; /* NULL: abandoned */
     enum load_status status;
@@ -63,7 +63,7 @@ static void read_on_thread(struct spool_job *job)
     struct lookup_read *read = CONTAINER_OF(job, struct lookup_read, job);
     struct cache *cache = read->cache;
     struct stored stored;
-    enum load_status status = load(cache, read->whereabouts, true, &stored);
+    enum load_status status = load(cache, read->where, true, &stored);
 
     pthread_mutex_lock(&cache->lock);
     read->status = status == LOAD_WOULD_BLOCK ? LOAD_FAILED : status;
@@ -90,18 +90,18 @@ static enum load_status collect_read(struct lookup *lookup, struct stored *store
     return status;
 }
 
-static enum load_status read_entry(struct lookup *lookup, struct whereabouts whereabouts,
+static enum load_status read_entry(struct lookup *lookup, struct entry_locator where,
                                    struct stored *stored)
 {
     struct cache *cache = lookup->handle->cache;
-    enum load_status status = load(cache, whereabouts, false, stored);
+    enum load_status status = load(cache, where, false, stored);
 
     lookup->loaded = true;
     if (status == LOAD_WOULD_BLOCK) {
         lookup->read = allocate(sizeof *lookup->read);
         *lookup->read = (struct lookup_read){.job.run = read_on_thread,
                                              .cache = cache,
-                                             .whereabouts = whereabouts,
+                                             .where = where,
                                              .wake = lookup->wake,
                                              .status = LOAD_WOULD_BLOCK};
         spool_submit(cache->spool, &lookup->read->job);
@@ -113,11 +113,11 @@ static enum load_status read_entry(struct lookup *lookup, struct whereabouts whe
 static enum load_status find_candidate(struct lookup *lookup, struct stored *stored)
 {
     struct cache *cache = lookup->handle->cache;
-    struct whereabouts whereabouts = {0};
+    struct entry_locator where = {0};
 
     if (lookup->read != NULL)
         return collect_read(lookup, stored);
-    *stored = residents_find(&cache->residents, lookup->query);
+    *stored = object_table_find(&cache->objects, lookup->query);
     if (stored->object != NULL)
         return LOAD_DONE;
 
@@ -125,14 +125,14 @@ static enum load_status find_candidate(struct lookup *lookup, struct stored *sto
     pthread_mutex_lock(&cache->lock);
     const struct entry *entry = directory_find(&cache->directory, lookup->query);
     if (entry != NULL) {
-        whereabouts = (struct whereabouts){entry->policy.key, entry->place};
-        *stored = residents_find(&cache->residents, lookup->query);
+        where = (struct entry_locator){entry->policy.key, entry->locator};
+        *stored = object_table_find(&cache->objects, lookup->query);
     }
     pthread_mutex_unlock(&cache->lock);
 
     if (entry == NULL)
         return LOAD_FAILED;
-    return stored->object != NULL ? LOAD_DONE : read_entry(lookup, whereabouts, stored);
+    return stored->object != NULL ? LOAD_DONE : read_entry(lookup, where, stored);
 }
 
 bool lookup_matches(struct lookup *lookup, const struct response *response)

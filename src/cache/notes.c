@@ -1,9 +1,9 @@
 #include "cache/notes.h"
 
-#include "base/clock.h"
-#include "cache/id.h"
+#include "cache/handle.h"
+#include "cache/state.h"
 
-#define SOLITUDE_LASTS (2 * MINUTE)
+#define HIT_FOR_MISS_LASTS (2 * MINUTE)
 
 /* One note fits one atomic word. */
 union note {
@@ -39,12 +39,12 @@ void notes_add_outcome(struct notes *notes, uint64_t id, enum outcome outcome, i
     atomic_fetch_add_explicit(&notes->outcome_counts[outcome], 1, memory_order_relaxed);
 }
 
-bool notes_find_outcome(const struct notes *notes, uint64_t id, enum outcome *outcome, int *status,
+bool cache_last_outcome(struct cache *cache, struct slice key, enum outcome *outcome, int *status,
                         int64_t *time)
 {
     union note note;
 
-    if (!get(notes->outcomes, id, &note))
+    if (!get(cache->notes.outcomes, cache_hash_key(cache, key), &note))
         return false;
     *outcome = note.kind;
     *status = note.status;
@@ -52,16 +52,41 @@ bool notes_find_outcome(const struct notes *notes, uint64_t id, enum outcome *ou
     return true;
 }
 
-void notes_set_solitude(struct notes *notes, uint64_t id, enum solitude solitude)
+void notes_set_hit_for_miss(struct notes *notes, uint64_t id, enum hit_for_miss reason)
 {
-    put(notes->solitudes, id, solitude, 0, clock_steady() + SOLITUDE_LASTS);
+    put(notes->hit_for_miss, id, reason, 0, clock_steady() + HIT_FOR_MISS_LASTS);
 }
 
-enum solitude notes_solitude(const struct notes *notes, uint64_t id)
+enum hit_for_miss notes_hit_for_miss(const struct notes *notes, uint64_t id)
 {
     union note note;
 
-    if (!get(notes->solitudes, id, &note) || (int64_t)note.seconds * SECOND < clock_steady())
-        return SOLITUDE_NONE;
+    if (!get(notes->hit_for_miss, id, &note) || (int64_t)note.seconds * SECOND < clock_steady())
+        return HIT_FOR_MISS_NONE;
     return note.kind;
+}
+
+int64_t cache_outcome_count(struct cache *cache, enum outcome outcome)
+{
+    return cache->notes.outcome_counts[outcome];
+}
+
+void cache_note_outcome(struct cache *cache, struct slice key, enum outcome outcome, int status)
+{
+    notes_add_outcome(&cache->notes, cache_hash_key(cache, key), outcome, status);
+}
+
+void cache_note_sharing(struct cache *cache, struct slice key, bool shareable)
+{
+    uint64_t key_hash = cache_hash_key(cache, key);
+
+    if (!shareable)
+        notes_set_hit_for_miss(&cache->notes, key_hash, HIT_FOR_MISS_PRIVATE);
+    else if (notes_hit_for_miss(&cache->notes, key_hash) == HIT_FOR_MISS_PRIVATE)
+        notes_set_hit_for_miss(&cache->notes, key_hash, HIT_FOR_MISS_NONE);
+}
+
+bool cache_is_private(const struct cache *cache, struct slice key)
+{
+    return notes_hit_for_miss(&cache->notes, cache_hash_key(cache, key)) == HIT_FOR_MISS_PRIVATE;
 }

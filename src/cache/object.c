@@ -1,6 +1,5 @@
 #include "cache/object.h"
 
-#include "cache/screening.h"
 #include "cache/state.h"
 
 struct object *object_create(struct cache *cache, struct response *response, int64_t length)
@@ -39,11 +38,11 @@ void object_release(struct object *object)
 
     ENSURE(list_is_empty(&object->fills) && list_is_empty(&object->readers));
     if (object->listed)
-        residents_remove(&object->cache->residents, object);
+        object_table_remove(&object->cache->objects, object);
     if (object->file != NULL)
         spool_file_close(object->file);
-    if (object->screening != NULL)
-        screening_destroy(object->screening);
+    if (object->media != NULL)
+        object->cache->hooks->destroy(object);
     block_release(object->whole);
     response_release(object->response);
     pthread_mutex_destroy(&object->lock);

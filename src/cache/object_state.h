@@ -1,11 +1,11 @@
 /*
  * The inside of an object, for the files of this folder only. Its bytes are in `whole`, or else
- * spread over `file`, the blocks that the fills still hold, and a media object's window.
+ * spread over `file`, the blocks that the fills still hold, and a media object's side file.
  */
 #pragma once
 
 #include "cache/block.h"
-#include "cache/label.h"
+#include "cache/metadata.h"
 #include "cache/object.h"
 #include "policy/replacement.h"
 #include "spool/file.h"
@@ -13,14 +13,15 @@
 #include <pthread.h>
 
 /* Far beyond any real body, and small enough that sums of offsets cannot overflow. */
-#define OBJECT_LENGTH_LIMIT LABEL_NUMBER_LIMIT
+#define OBJECT_LENGTH_LIMIT METADATA_NUMBER_LIMIT
 
 struct object {
     atomic_int references;
     struct cache *cache;
     uint64_t id;
 
-    /* Under the lock of its shard in residents.h; `response` changes under the cache's lock too. */
+    /* Under the lock of its shard in object_table.h; `response` changes under the cache's lock too.
+     */
     struct object *next;
     struct response *response; /* NULL if it is only being relayed */
     _Atomic bool listed;       /* look-ups can find it */
@@ -28,9 +29,8 @@ struct object {
     /* Each of these is set once. */
     _Atomic(struct block *) whole;
     _Atomic(struct spool_file *) file;
-    _Atomic(struct screening *) screening; /* only of a stream, under a policy that manages them */
-    _Atomic int64_t
-        length; /* HTTP_LENGTH_UNKNOWN until the end of a body that did not declare it */
+    _Atomic(struct media_object *) media; /* NULL for an ordinary object: see hooks.h */
+    _Atomic int64_t length;
 
     bool shareable; /* it has a response, so others may join its readers */
     bool joinable;  /* it has a length and a strong validator, so missing parts can be fetched */
@@ -57,7 +57,7 @@ static inline struct spool_file *object_sound_file(const struct object *object)
 }
 
 /* It needs the cache's lock. */
-static inline struct label object_label(const struct object *object)
+static inline struct metadata object_metadata(const struct object *object)
 {
-    return (struct label){object->response, object->length, object->fetch_time};
+    return (struct metadata){object->response, object->length, object->fetch_time};
 }

@@ -1,8 +1,8 @@
 #include "cache/reader.h"
 
-#include "cache/state.h"
-#include "cache/store.h"
-#include "cache/supply.h"
+#include "cache/coverage.h"
+#include "cache/flow_control.h"
+#include "cache/handle.h"
 
 /* A read on one of the spool's threads. Whichever of it and its reader ends last frees it. */
 struct block_read {
@@ -42,13 +42,13 @@ static void detach(struct reader *reader)
 {
     struct object *object = reader->object;
 
-    if (reader->seat != NULL)
-        seat_leave(reader->seat, reader->position);
-    reader->seat = NULL;
+    if (reader->media != NULL)
+        object->cache->hooks->close_reader(reader->media, reader->position);
+    reader->media = NULL;
     pthread_mutex_lock(&object->lock);
     link_remove(&reader->link);
     abandon_read(reader);
-    supply_tidy(object);
+    flow_tidy(object);
     pthread_mutex_unlock(&object->lock);
 }
 
@@ -98,7 +98,7 @@ bool reader_awaits_confirmation(struct reader *reader)
     if (!reader->attached)
         return false;
     pthread_mutex_lock(&reader->object->lock);
-    bool awaits = supply_is_unconfirmed(reader);
+    bool awaits = coverage_is_unconfirmed(reader);
     reader->waiting |= awaits;
     pthread_mutex_unlock(&reader->object->lock);
     return awaits;
@@ -113,27 +113,29 @@ void reader_seek(struct reader *reader, struct http_span span)
     pthread_mutex_lock(&reader->object->lock);
     reader->start = reader->position = reader->mark = span.start;
     reader->end = span.end;
-    supply_tidy(reader->object);
+    flow_tidy(reader->object);
     pthread_mutex_unlock(&reader->object->lock);
 }
 
 bool reader_could_be_viewer(const struct reader *reader)
 {
-    return reader->attached && screening_suits(reader->object);
+    return reader->attached && reader->object->cache->hooks->suits(reader->object);
 }
 
 void reader_become_viewer(struct reader *reader)
 {
-    reader->seat = seat_take(reader->object, reader->position);
+    ENSURE(reader->attached && reader->media == NULL);
+    reader->media = reader->object->cache->hooks->open_reader(reader->object, reader->position);
 }
 
 bool reader_is_denied(const struct reader *reader)
 {
-    return reader->seat != NULL && seat_is_denied(reader->seat);
+    return reader->media != NULL && reader->object->cache->hooks->is_denied(reader->media);
 }
 
 void reader_move(struct reader *reader, struct object *twin)
 {
+    ENSURE(reader->attached && twin->length == reader->object->length);
     detach(reader);
     reader->in_hand = (struct slice){0};
     reader->object = twin;
@@ -171,9 +173,9 @@ static void distrust_file(struct reader *reader, enum spool_status status)
     if (reader->file == reader->object->file) {
         reader->object->file_broken = true;
         cache_drop(reader->object);
-    } else if (status != SPOOL_GONE) { /* a window's blocks do go, as it moves */
+    } else if (status != SPOOL_GONE) { /* a side file's blocks do go */
         pthread_mutex_lock(&reader->object->lock);
-        reader->object->screening->window.broken = true;
+        reader->object->cache->hooks->distrust_side_file(reader->object);
         pthread_mutex_unlock(&reader->object->lock);
     }
 }
@@ -206,7 +208,7 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
     int64_t length = object->length;
     int64_t offset = reader->position - reader->position % SPOOL_BLOCK_SIZE;
 
-    /* A window lends nothing, since blocks that were lent cannot be freed. */
+    /* A side file lends nothing, since blocks that were lent cannot be freed. */
     if (reader->may_borrow && reader->file == object->file && reader->digest == NULL &&
         length != HTTP_LENGTH_UNKNOWN &&
         spool_file_lend(object->file, reader->position, MIN(reader->end, length), &piece->loan))
@@ -254,16 +256,16 @@ static enum read_status locate(struct reader *reader)
     if (reader->position == object->length)
         return READ_END;
     if (block == NULL)
-        block = supply_find_block(object, reader->position);
+        block = coverage_find_block(object, reader->position);
     if (block != NULL) {
         reader->block = block_hold(block);
         take_in_hand(reader, block);
         return READ_BYTES;
     }
-    reader->file = supply_find_file(object, reader->position);
+    reader->file = coverage_find_file(object, reader->position);
     if (reader->file != NULL)
         return READ_LOAN;
-    if (supply_is_coming(object, reader->position))
+    if (coverage_is_coming(object, reader->position))
         return READ_WAIT;
     return reader->fill_failed ? READ_FAILED : READ_MISSING;
 }
@@ -273,9 +275,9 @@ static enum read_status take_more(struct reader *reader, struct piece *piece)
     struct object *object = reader->object;
     enum read_status status = reader->read != NULL ? collect_read(reader) : READ_MISSING;
 
-    if (status == READ_MISSING && reader->seat != NULL) {
-        seat_move(reader->seat, reader->position);
-        if (seat_is_denied(reader->seat) && reader->position < object->length)
+    if (status == READ_MISSING && reader->media != NULL) {
+        object->cache->hooks->move_reader(reader->media, reader->position);
+        if (reader_is_denied(reader) && reader->position < object->length)
             return READ_DENIED;
     }
     while (status == READ_MISSING) {
@@ -287,7 +289,7 @@ static enum read_status take_more(struct reader *reader, struct piece *piece)
         reader->waiting = status == READ_WAIT;
         reader->starved = status == READ_WAIT || status == READ_MISSING;
         reader->mark = reader->position + (int64_t)reader->in_hand.length;
-        supply_follow(object, reader);
+        flow_follow(object, reader);
         pthread_mutex_unlock(&object->lock);
 
         if (status != READ_LOAN)
@@ -321,6 +323,7 @@ enum read_status reader_next(struct reader *reader, struct piece *piece)
 
 void reader_advance(struct reader *reader, size_t count)
 {
+    ENSURE(count == 0 || (int64_t)count <= reader->end - reader->position);
     if (reader->digest != NULL)
         digest_add(reader->digest, slice_first(reader->in_hand, count));
     reader->in_hand = slice_skip(reader->in_hand, count);
@@ -334,6 +337,7 @@ bool reader_can_replay(const struct reader *reader)
 
 void reader_replay(struct reader *reader, struct object *copy)
 {
+    ENSURE(reader_can_replay(reader));
     detach(reader);
     reader->replay_until = reader->position;
     reader->replay_digest = digest_value(reader->digest);

@@ -15,8 +15,8 @@ struct reader {
     struct block *block;
     struct slice in_hand; /* the bytes of `block` from `position` on */
     struct block_read *read;
-    struct spool_file *file; /* where it last found a block */
-    struct seat *seat;       /* if it is a viewer of a stream: see screening.h */
+    struct spool_file *file;    /* where it last found a block */
+    struct media_reader *media; /* NULL for an ordinary reader: see hooks.h */
 
     /* Without a validator, only a digest can show that a second fetch brought the same bytes. */
     struct digest *digest;
@@ -62,7 +62,7 @@ bool reader_could_be_viewer(const struct reader *reader);
 /* Makes it one. It must have just been opened. */
 void reader_become_viewer(struct reader *reader);
 bool reader_is_denied(const struct reader *reader);
-/* Goes on from the same position, and with no seat, in an object with the same body. */
+/* Goes on from the same position, and as an ordinary reader, in an object with the same body. */
 void reader_move(struct reader *reader, struct object *twin);
 
 /* Gives the same piece again until reader_advance() says how much of it was used. */

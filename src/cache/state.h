@@ -4,49 +4,49 @@
 #include "base/clock.h"
 #include "cache/cache.h"
 #include "cache/directory.h"
+#include "cache/hooks.h"
 #include "cache/notes.h"
-#include "cache/residents.h"
+#include "cache/object_table.h"
 
-#define CLAIM_BUCKETS 1024
+#define CACHE_LOCK_BUCKETS 1024
 #define INVALIDATION_SLOTS 65536
 #define HIT_QUEUE_LENGTH 256
 
 /* The thread that loads the index and then does the cache's background work. */
-struct keeper {
+struct maintenance {
     pthread_t thread;
     pthread_mutex_t lock;
     pthread_cond_t changed;
     bool index_loaded;
     bool cut_short; /* the stop came before the index was complete */
     _Atomic bool stopping;
-    struct list purges;
+    struct list jobs;
 };
 
 struct cache {
-    struct residents residents;
+    struct object_table objects;
     struct spool *spool;
     uint64_t secret;
     int64_t clock_offset;
     struct notes notes;
-    struct keeper keeper;
+    struct maintenance maintenance;
     _Atomic int64_t buffered;  /* bytes of blocks that fills hold */
     _Atomic int64_t unwritten; /* bytes of blocks that wait for the disk */
     _Atomic uint64_t epoch;    /* counts invalidations */
-    _Atomic bool manages_streams;
+    const struct media_hooks *hooks;
+    struct media_cache *media; /* the hooks' own */
 
     /* All below is under `lock`. It is taken before the lock of any shard or object. */
     pthread_mutex_t lock;
     struct directory directory;
     struct replacement *disk, *memory;
-    struct media_policy *streams; /* of the disk tier */
-    int64_t media_rate;
     int64_t size, min_free;
     bool is_shrinking; /* the spool has yet to be told of a smaller size */
     int64_t capacity, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */
     double fetch_rate;        /* bytes a second, of recent large fetches */
     uint64_t spool_restarts;
-    struct list claims[CLAIM_BUCKETS];
+    struct list cache_locks[CACHE_LOCK_BUCKETS];
     uint64_t invalidated[INVALIDATION_SLOTS], all_invalidated; /* the epoch of the last one */
 };
 

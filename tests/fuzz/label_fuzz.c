@@ -1,6 +1,6 @@
-/* A label that is accepted can be judged for reuse, and reads the same when written again. */
+/* Metadata that is accepted can be judged for reuse, and reads the same when written again. */
 #include "base/clock.h"
-#include "cache/label.h"
+#include "cache/metadata.h"
 #include "fuzz/fuzz.h"
 #include "fuzz/heads.h"
 
@@ -19,14 +19,15 @@ static void use(const struct response *response)
     http_judge_reuse(&response->freshness, &request, &overrides, FUZZ_NOW);
 }
 
-static void ensure_reads_as(struct slice bytes, struct label label)
+static void ensure_reads_as(struct slice bytes, struct metadata metadata)
 {
-    struct label again;
+    struct metadata again;
 
-    ENSURE(label_read(bytes, &again));
-    ENSURE(again.length == label.length && again.fetch_time == label.fetch_time);
+    ENSURE(metadata_read(bytes, &again));
+    ENSURE(again.length == metadata.length && again.fetch_time == metadata.fetch_time);
 
-    const struct response_parts *first = &label.response->parts, *second = &again.response->parts;
+    const struct response_parts *first = &metadata.response->parts,
+                                *second = &again.response->parts;
     ENSURE(slice_equals(first->key, second->key) && slice_equals(first->head, second->head) &&
            slice_equals(first->variant, second->variant));
     ENSURE(first->arrival.time == second->arrival.time &&
@@ -41,15 +42,15 @@ FUZZ_TARGET(label)
     char *copy = fuzz_copy(input); /* parsing a head may mend it in place */
     struct slice bytes = {copy, input.length};
     struct buffer written = {0};
-    struct label label;
+    struct metadata metadata;
 
-    if (label_read(bytes, &label)) {
-        ENSURE(label.length >= 0 && label.fetch_time >= 0);
-        use(label.response);
-        label_write(&written, label);
-        ENSURE(buffer_length(&written) == label_length(label));
-        ensure_reads_as(buffer_slice(&written), label);
-        response_release(label.response);
+    if (metadata_read(bytes, &metadata)) {
+        ENSURE(metadata.length >= 0 && metadata.fetch_time >= 0);
+        use(metadata.response);
+        metadata_write(&written, metadata);
+        ENSURE(buffer_length(&written) == metadata_length(metadata));
+        ensure_reads_as(buffer_slice(&written), metadata);
+        response_release(metadata.response);
     }
     buffer_free(&written);
     free(copy);

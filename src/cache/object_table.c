@@ -1,26 +1,26 @@
-#include "cache/residents.h"
+#include "cache/object_table.h"
 
 #include "base/lock.h"
 
 #define FIRST_BUCKET_COUNT 16
 
-static struct resident_shard *lock_shard(struct residents *residents, uint64_t id)
+static struct object_shard *lock_shard(struct object_table *table, uint64_t id)
 {
-    struct resident_shard *shard = &residents->shards[id_group(id) % RESIDENT_SHARDS];
+    struct object_shard *shard = &table->shards[id_group(id) % OBJECT_SHARDS];
 
     pthread_mutex_lock(&shard->lock);
     return shard;
 }
 
-static struct object **bucket_of(const struct resident_shard *shard, uint64_t id)
+static struct object **bucket_of(const struct object_shard *shard, uint64_t id)
 {
-    return &shard->buckets[(id_group(id) / RESIDENT_SHARDS) & (shard->bucket_count - 1)];
+    return &shard->buckets[(id_group(id) / OBJECT_SHARDS) & (shard->bucket_count - 1)];
 }
 
-void residents_init(struct residents *residents)
+void object_table_init(struct object_table *table)
 {
-    for (size_t index = 0; index < RESIDENT_SHARDS; index++) {
-        struct resident_shard *shard = &residents->shards[index];
+    for (size_t index = 0; index < OBJECT_SHARDS; index++) {
+        struct object_shard *shard = &table->shards[index];
         lock_init_brief(&shard->lock);
         shard->count = 0;
         shard->bucket_count = FIRST_BUCKET_COUNT;
@@ -28,16 +28,16 @@ void residents_init(struct residents *residents)
     }
 }
 
-void residents_destroy(struct residents *residents)
+void object_table_destroy(struct object_table *table)
 {
-    for (size_t index = 0; index < RESIDENT_SHARDS; index++) {
-        ENSURE(residents->shards[index].count == 0);
-        free(residents->shards[index].buckets);
-        pthread_mutex_destroy(&residents->shards[index].lock);
+    for (size_t index = 0; index < OBJECT_SHARDS; index++) {
+        ENSURE(table->shards[index].count == 0);
+        free(table->shards[index].buckets);
+        pthread_mutex_destroy(&table->shards[index].lock);
     }
 }
 
-static void chain(struct resident_shard *shard, struct object *object)
+static void chain(struct object_shard *shard, struct object *object)
 {
     struct object **bucket = bucket_of(shard, object->id);
 
@@ -45,7 +45,7 @@ static void chain(struct resident_shard *shard, struct object *object)
     *bucket = object;
 }
 
-static void grow(struct resident_shard *shard)
+static void grow(struct object_shard *shard)
 {
     struct object **old_buckets = shard->buckets;
     size_t old_count = shard->bucket_count;
@@ -61,10 +61,11 @@ static void grow(struct resident_shard *shard)
     free(old_buckets);
 }
 
-void residents_add(struct residents *residents, struct object *object)
+void object_table_add(struct object_table *table, struct object *object)
 {
-    struct resident_shard *shard = lock_shard(residents, object->id);
+    struct object_shard *shard = lock_shard(table, object->id);
 
+    ENSURE(!object->listed);
     if (++shard->count > shard->bucket_count / 2)
         grow(shard);
     chain(shard, object);
@@ -72,9 +73,9 @@ void residents_add(struct residents *residents, struct object *object)
     pthread_mutex_unlock(&shard->lock);
 }
 
-void residents_remove(struct residents *residents, struct object *object)
+void object_table_remove(struct object_table *table, struct object *object)
 {
-    struct resident_shard *shard = lock_shard(residents, object->id);
+    struct object_shard *shard = lock_shard(table, object->id);
 
     if (object->listed) {
         struct object **link = bucket_of(shard, object->id);
@@ -100,9 +101,9 @@ static bool try_to_hold(struct object *object, struct stored *stored)
     return true;
 }
 
-struct stored residents_find(struct residents *residents, struct id_query query)
+struct stored object_table_find(struct object_table *table, struct id_query query)
 {
-    struct resident_shard *shard = lock_shard(residents, query.id);
+    struct object_shard *shard = lock_shard(table, query.id);
     struct stored found = {0};
 
     for (struct object *object = *bucket_of(shard, query.id); object; object = object->next)
@@ -112,10 +113,10 @@ struct stored residents_find(struct residents *residents, struct id_query query)
     return found;
 }
 
-void residents_set_response(struct residents *residents, struct object *object,
-                            struct response *response)
+void object_table_set_response(struct object_table *table, struct object *object,
+                               struct response *response)
 {
-    struct resident_shard *shard = lock_shard(residents, object->id);
+    struct object_shard *shard = lock_shard(table, object->id);
     struct response *old = object->response;
 
     object->response = response_hold(response);
@@ -123,7 +124,7 @@ void residents_set_response(struct residents *residents, struct object *object,
     response_release(old);
 }
 
-static void select_from_chain(struct object *object, resident_test *test, const void *context,
+static void select_from_chain(struct object *object, object_test *test, const void *context,
                               struct buffer *found)
 {
     for (struct stored stored; object != NULL; object = object->next)
@@ -136,19 +137,19 @@ static bool is_in_group(const struct object *object, const void *id)
     return id_group(object->id) == id_group(*(const uint64_t *)id);
 }
 
-void residents_select_variants(struct residents *residents, uint64_t id, struct buffer *found)
+void object_table_select_variants(struct object_table *table, uint64_t id, struct buffer *found)
 {
-    struct resident_shard *shard = lock_shard(residents, id);
+    struct object_shard *shard = lock_shard(table, id);
 
     select_from_chain(*bucket_of(shard, id), is_in_group, &id, found);
     pthread_mutex_unlock(&shard->lock);
 }
 
-void residents_select(struct residents *residents, resident_test *test, const void *context,
-                      struct buffer *found)
+void object_table_select(struct object_table *table, object_test *test, const void *context,
+                         struct buffer *found)
 {
-    for (size_t index = 0; index < RESIDENT_SHARDS; index++) {
-        struct resident_shard *shard = &residents->shards[index];
+    for (size_t index = 0; index < OBJECT_SHARDS; index++) {
+        struct object_shard *shard = &table->shards[index];
         pthread_mutex_lock(&shard->lock);
         for (size_t bucket = 0; bucket < shard->bucket_count; bucket++)
             select_from_chain(shard->buckets[bucket], test, context, found);
@@ -156,7 +157,7 @@ void residents_select(struct residents *residents, resident_test *test, const vo
     }
 }
 
-bool residents_next_selected(struct buffer *found, struct stored *stored)
+bool object_table_next_selected(struct buffer *found, struct stored *stored)
 {
     if (buffer_length(found) == 0) {
         buffer_free(found);

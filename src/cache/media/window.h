@@ -1,7 +1,7 @@
 /*
- * The blocks of a stream that are kept for the viewers who follow others. They lie in a file with
- * no label, which does not outlive the daemon. Every call but window_close() needs the object's
- * lock.
+ * The blocks of a media object that are kept for the viewers who follow others. They lie in a file
+ * with no metadata, which does not outlive the daemon. Every call but window_close() needs the
+ * object's lock.
  */
 #pragma once
 

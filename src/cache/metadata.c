@@ -1,9 +1,9 @@
-#include "cache/label.h"
+#include "cache/metadata.h"
 
 #include "base/bytes.h"
 #include "spool/spool.h"
 
-#define LABEL_VERSION 2
+#define METADATA_VERSION 2
 #define FLAG_SET_COOKIE 1
 
 enum {
@@ -22,7 +22,7 @@ enum {
     STRING_COUNT
 };
 
-/* All of a label but its version, in order. */
+/* All of the metadata but its version, in order. */
 struct fields {
     uint8_t flags;
     uint64_t numbers[NUMBER_COUNT];
@@ -38,14 +38,14 @@ static struct slice without_leading_zeros(const struct address *address)
     return bytes;
 }
 
-static struct fields fields_of(struct label label)
+static struct fields fields_of(struct metadata metadata)
 {
-    const struct response_parts *parts = &label.response->parts;
+    const struct response_parts *parts = &metadata.response->parts;
 
     return (struct fields){
         .flags = parts->arrival.set_cookie ? FLAG_SET_COOKIE : 0,
-        .numbers = {[LENGTH] = (uint64_t)label.length,
-                    [FETCH_TIME] = (uint64_t)label.fetch_time,
+        .numbers = {[LENGTH] = (uint64_t)metadata.length,
+                    [FETCH_TIME] = (uint64_t)metadata.fetch_time,
                     [ARRIVAL_TIME] = (uint64_t)parts->arrival.time,
                     [ARRIVAL_AGE] = (uint64_t)parts->arrival.age,
                     [EXPIRES] = parts->expires},
@@ -67,22 +67,23 @@ static size_t written_length(struct fields fields)
     return length;
 }
 
-size_t label_length(struct label label)
+size_t metadata_length(struct metadata metadata)
 {
-    return written_length(fields_of(label));
+    return written_length(fields_of(metadata));
 }
 
-bool label_fits(struct response *response)
+bool metadata_fits(struct response *response)
 {
-    return label_length((struct label){response, INT64_MAX, INT64_MAX}) <= SPOOL_METADATA_LIMIT;
+    return metadata_length((struct metadata){response, INT64_MAX, INT64_MAX}) <=
+           SPOOL_METADATA_LIMIT;
 }
 
-void label_write(struct buffer *output, struct label label)
+void metadata_write(struct buffer *output, struct metadata metadata)
 {
-    struct fields fields = fields_of(label);
+    struct fields fields = fields_of(metadata);
 
     buffer_reserve(output, written_length(fields));
-    bytes_put(output, LABEL_VERSION, 1);
+    bytes_put(output, METADATA_VERSION, 1);
     bytes_put(output, fields.flags, 1);
     for (size_t index = 0; index < NUMBER_COUNT; index++)
         bytes_put_compact(output, fields.numbers[index]);
@@ -114,17 +115,17 @@ static bool read_fields(struct slice bytes, struct fields *fields)
     struct byte_reader reader = {.rest = bytes};
     uint64_t version = bytes_get(&reader, 1);
 
-    if (version == 0 || version > LABEL_VERSION)
+    if (version == 0 || version > METADATA_VERSION)
         return false;
     fields->flags = (uint8_t)bytes_get(&reader, 1);
     (version == 1 ? read_version_1 : read_version_2)(&reader, fields);
     for (size_t index = 0; index < NUMBER_COUNT; index++)
         reader.overrun |=
-            fields->numbers[index] > (index == EXPIRES ? UINT32_MAX : LABEL_NUMBER_LIMIT);
+            fields->numbers[index] > (index == EXPIRES ? UINT32_MAX : METADATA_NUMBER_LIMIT);
     return !reader.overrun && fields->strings[SOURCE].length <= sizeof(struct address);
 }
 
-bool label_read(struct slice bytes, struct label *label)
+bool metadata_read(struct slice bytes, struct metadata *metadata)
 {
     struct fields fields;
 
@@ -142,7 +143,7 @@ bool label_read(struct slice bytes, struct label *label)
         .expires = (uint32_t)fields.numbers[EXPIRES],
     };
     memcpy(parts.source.bytes + sizeof parts.source - source.length, source.data, source.length);
-    *label = (struct label){response_restore(&parts), (int64_t)fields.numbers[LENGTH],
-                            (int64_t)fields.numbers[FETCH_TIME]};
-    return label->response != NULL;
+    *metadata = (struct metadata){response_restore(&parts), (int64_t)fields.numbers[LENGTH],
+                                  (int64_t)fields.numbers[FETCH_TIME]};
+    return metadata->response != NULL;
 }

@@ -1,4 +1,4 @@
-#include "cache/window.h"
+#include "cache/media/window.h"
 
 static void discard_outside(struct spool_file *file, struct http_span old,
                             const struct http_span *spans, size_t count)

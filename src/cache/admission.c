@@ -1,118 +1,24 @@
-#include "cache/store.h"
+#include "cache/admission.h"
 
 #include "base/counters.h"
-#include "cache/ledger.h"
+#include "cache/index.h"
+#include "cache/save.h"
 
 /* How much one large fetch moves the estimate of the fetch rate. */
 #define RATE_WEIGHT 0.125
-/* Gaps between records, or the floor of free space, can fill the spool before the books do. */
-#define FULL_TRY_LIMIT 7
 #define UNWRITTEN_LIMIT (128 * MIB)
 /* A body that does not tell its length may never fit. It evicts for one part in this at most. */
 #define UNKNOWN_LENGTH_SHARE 4
-
-/* A record on its way to the disk. It keeps the object, and so the body, in memory until then. */
-struct record_write {
-    struct object *object;
-    struct buffer label;
-    int tries; /* before this one */
-};
 
 static float seconds(int64_t duration)
 {
     return (float)duration / (float)SECOND;
 }
 
-static int64_t footprint(const struct object *object, int64_t kept_bytes)
-{
-    size_t label = label_length(object_label(object));
-
-    return object->whole != NULL ? spool_packed_footprint(label, object->whole->length)
-                                 : spool_file_footprint(label, kept_bytes);
-}
-
-/*
- * The first try again only waits for deletions that are already queued. Each later one frees twice
- * as much as the last, from a quarter of what is to be written.
- */
-static bool shed_for(struct cache *cache, struct object *object, enum spool_status status,
-                     int64_t bytes, int tries)
-{
-    if (status == SPOOL_FULL && tries < FULL_TRY_LIMIT && object->entry != NULL) {
-        if (tries > 0)
-            replacement_shed(cache->disk, (bytes / 8 + 1) << tries, cache_now(cache));
-        return object->entry != NULL;
-    }
-    ledger_drop_object(cache, object);
-    return false;
-}
-
-bool store_recover(struct object *object, enum spool_status status, int tries)
-{
-    ledger_lock(object->cache);
-    bool again = shed_for(object->cache, object, status, SPOOL_BLOCK_SIZE, tries);
-    ledger_unlock(object->cache);
-    return again;
-}
-
-static void free_write(struct record_write *write)
-{
-    buffer_free(&write->label);
-    object_release(write->object);
-    free(write);
-}
-
-static bool write_record(struct cache *cache, struct object *object, int tries);
-
-static void record_written(void *owner, enum spool_status status)
-{
-    struct record_write *write = owner;
-    struct object *object = write->object;
-    struct cache *cache = object->cache;
-
-    if (status != SPOOL_DONE) {
-        ledger_lock(cache);
-        if (object->entry != NULL &&
-            !(shed_for(cache, object, status, footprint(object, 0), write->tries) &&
-              write_record(cache, object, write->tries + 1))) {
-            notes_add_outcome(&cache->notes, object->id, OUTCOME_SPOOL,
-                              object->response->freshness.status);
-            ledger_drop_object(cache, object);
-        }
-        ledger_unlock(cache);
-    }
-    free_write(write);
-}
-
-/* Labels the file, or packs a new record in place of the old one. */
-static bool write_record(struct cache *cache, struct object *object, int tries)
-{
-    struct entry *entry = object->entry;
-    struct record_write *write = allocate(sizeof *write);
-
-    write->object = object_hold(object);
-    write->tries = tries;
-    label_write(&write->label, object_label(object));
-    if (object->whole == NULL) {
-        spool_file_label(object->file, buffer_slice(&write->label), record_written, write);
-        return true;
-    }
-
-    spool_locator place = spool_pack(cache->spool, buffer_slice(&write->label),
-                                     block_bytes(object->whole), record_written, write);
-    if (place == SPOOL_NOWHERE) {
-        free_write(write);
-        return false;
-    }
-    if (entry->place != SPOOL_NOWHERE)
-        spool_delete_after_writes(cache->spool, entry->place);
-    entry->place = place;
-    return true;
-}
-
 static void add_entry(struct cache *cache, struct object *object, int64_t size, int64_t cost)
 {
-    ledger_limit_variants(cache, object->id);
+    ENSURE(object->listed && object->entry == NULL);
+    index_limit_variants(cache, object->id);
 
     struct entry *entry = directory_add(&cache->directory, object->id);
     entry->policy.size = size;
@@ -135,24 +41,24 @@ static bool disk_keeps_up(const struct cache *cache)
     return spool_is_writable(cache->spool) && cache->unwritten < UNWRITTEN_LIMIT;
 }
 
-enum outcome store_list(struct object *object, uint64_t epoch, int64_t expected)
+enum outcome admission_list(struct object *object, uint64_t epoch, int64_t expected)
 {
     struct cache *cache = object->cache;
     enum outcome outcome = OUTCOME_INVALIDATED;
 
-    ledger_lock(cache);
-    if (!ledger_invalidated_since(cache, object->id, epoch)) {
-        ledger_make_way(cache, object->id);
+    index_lock(cache);
+    if (!index_invalidated_since(cache, object->id, epoch)) {
+        index_make_way(cache, object->id);
         if (expected > cache->capacity ||
-            (expected != STORE_NO_BODY && object->length > cache->largest_object) ||
-            !label_fits(object->response))
+            (expected != ADMISSION_NO_BODY && object->length > cache->largest_object) ||
+            !metadata_fits(object->response))
             outcome = OUTCOME_TOO_LARGE;
         else
             outcome = disk_keeps_up(cache) ? OUTCOME_STORED : OUTCOME_SPOOL;
     }
     if (outcome == OUTCOME_STORED)
-        residents_add(&cache->residents, object);
-    ledger_unlock(cache);
+        object_table_add(&cache->objects, object);
+    index_unlock(cache);
     return outcome;
 }
 
@@ -160,13 +66,13 @@ static enum outcome pack(struct cache *cache, struct object *object)
 {
     if (object->length > cache->largest_object)
         return OUTCOME_TOO_LARGE;
-    add_entry(cache, object, footprint(object, 0), object->fetch_time);
+    add_entry(cache, object, record_footprint(object, 0), object->fetch_time);
     if (!replacement_offer(cache->disk, &object->entry->policy, cache_now(cache)))
         return OUTCOME_NOT_ADMITTED;
     welcome(cache, object);
-    if (!write_record(cache, object, 0))
+    if (!save_record(cache, object, 0))
         return OUTCOME_SPOOL;
-    ledger_remember(cache, object);
+    index_remember(cache, object);
     return OUTCOME_STORED;
 }
 
@@ -174,7 +80,8 @@ static void add_file_entry(struct cache *cache, struct object *object, int64_t e
 {
     int64_t transfer_time = (int64_t)((double)expected / cache->fetch_rate * (double)SECOND);
 
-    add_entry(cache, object, footprint(object, expected), object->fetch_time + transfer_time);
+    add_entry(cache, object, record_footprint(object, expected),
+              object->fetch_time + transfer_time);
 }
 
 static enum outcome create_file(struct cache *cache, struct object *object)
@@ -182,38 +89,39 @@ static enum outcome create_file(struct cache *cache, struct object *object)
     object->file = spool_file_create(cache->spool);
     if (object->file == NULL)
         return OUTCOME_SPOOL;
-    object->entry->place = spool_file_locator(object->file);
-    /* With a label, the blocks that it has got so far are of use after a crash. */
+    object->entry->locator = spool_file_locator(object->file);
+    /* With metadata, the blocks that it has got so far are of use after a crash. */
     if (object->joinable)
-        write_record(cache, object, 0);
+        save_record(cache, object, 0);
     return OUTCOME_STORED;
 }
 
 /* The policy decides with every earlier hit in mind, as it does in the simulator. */
 static bool begin_admission(struct cache_handle *handle, struct object *object)
 {
-    ledger_lock(handle->cache);
-    ledger_follow_spool(handle->cache);
-    ledger_apply_hits(handle);
+    index_lock(handle->cache);
+    index_follow_spool(handle->cache);
+    index_apply_hits(handle);
     return object->listed;
 }
 
 static enum outcome end_admission(struct object *object, enum outcome outcome)
 {
     if (outcome != OUTCOME_STORED)
-        ledger_drop_object(object->cache, object);
-    ledger_unlock(object->cache);
+        index_drop_object(object->cache, object);
+    index_unlock(object->cache);
     return outcome;
 }
 
-enum outcome store_pack(struct cache_handle *handle, struct object *object)
+enum outcome admission_pack(struct cache_handle *handle, struct object *object)
 {
     if (!begin_admission(handle, object))
         return end_admission(object, OUTCOME_INVALIDATED);
     return end_admission(object, pack(object->cache, object));
 }
 
-enum outcome store_open_file(struct cache_handle *handle, struct object *object, int64_t expected)
+enum outcome admission_open_file(struct cache_handle *handle, struct object *object,
+                                 int64_t expected)
 {
     if (!begin_admission(handle, object))
         return end_admission(object, OUTCOME_INVALIDATED);
@@ -223,15 +131,22 @@ enum outcome store_open_file(struct cache_handle *handle, struct object *object,
     return end_admission(object, create_file(object->cache, object));
 }
 
-enum outcome store_open_stream(struct cache_handle *handle, struct object *object)
+enum outcome admission_open_media(struct cache_handle *handle, struct object *object)
 {
     if (!begin_admission(handle, object))
         return end_admission(object, OUTCOME_INVALIDATED);
     if (object->file != NULL)
         return end_admission(object, OUTCOME_STORED);
-    object->early_hits = 0; /* the policy has counted its viewers as they came */
+    object->early_hits = 0; /* the policy has counted its readers as they came */
     add_file_entry(object->cache, object, object->length);
     return end_admission(object, create_file(object->cache, object));
+}
+
+bool admission_fits_whole(const struct object *object)
+{
+    return object->length <= object->cache->largest_object &&
+           spool_file_footprint(metadata_length(object_metadata(object)), object->length) <=
+               object->cache->capacity;
 }
 
 static bool could_grow(const struct cache *cache, const struct object *object, int64_t bytes)
@@ -241,14 +156,14 @@ static bool could_grow(const struct cache *cache, const struct object *object, i
     if (object->length != HTTP_LENGTH_UNKNOWN)
         total = MIN(total, object->length);
     return object->entry != NULL && cache->unwritten < UNWRITTEN_LIMIT &&
-           total <= cache->largest_object && footprint(object, total) <= cache->capacity;
+           total <= cache->largest_object && record_footprint(object, total) <= cache->capacity;
 }
 
-bool store_could_grow(struct object *object, int64_t bytes)
+bool admission_could_grow(struct object *object, int64_t bytes)
 {
-    ledger_lock(object->cache);
+    index_lock(object->cache);
     bool could = could_grow(object->cache, object, bytes) && spool_keeps_up(object->cache->spool);
-    ledger_unlock(object->cache);
+    index_unlock(object->cache);
     return could;
 }
 
@@ -272,20 +187,21 @@ static bool reserve(struct cache *cache, struct object *object, struct reservati
     return object->entry != NULL; /* the policy may have picked this very object */
 }
 
-bool store_reserve(struct object *object, struct reservation *reservation, int64_t bytes,
-                   int64_t ahead)
+bool admission_reserve(struct object *object, struct reservation *reservation, int64_t bytes,
+                       int64_t ahead)
 {
     struct cache *cache = object->cache;
 
     if (reservation->used + bytes > reservation->granted) {
-        ledger_lock(cache);
+        index_lock(cache);
         bool granted = reserve(cache, object, reservation, MAX(bytes, ahead)) ||
                        reserve(cache, object, reservation, bytes);
-        ledger_unlock(cache);
+        index_unlock(cache);
         if (!granted)
             return false;
     }
     reservation->used += bytes;
+    ENSURE(reservation->used <= reservation->granted);
     return true;
 }
 
@@ -293,7 +209,7 @@ bool store_reserve(struct object *object, struct reservation *reservation, int64
 static void account(struct cache *cache, struct object *object)
 {
     struct entry *entry = object->entry;
-    int64_t size = footprint(object, object->kept_bytes);
+    int64_t size = record_footprint(object, object->kept_bytes);
     float cost = seconds(object->fetch_time);
     uint32_t expires = object->response->parts.expires;
 
@@ -306,14 +222,14 @@ static void account(struct cache *cache, struct object *object)
         if (replacement_insert(cache->disk, &entry->policy, cache_now(cache)))
             welcome(cache, object);
         else
-            ledger_drop_object(cache, object);
+            index_drop_object(cache, object);
     }
     if (object->entry != NULL)
-        ledger_remember(cache, object);
+        index_remember(cache, object);
 }
 
-bool store_settle(struct cache_handle *handle, struct object *object,
-                  const struct reservation *reservation, int64_t fetch_time)
+bool admission_settle(struct cache_handle *handle, struct object *object,
+                      const struct reservation *reservation, int64_t fetch_time)
 {
     struct cache *cache = object->cache;
 
@@ -329,8 +245,8 @@ bool store_settle(struct cache_handle *handle, struct object *object,
         account(cache, object);
     }
 
-    bool held = object->entry != NULL && write_record(cache, object, 0);
-    ledger_unlock(cache);
+    bool held = object->entry != NULL && save_record(cache, object, 0);
+    index_unlock(cache);
     return held;
 }
 
@@ -338,22 +254,15 @@ void cache_refresh(struct object *object, struct response *response)
 {
     struct cache *cache = object->cache;
 
-    ledger_lock(cache);
+    index_lock(cache);
     /* If the 304 has changed Vary, the object is no longer where look-ups would search. */
-    if (cache_id_of(cache, response) != object->id || !label_fits(response))
-        ledger_drop_object(cache, object);
-    residents_set_response(&cache->residents, object, response);
+    if (cache_id_of(cache, response) != object->id || !metadata_fits(response))
+        index_drop_object(cache, object);
+    object_table_set_response(&cache->objects, object, response);
     if (object->entry != NULL && object->entry->held)
         account(cache, object);
     /* If the spool takes no writes it keeps the older head, which at worst is validated again. */
     if (object->entry != NULL && object->entry->held && spool_keeps_up(cache->spool))
-        write_record(cache, object, 0);
-    ledger_unlock(cache);
-}
-
-void cache_drop(struct object *object)
-{
-    ledger_lock(object->cache);
-    ledger_drop_object(object->cache, object);
-    ledger_unlock(object->cache);
+        save_record(cache, object, 0);
+    index_unlock(cache);
 }

@@ -1,4 +1,4 @@
-#include "cache/label.h"
+#include "cache/metadata.h"
 
 #include "spool/spool.h"
 #include "unit/unit.h"
@@ -30,43 +30,43 @@ static const struct slice versions[] = {{version_1, sizeof version_1 - 1},
 static void assert_read_and_rewritten(struct slice stored)
 {
     struct buffer written = {0};
-    struct label label;
+    struct metadata metadata;
 
-    ck_assert(label_read(stored, &label));
+    ck_assert(metadata_read(stored, &metadata));
 
-    const struct response_parts *parts = &label.response->parts;
-    ck_assert_int_eq(label.length, 5 * GIB);
-    ck_assert_int_eq(label.fetch_time, 1000);
+    const struct response_parts *parts = &metadata.response->parts;
+    ck_assert_int_eq(metadata.length, 5 * GIB);
+    ck_assert_int_eq(metadata.fetch_time, 1000);
     ck_assert(parts->arrival.time == 2 && parts->arrival.age == 3 && parts->expires == 4);
     ck_assert(parts->arrival.set_cookie && address_is_loopback(&parts->source));
     assert_slice(parts->key, "http://a/");
     assert_slice(parts->variant, "v");
-    assert_slice(label.response->validator, "\"1\"");
+    assert_slice(metadata.response->validator, "\"1\"");
 
-    label_write(&written, label);
+    metadata_write(&written, metadata);
     ck_assert(slice_equals(buffer_slice(&written), versions[1]));
-    ck_assert_uint_eq(label_length(label), versions[1].length);
-    response_release(label.response);
+    ck_assert_uint_eq(metadata_length(metadata), versions[1].length);
+    response_release(metadata.response);
     buffer_free(&written);
 }
 
-TEST(a_label_of_any_version_is_read_and_then_written_in_the_latest)
+TEST(metadata_of_any_version_is_read_and_then_written_in_the_latest)
 {
     for (size_t index = 0; index < COUNT_OF(versions); index++)
         assert_read_and_rewritten(versions[index]);
 }
 
-TEST(a_label_that_is_cut_short_is_refused)
+TEST(metadata_that_is_cut_short_is_refused)
 {
-    struct label label;
+    struct metadata metadata;
 
     for (size_t index = 0; index < COUNT_OF(versions); index++) {
         for (size_t length = 0; length < versions[index].length; length++)
-            ck_assert(!label_read(slice_first(versions[index], length), &label));
+            ck_assert(!metadata_read(slice_first(versions[index], length), &metadata));
     }
 }
 
-TEST(a_label_with_a_field_out_of_range_is_refused)
+TEST(metadata_with_a_field_out_of_range_is_refused)
 {
 #define LABEL(start) SLICE(start "\0\0\x27" HEAD)
     const struct slice unsound[] = {
@@ -77,12 +77,12 @@ TEST(a_label_with_a_field_out_of_range_is_refused)
         LABEL("\2\0\0\0\0\0\x80\x80\x80\x80\x10\0"),                 /* expiry: 2^32 */
         LABEL("\2\0\0\0\0\0\0\x11sixteen and one.."),                /* address */
     };
-    struct label label;
+    struct metadata metadata;
 
-    ck_assert(label_read(LABEL("\2\0\0\0\0\0\0\0"), &label));
-    response_release(label.response);
+    ck_assert(metadata_read(LABEL("\2\0\0\0\0\0\0\0"), &metadata));
+    response_release(metadata.response);
     for (size_t index = 0; index < COUNT_OF(unsound); index++)
-        ck_assert_msg(!label_read(unsound[index], &label), "label %zu was read", index);
+        ck_assert_msg(!metadata_read(unsound[index], &metadata), "metadata %zu was read", index);
 }
 
 TEST(any_address_and_any_width_of_number_come_back)
@@ -92,23 +92,23 @@ TEST(any_address_and_any_width_of_number_come_back)
     for (size_t bits = 0; bits < 60; bits++) {
         struct response_parts parts = {.head = SLICE(HEAD)};
         struct buffer written = {0};
-        struct label read;
+        struct metadata read;
 
         ck_assert(address_parse(slice_from(sources[bits % COUNT_OF(sources)]), &parts.source));
-        struct label label = {response_restore(&parts), INT64_C(1) << bits,
-                              (INT64_C(1) << bits) - 1};
-        label_write(&written, label);
-        ck_assert_uint_eq(buffer_length(&written), label_length(label));
-        ck_assert(label_read(buffer_slice(&written), &read));
-        ck_assert(read.length == label.length && read.fetch_time == label.fetch_time);
+        struct metadata metadata = {response_restore(&parts), INT64_C(1) << bits,
+                                    (INT64_C(1) << bits) - 1};
+        metadata_write(&written, metadata);
+        ck_assert_uint_eq(buffer_length(&written), metadata_length(metadata));
+        ck_assert(metadata_read(buffer_slice(&written), &read));
+        ck_assert(read.length == metadata.length && read.fetch_time == metadata.fetch_time);
         ck_assert(address_equals(&read.response->parts.source, &parts.source));
         response_release(read.response);
-        response_release(label.response);
+        response_release(metadata.response);
         buffer_free(&written);
     }
 }
 
-TEST(a_label_that_fits_still_does_when_its_numbers_grow)
+TEST(metadata_that_fits_still_does_when_its_numbers_grow)
 {
     char *key = allocate(SPOOL_METADATA_LIMIT);
     int fitting = 0;
@@ -116,9 +116,10 @@ TEST(a_label_that_fits_still_does_when_its_numbers_grow)
     for (size_t spare = 40; spare < 100; spare++) {
         struct response *response = response_restore(&(struct response_parts){
             .key = {key, SPOOL_METADATA_LIMIT - spare}, .head = SLICE(HEAD)});
-        if (label_fits(response)) {
-            ck_assert_uint_le(label_length((struct label){response, INT64_MAX / 8, INT64_MAX / 8}),
-                              SPOOL_METADATA_LIMIT);
+        if (metadata_fits(response)) {
+            ck_assert_uint_le(
+                metadata_length((struct metadata){response, INT64_MAX / 8, INT64_MAX / 8}),
+                SPOOL_METADATA_LIMIT);
             fitting++;
         }
         response_release(response);

@@ -1,0 +1,155 @@
+#include "cache/index_file.h"
+
+#include "base/bytes.h"
+#include "base/counters.h"
+#include "cache/index.h"
+#include "cache/load.h"
+
+/* An index of another version is not an error: the records alone are enough. */
+#define INDEX_VERSION 1
+/* Entries that are restored in one hold of the cache's lock. */
+#define RESTORE_BATCH 256
+
+_Static_assert(8 + 1 + REPLACEMENT_SAVED_ENTRY_LIMIT <= SPOOL_INDEX_ALLOWANCE,
+               "the spool must have left room for each entry");
+
+static void save_entry(void *output, struct policy_entry *policy_entry, struct slice saved)
+{
+    bytes_put(output, CONTAINER_OF(policy_entry, struct entry, policy)->locator, 8);
+    bytes_put(output, saved.length, 1);
+    buffer_append(output, saved);
+}
+
+void index_file_save(struct cache *cache, struct buffer *output)
+{
+    struct buffer header = {0};
+
+    replacement_save_header(cache->disk, &header);
+    bytes_put(output, INDEX_VERSION, 4);
+    bytes_put_slice(output, buffer_slice(&header));
+    buffer_free(&header);
+    replacement_save_entries(cache->disk, save_entry, output);
+}
+
+/* Requests are being served meanwhile, and what they have stored or invalidated is newer. */
+static bool is_superseded(struct cache *cache, uint64_t id)
+{
+    struct id_query query = {.id = id};
+    struct stored listed = object_table_find(&cache->objects, query);
+    bool superseded = listed.object != NULL || directory_find(&cache->directory, query) != NULL;
+
+    stored_release(&listed);
+    return superseded || index_invalidated_since(cache, id, 0);
+}
+
+static void restore(struct cache *cache, spool_locator locator,
+                    const struct policy_entry *described, struct slice saved)
+{
+    if (is_superseded(cache, described->key)) {
+        spool_delete(cache->spool, locator);
+        return;
+    }
+
+    struct entry *entry = directory_add(&cache->directory, described->key);
+    entry->policy = *described;
+    entry->locator = locator;
+    entry->held = true;
+    replacement_restore(cache->disk, &entry->policy, saved, cache_now(cache));
+}
+
+static void restore_saved_entry(struct cache *cache, struct byte_reader *reader)
+{
+    spool_locator locator = bytes_get(reader, 8);
+    struct slice saved = bytes_take(reader, bytes_get(reader, 1));
+    struct policy_entry described = {0};
+
+    if (reader->overrun || !spool_adopt(cache->spool, locator))
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    else if (replacement_describe_saved(saved, &described))
+        restore(cache, locator, &described, saved);
+    else
+        spool_delete(cache->spool, locator);
+}
+
+static bool restore_index(void *owner, struct slice index)
+{
+    struct cache *cache = owner;
+    struct byte_reader reader = {.rest = index};
+
+    if (bytes_get(&reader, 4) != INDEX_VERSION)
+        return false;
+    index_lock(cache);
+    bool understood = replacement_restore_header(cache->disk, bytes_get_slice(&reader));
+    index_unlock(cache);
+
+    while (understood && reader.rest.length > 0) {
+        index_lock(cache);
+        for (int count = 0; count < RESTORE_BATCH && reader.rest.length > 0; count++)
+            restore_saved_entry(cache, &reader);
+        index_yield(cache);
+    }
+    return understood;
+}
+
+static bool arrived_before(struct cache *cache, struct entry_locator where, int64_t time)
+{
+    struct stored stored;
+
+    if (load_privately(cache, where, true, &stored) != SPOOL_DONE)
+        return false;
+    bool earlier = stored.response->parts.arrival.time < time;
+    stored_release(&stored);
+    return earlier;
+}
+
+/* A crash can leave a record beside the one that replaced it. The lock is let go for the read. */
+static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_time)
+{
+    struct id_query query = {.id = id};
+    struct entry *copy = directory_find(&cache->directory, query);
+
+    /* A record from the future may be older than one that was stored since the clock went back. */
+    if (copy == NULL || copy->locator == SPOOL_NOWHERE || arrival_time > clock_wall())
+        return;
+    struct entry_locator where = {id, copy->locator};
+    index_unlock(cache);
+    bool earlier = arrived_before(cache, where, arrival_time);
+    index_lock(cache);
+
+    copy = directory_find(&cache->directory, query);
+    if (earlier && copy != NULL && copy->locator == where.locator)
+        index_drop_entry(cache, copy);
+}
+
+static bool restore_record(void *owner, spool_locator locator, struct slice bytes,
+                           int64_t footprint)
+{
+    struct cache *cache = owner;
+    struct metadata metadata;
+
+    if (!metadata_read(bytes, &metadata)) {
+        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+        spool_delete(cache->spool, locator);
+        return true;
+    }
+
+    struct policy_entry described = {.key = cache_id_of(cache, metadata.response),
+                                     .size = footprint,
+                                     .media_type = media_type_code(metadata.response->content_type),
+                                     .cost = (float)metadata.fetch_time / (float)SECOND,
+                                     .expires = metadata.response->parts.expires};
+    index_lock(cache);
+    drop_earlier_copy(cache, described.key, metadata.response->parts.arrival.time);
+    restore(cache, locator, &described, (struct slice){0});
+    index_unlock(cache);
+    response_release(metadata.response);
+    cache->maintenance.cut_short = cache->maintenance.stopping;
+    return !cache->maintenance.cut_short;
+}
+
+void index_file_load(struct cache *cache)
+{
+    struct spool_recovery recovery = {restore_index, restore_record, cache};
+
+    spool_recover(cache->spool, &recovery);
+}

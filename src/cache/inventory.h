@@ -1,0 +1,18 @@
+/* Goes through all that is stored, a little at a time. It waits for the disk. */
+#pragma once
+
+#include "cache/cache.h"
+#include "cache/object.h"
+
+struct walk {
+    struct cache *cache;
+    /* Returns whether to go on. */
+    bool (*step)(struct walk *walk, struct stored stored);
+    cache_visitor *visit;
+    void *owner;
+    struct slice pattern;
+    int64_t purged;
+    bool unreadable; /* some record could not be looked at */
+};
+
+void inventory_walk(struct walk *walk);

@@ -1,0 +1,115 @@
+#include "cache/maintenance.h"
+
+#include "base/counters.h"
+#include "base/lock.h"
+#include "cache/index.h"
+#include "cache/index_file.h"
+
+#define MAINTENANCE_INTERVAL (250 * MILLISECOND)
+#define MAINTENANCE_STEPS 256
+
+/* Does all the policies' background work that is due, a slice at a time. */
+static void maintain(struct cache *cache)
+{
+    for (bool more = true; more && !cache->maintenance.stopping;) {
+        index_lock(cache);
+        index_follow_spool(cache);
+        more = replacement_maintain(cache->disk, MAINTENANCE_STEPS, cache_now(cache));
+        more |= replacement_maintain(cache->memory, MAINTENANCE_STEPS, cache_now(cache));
+        if (!more && cache->is_shrinking) {
+            spool_resize(cache->spool, cache->size, cache->min_free);
+            cache->is_shrinking = false;
+        }
+        index_yield(cache);
+    }
+}
+
+static void *run(void *owner)
+{
+    struct cache *cache = owner;
+    struct maintenance *maintenance = &cache->maintenance;
+
+    index_file_load(cache);
+    counter_set(COUNTER_RECOVERING, 0);
+
+    pthread_mutex_lock(&maintenance->lock);
+    maintenance->index_loaded = true;
+    pthread_cond_broadcast(&maintenance->changed);
+    while (!maintenance->stopping || !list_is_empty(&maintenance->jobs)) {
+        pthread_mutex_unlock(&maintenance->lock);
+        maintain(cache);
+        pthread_mutex_lock(&maintenance->lock);
+
+        struct link *link = list_pop(&maintenance->jobs);
+        struct maintenance_job *job =
+            link != NULL ? CONTAINER_OF(link, struct maintenance_job, link) : NULL;
+        if (job != NULL)
+            job->run(job);
+        else if (!maintenance->stopping)
+            condition_wait_until(&maintenance->changed, &maintenance->lock,
+                                 clock_steady() + MAINTENANCE_INTERVAL);
+    }
+    pthread_mutex_unlock(&maintenance->lock);
+    return NULL;
+}
+
+void maintenance_start(struct cache *cache)
+{
+    struct maintenance *maintenance = &cache->maintenance;
+
+    pthread_mutex_init(&maintenance->lock, NULL);
+    pthread_cond_init(&maintenance->changed, NULL);
+    list_init(&maintenance->jobs);
+    counter_set(COUNTER_RECOVERING, 1);
+    ENSURE(pthread_create(&maintenance->thread, NULL, run, cache) == 0);
+    pthread_setname_np(maintenance->thread, "larder-keeper");
+}
+
+bool maintenance_stop(struct cache *cache)
+{
+    struct maintenance *maintenance = &cache->maintenance;
+
+    pthread_mutex_lock(&maintenance->lock);
+    maintenance->stopping = true;
+    pthread_cond_broadcast(&maintenance->changed);
+    pthread_mutex_unlock(&maintenance->lock);
+    pthread_join(maintenance->thread, NULL);
+    pthread_cond_destroy(&maintenance->changed);
+    pthread_mutex_destroy(&maintenance->lock);
+    return !maintenance->cut_short;
+}
+
+bool cache_await_index(struct cache *cache, int64_t limit)
+{
+    struct maintenance *maintenance = &cache->maintenance;
+    int64_t deadline = clock_steady() + limit;
+
+    pthread_mutex_lock(&maintenance->lock);
+    while (!maintenance->index_loaded &&
+           condition_wait_until(&maintenance->changed, &maintenance->lock, deadline))
+        continue;
+    bool loaded = maintenance->index_loaded;
+    pthread_mutex_unlock(&maintenance->lock);
+    return loaded;
+}
+
+void maintenance_submit(struct cache *cache, struct maintenance_job *job)
+{
+    pthread_mutex_lock(&cache->maintenance.lock);
+    list_append(&cache->maintenance.jobs, &job->link);
+    pthread_cond_broadcast(&cache->maintenance.changed);
+    pthread_mutex_unlock(&cache->maintenance.lock);
+}
+
+int64_t cache_sweep(struct cache *cache)
+{
+    cache_await_index(cache, INDEX_WAIT_LIMIT);
+
+    int64_t evictions = counter_read(COUNTER_EVICTIONS);
+    index_lock(cache);
+    replacement_start_sweep(cache->disk);
+    index_unlock(cache);
+    maintain(cache);
+    spool_drain(cache->spool);
+    return counter_read(COUNTER_EVICTIONS) - evictions;
+}

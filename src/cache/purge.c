@@ -1,0 +1,142 @@
+#include "cache/purge.h"
+
+#include "cache/index.h"
+#include "cache/inventory.h"
+#include "cache/maintenance.h"
+
+#include <errno.h>
+#include <semaphore.h>
+
+/* Whichever of the maintenance thread and the client lets go last frees it. */
+struct purge {
+    struct maintenance_job job;
+    struct cache *cache;
+    struct buffer key;
+    /* Under that thread's lock. */
+    struct task *wake; /* NULL: abandoned */
+    bool done;
+    int64_t count;
+};
+
+struct sync {
+    sem_t done;
+    enum spool_status status;
+};
+
+static void synced(void *owner, enum spool_status status)
+{
+    struct sync *sync = owner;
+
+    sync->status = status;
+    sem_post(&sync->done);
+}
+
+static bool make_deletions_last(struct cache *cache)
+{
+    struct sync sync;
+
+    sem_init(&sync.done, 0, 0);
+    spool_sync(cache->spool, synced, &sync);
+    while (sem_wait(&sync.done) != 0 && errno == EINTR)
+        continue;
+    sem_destroy(&sync.done);
+    return sync.status == SPOOL_DONE;
+}
+
+int64_t cache_purge_key(struct cache *cache, struct slice key)
+{
+    bool is_indexed = cache_await_index(cache, INDEX_WAIT_LIMIT);
+
+    index_lock(cache);
+    int64_t purged = index_invalidate(cache, cache_hash_key(cache, key));
+    index_unlock(cache);
+    return make_deletions_last(cache) && is_indexed ? purged : -1;
+}
+
+static bool has_matching_key(const struct object *object, const void *pattern)
+{
+    return slice_matches(object->response->parts.key, *(const struct slice *)pattern);
+}
+
+static bool purge_if_matching(struct walk *walk, struct stored stored)
+{
+    if (slice_matches(stored.response->parts.key, walk->pattern)) {
+        index_lock(walk->cache);
+        walk->purged += index_invalidate(walk->cache, stored.object->id);
+        index_unlock(walk->cache);
+    }
+    return true;
+}
+
+int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
+{
+    struct walk walk = {.cache = cache, .step = purge_if_matching, .pattern = pattern};
+    bool is_indexed = cache_await_index(cache, INDEX_WAIT_LIMIT);
+    struct buffer listed = {0};
+
+    index_lock(cache);
+    cache->all_invalidated = ++cache->epoch;
+    index_unlock(cache);
+
+    /* Responses that are still arriving are not in the directory yet. */
+    object_table_select(&cache->objects, has_matching_key, &pattern, &listed);
+    for (struct stored stored; object_table_next_selected(&listed, &stored);) {
+        purge_if_matching(&walk, stored);
+        stored_release(&stored);
+    }
+    inventory_walk(&walk);
+    return make_deletions_last(cache) && is_indexed && !walk.unreadable ? walk.purged : -1;
+}
+
+static void free_purge(struct purge *purge)
+{
+    buffer_free(&purge->key);
+    free(purge);
+}
+
+static void carry_out(struct maintenance_job *job)
+{
+    struct purge *purge = CONTAINER_OF(job, struct purge, job);
+
+    pthread_mutex_unlock(&purge->cache->maintenance.lock);
+    int64_t count = cache_purge_key(purge->cache, buffer_slice(&purge->key));
+    pthread_mutex_lock(&purge->cache->maintenance.lock);
+
+    purge->done = true;
+    purge->count = count;
+    if (purge->wake != NULL)
+        task_post(purge->wake);
+    else
+        free_purge(purge);
+}
+
+struct purge *purge_start(struct cache *cache, struct slice key, struct task *wake)
+{
+    struct purge *purge = allocate(sizeof *purge);
+
+    *purge = (struct purge){.job.run = carry_out, .cache = cache, .wake = wake};
+    buffer_append(&purge->key, key);
+    maintenance_submit(cache, &purge->job);
+    return purge;
+}
+
+bool purge_is_done(struct purge *purge, int64_t *count)
+{
+    pthread_mutex_lock(&purge->cache->maintenance.lock);
+    bool done = purge->done;
+    *count = purge->count;
+    pthread_mutex_unlock(&purge->cache->maintenance.lock);
+    return done;
+}
+
+void purge_release(struct purge *purge)
+{
+    struct maintenance *maintenance = &purge->cache->maintenance;
+
+    pthread_mutex_lock(&maintenance->lock);
+    if (purge->done)
+        free_purge(purge);
+    else
+        purge->wake = NULL;
+    pthread_mutex_unlock(&maintenance->lock);
+}
