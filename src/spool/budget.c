@@ -26,9 +26,9 @@ int64_t spool_capacity(int64_t size)
     return MAX(0, usable_size(size) - size / 100 * SLACK_PERCENT - FIXED_SLACK);
 }
 
-int64_t spool_packed_footprint(size_t label_length, size_t body_length)
+int64_t spool_packed_footprint(size_t metadata_length, size_t body_length)
 {
-    return packed_length(label_length, body_length) + SPOOL_INDEX_ALLOWANCE;
+    return packed_length(metadata_length, body_length) + SPOOL_INDEX_ALLOWANCE;
 }
 
 int64_t budget_file_charge(int64_t usage)
@@ -37,14 +37,14 @@ int64_t budget_file_charge(int64_t usage)
     return usage + FORMAT_PAGE + SPOOL_INDEX_ALLOWANCE;
 }
 
-int64_t spool_file_footprint(size_t label_length, int64_t body_bytes)
+int64_t spool_file_footprint(size_t metadata_length, int64_t body_bytes)
 {
-    int64_t label_tail = MAX(0, HEADER_SIZE + (int64_t)label_length - HEAD_SIZE);
+    int64_t metadata_tail = MAX(0, HEADER_SIZE + (int64_t)metadata_length - HEAD_SIZE);
     int64_t blocks = round_up(body_bytes, SPOOL_BLOCK_SIZE) / SPOOL_BLOCK_SIZE;
     int64_t tables = MAX(0, blocks - FIRST_GROUP_BLOCKS) * CHECKSUM_SIZE;
 
     return FOLDER_ENTRY_SIZE +
-           budget_file_charge(FORMAT_PAGE + round_up(label_tail, FORMAT_PAGE) +
+           budget_file_charge(FORMAT_PAGE + round_up(metadata_tail, FORMAT_PAGE) +
                               round_up(tables, FORMAT_PAGE) + round_up(body_bytes, FORMAT_PAGE));
 }
 
@@ -88,42 +88,20 @@ void budget_charge(struct spool *spool, int64_t *charged, int64_t usage)
     spool->budget.used += usage - *charged;
     spool->budget.spare -= MAX(0, usage - *charged);
     *charged = usage;
+    ENSURE(usage <= spool->budget.used);
 }
 
-static bool fits_size(struct spool *spool, int64_t growth)
-{
-    if (spool->budget.used + growth > spool->budget.limit)
-        packs_measure(spool);
-    return spool->budget.used + growth <= spool->budget.limit;
-}
-
-static bool fits_disk(struct spool *spool, int64_t growth)
+bool budget_fits_disk(struct spool *spool, int64_t growth)
 {
     if (growth > spool->budget.spare)
         budget_check_floor(spool);
     return MIN(growth, FLOOR_CHECK_BYTES) <= spool->budget.spare;
 }
 
-bool budget_make_room(struct spool *spool, int64_t growth)
+void budget_warn_of_floor(struct spool *spool)
 {
-    while (!fits_size(spool, growth)) {
-        if (!packs_trim(spool))
-            return false;
-    }
-    while (!fits_disk(spool, growth)) {
-        if (packs_trim(spool))
-            continue;
-        if (!spool->budget.at_floor)
-            log_warning("the disk of %s is down to its floor of free space; the cache cannot grow",
-                        spool->folder.outer_path);
-        spool->budget.at_floor = true;
-        return false;
-    }
-    return true;
-}
-
-void budget_enforce(struct spool *spool)
-{
-    while (spool_is_writable(spool) && !fits_size(spool, 0) && packs_trim(spool))
-        continue;
+    if (!spool->budget.at_floor)
+        log_warning("the disk of %s is down to its floor of free space; the cache cannot grow",
+                    spool->folder.outer_path);
+    spool->budget.at_floor = true;
 }

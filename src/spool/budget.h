@@ -19,15 +19,13 @@ struct budget {
 /* Works out the limit anew. It needs the spool's lock. */
 void budget_take_stock(struct spool *spool);
 void budget_check_floor(struct spool *spool);
+bool budget_fits_disk(struct spool *spool, int64_t growth);
+void budget_warn_of_floor(struct spool *spool);
 
 /* The most that a write of this many bytes can add to a file. */
 int64_t budget_worst_case(const struct spool *spool, int64_t length);
-/* Whether `used` may grow by `growth`, if need be after giving free pages back. */
-bool budget_make_room(struct spool *spool, int64_t growth);
 /* Sets one file's share of `used`, which is kept in `charged`. */
 void budget_charge(struct spool *spool, int64_t *charged, int64_t usage);
-/* Gives free pages back while the spool is over its size, as it can be after a resize. */
-void budget_enforce(struct spool *spool);
 
 /* The share of a large file that `du` puts at `usage`, with what it has yet to take. */
 int64_t budget_file_charge(int64_t usage);

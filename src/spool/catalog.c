@@ -1,5 +1,6 @@
 #include "spool/catalog.h"
 
+#include "base/counters.h"
 #include "base/hash.h"
 #include "spool/handle.h"
 #include "spool/state.h"
@@ -9,6 +10,8 @@
 #define FIRST_BUCKET_COUNT 64
 #define IDLE_HANDLE_LIMIT 256
 #define IDLE_DESCRIPTOR_SHARE 32 /* idle handles take at most 1 descriptor in this many */
+/* A handle with more groups than this takes too much memory to be kept idle. */
+#define IDLE_GROUP_LIMIT 2
 
 void catalog_init(struct catalog *catalog)
 {
@@ -25,19 +28,19 @@ void catalog_init(struct catalog *catalog)
     list_init(&catalog->idle);
 }
 
-/* Places of large records are random, so they need no hashing. */
-static struct catalog_entry **find_slot(const struct catalog *catalog, spool_locator place)
+/* Locators of large records are random, so they need no hashing. */
+static struct catalog_entry **find_slot(const struct catalog *catalog, spool_locator locator)
 {
-    struct catalog_entry **slot = &catalog->buckets[place & (catalog->bucket_count - 1)];
+    struct catalog_entry **slot = &catalog->buckets[locator & (catalog->bucket_count - 1)];
 
-    while (*slot != NULL && (*slot)->place != place)
+    while (*slot != NULL && (*slot)->locator != locator)
         slot = &(*slot)->next;
     return slot;
 }
 
-struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator place)
+struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator locator)
 {
-    return *find_slot(catalog, place);
+    return *find_slot(catalog, locator);
 }
 
 static void grow(struct catalog *catalog)
@@ -51,21 +54,76 @@ static void grow(struct catalog *catalog)
         for (struct catalog_entry *entry = old_buckets[index], *next; entry != NULL; entry = next) {
             next = entry->next;
             entry->next = NULL;
-            *find_slot(catalog, entry->place) = entry;
+            *find_slot(catalog, entry->locator) = entry;
         }
     }
     free(old_buckets);
 }
 
-struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator place)
+struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator locator)
 {
     struct catalog_entry *entry = allocate(sizeof *entry);
 
     if (++catalog->count > 2 * catalog->bucket_count)
         grow(catalog);
-    entry->place = place;
-    *find_slot(catalog, place) = entry;
+    entry->locator = locator;
+    *find_slot(catalog, locator) = entry;
     return entry;
+}
+
+static void leave_idle_list(struct spool_file *file)
+{
+    if (link_is_listed(&file->idle))
+        file->spool->catalog.idle_count--;
+    link_remove(&file->idle);
+}
+
+static enum spool_status free_retired(struct spool *spool, const struct change *change)
+{
+    (void)spool;
+    handle_free(change->owner);
+    return SPOOL_DONE;
+}
+
+/* Has the writer free a handle. */
+static void retire(struct spool_file *file)
+{
+    struct catalog_entry *entry = catalog_find(&file->spool->catalog, file->locator);
+
+    ENSURE(file->references == 0);
+    leave_idle_list(file);
+    if (entry != NULL) {
+        entry->file = NULL;
+        entry->lent = file->lent;
+    }
+    queue_add(file->spool, &(struct change){.run = free_retired, .owner = file});
+}
+
+static void set_aside(struct spool_file *file)
+{
+    struct catalog *catalog = &file->spool->catalog;
+
+    if (catalog_find(catalog, file->locator) == NULL || file->metadata_length > HEAD_SIZE ||
+        file->group_count > IDLE_GROUP_LIMIT) {
+        retire(file);
+        return;
+    }
+    ENSURE(!link_is_listed(&file->idle));
+    list_append(&catalog->idle, &file->idle);
+    if (++catalog->idle_count > catalog->idle_limit)
+        retire(CONTAINER_OF(list_first(&catalog->idle), struct spool_file, idle));
+}
+
+void spool_file_close(struct spool_file *file)
+{
+    if (file == NULL)
+        return;
+    struct spool *spool = file->spool;
+    pthread_mutex_lock(&spool->lock);
+    ENSURE(file->references > 0);
+    if (--file->references == 0)
+        set_aside(file);
+    queue_unlock(spool);
 }
 
 static void drop_entry(struct spool *spool, struct catalog_entry **slot)
@@ -73,7 +131,7 @@ static void drop_entry(struct spool *spool, struct catalog_entry **slot)
     struct catalog_entry *entry = *slot;
 
     if (entry->file != NULL && entry->file->references == 0)
-        handle_retire(entry->file);
+        retire(entry->file);
     *slot = entry->next;
     spool->catalog.count--;
     budget_charge(spool, &entry->charged, 0);
@@ -94,45 +152,118 @@ spool_locator *catalog_select(struct spool *spool, bool (*test)(const struct cat
     const struct catalog *catalog = &spool->catalog;
 
     pthread_mutex_lock(&spool->lock);
-    spool_locator *places = allocate_raw((catalog->count + 1) * sizeof *places);
+    spool_locator *locators = allocate_raw((catalog->count + 1) * sizeof *locators);
     *count = 0;
     for (size_t index = 0; index < catalog->bucket_count; index++) {
         for (struct catalog_entry *entry = catalog->buckets[index]; entry; entry = entry->next) {
             if (!entry->deleted && test(entry))
-                places[(*count)++] = entry->place;
+                locators[(*count)++] = entry->locator;
         }
     }
     pthread_mutex_unlock(&spool->lock);
-    return places;
+    return locators;
 }
 
 void catalog_delete_if(struct spool *spool, bool (*test)(const struct catalog_entry *entry))
 {
-    size_t count;
-    spool_locator *places = catalog_select(spool, test, &count);
+    const struct catalog *catalog = &spool->catalog;
 
-    for (size_t index = 0; index < count; index++)
-        spool_delete(spool, places[index]);
-    free(places);
+    pthread_mutex_lock(&spool->lock);
+    for (size_t index = 0; index < catalog->bucket_count; index++) {
+        for (struct catalog_entry *entry = catalog->buckets[index]; entry; entry = entry->next) {
+            if (!entry->deleted && test(entry)) {
+                entry->deleted = true;
+                queue_add_deletion(spool, entry->locator);
+            }
+        }
+    }
+    queue_unlock(spool);
+}
+
+/* Takes a reference to the record's handle. If it has none, `offered` becomes that. */
+static enum spool_status share(struct spool *spool, spool_locator locator,
+                               struct spool_file *offered, struct spool_file **shared)
+{
+    enum spool_status status = SPOOL_WOULD_BLOCK;
+
+    pthread_mutex_lock(&spool->lock);
+    struct catalog_entry *entry = catalog_find(&spool->catalog, locator);
+    if (entry == NULL ? spool->catalog.survey_began == 0 : entry->deleted) {
+        status = SPOOL_GONE;
+    } else if (entry != NULL && (entry->file != NULL || offered != NULL)) {
+        if (entry->file == NULL) {
+            entry->file = offered;
+            offered->lent = entry->lent;
+        }
+        *shared = entry->file;
+        entry->file->references++;
+        leave_idle_list(entry->file);
+        status = SPOOL_DONE;
+    }
+    pthread_mutex_unlock(&spool->lock);
+    return status;
+}
+
+static enum spool_status load_and_share(struct spool *spool, spool_locator locator,
+                                        struct spool_file **shared)
+{
+    struct spool_file *loaded = NULL;
+    bool no_metadata;
+    enum spool_status status = handle_load(spool, locator, &loaded, &no_metadata);
+
+    if (status != SPOOL_DONE)
+        return status;
+    /* Not in handle_load(), or a scan would count it too. */
+    counter_add(COUNTER_SPOOL_DAMAGED, loaded->cut_short);
+    /* Only the survey at the start can keep a record from being known. */
+    while ((status = share(spool, locator, loaded, shared)) == SPOOL_WOULD_BLOCK)
+        queue_drain(spool);
+    if (*shared != loaded)
+        handle_free(loaded);
+    return status;
+}
+
+enum spool_status catalog_read(struct spool *spool, spool_locator locator, bool may_wait,
+                               struct spool_record *record)
+{
+    struct spool_file *file = NULL;
+    enum spool_status status = share(spool, locator, NULL, &file);
+
+    if (status == SPOOL_WOULD_BLOCK && may_wait)
+        status = load_and_share(spool, locator, &file);
+    if (status != SPOOL_DONE)
+        return status;
+
+    pthread_mutex_lock(&file->lock);
+    if (file->metadata != NULL) {
+        record->memory = slice_to_string((struct slice){file->metadata, file->metadata_length});
+        record->metadata = (struct slice){record->memory, file->metadata_length};
+        record->file = file;
+    }
+    pthread_mutex_unlock(&file->lock);
+    if (record->file != NULL)
+        return SPOOL_DONE;
+    spool_file_close(file);
+    return SPOOL_GONE;
 }
 
 static void note_found_file(void *owner, int folder, const char *name)
 {
     struct spool *spool = owner;
     struct stat status;
-    spool_locator place;
+    spool_locator locator;
 
-    if (!parse_large_name(name, &place) ||
+    if (!parse_large_name(name, &locator) ||
         fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode))
         return;
     pthread_mutex_lock(&spool->lock);
-    if (catalog_find(&spool->catalog, place) == NULL) {
-        struct catalog_entry *entry = catalog_add(&spool->catalog, place);
+    if (catalog_find(&spool->catalog, locator) == NULL) {
+        struct catalog_entry *entry = catalog_add(&spool->catalog, locator);
         entry->unclaimed = true;
         budget_charge(spool, &entry->charged, budget_file_charge(disk_usage(&status)));
         /* Too late to be adopted. */
         if (spool->recovered)
-            writer_add_deletion(spool, place);
+            queue_add_deletion(spool, locator);
     }
     pthread_mutex_unlock(&spool->lock);
 }
@@ -144,14 +275,14 @@ bool catalog_survey(struct spool *spool)
     return disk_list(spool->folder.large, note_found_file, spool);
 }
 
-bool catalog_remove(struct spool *spool, spool_locator place)
+bool catalog_remove(struct spool *spool, spool_locator locator)
 {
-    if (!disk_remove(spool->folder.large, large_name(place).text))
+    if (!disk_remove(spool->folder.large, large_name(locator).text))
         return false;
     spool->folder.large_unsynced = true;
 
     pthread_mutex_lock(&spool->lock);
-    struct catalog_entry **slot = find_slot(&spool->catalog, place);
+    struct catalog_entry **slot = find_slot(&spool->catalog, locator);
     if (*slot != NULL)
         drop_entry(spool, slot);
     pthread_mutex_unlock(&spool->lock);

@@ -6,11 +6,11 @@
 
 struct catalog_entry {
     struct catalog_entry *next;
-    spool_locator place;
+    spool_locator locator;
     struct spool_file *file; /* its handle, if it has one */
     int64_t charged;         /* the writer's own; only the writer frees an entry */
     bool unclaimed;          /* from an earlier run, and not yet adopted */
-    bool unlabelled;
+    bool no_metadata;
     bool deleted; /* its removal is queued */
     bool lent;    /* through an earlier handle */
 };
@@ -19,7 +19,7 @@ struct catalog_entry {
 struct catalog {
     struct catalog_entry **buckets;
     size_t bucket_count, count;
-    uint64_t sequence; /* new places come from it */
+    uint64_t sequence; /* new locators come from it */
     /* Handles that nobody uses, oldest first. They remember which blocks may be lent. */
     struct list idle;
     size_t idle_count, idle_limit;
@@ -29,12 +29,15 @@ struct catalog {
 void catalog_init(struct catalog *catalog);
 
 /* These need the spool's lock. */
-struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator place);
-struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator place);
+struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator locator);
+struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator locator);
 /* Forgets every record. Handles in use live on by themselves. */
 void catalog_clear(struct spool *spool);
 
-/* The places of the undeleted records that pass `test`. The caller frees them. */
+enum spool_status catalog_read(struct spool *spool, spool_locator locator, bool may_wait,
+                               struct spool_record *record);
+
+/* The locators of the undeleted records that pass `test`. The caller frees them. */
 spool_locator *catalog_select(struct spool *spool, bool (*test)(const struct catalog_entry *entry),
                               size_t *count);
 /* Deletes the records that pass `test`. */
@@ -42,4 +45,4 @@ void catalog_delete_if(struct spool *spool, bool (*test)(const struct catalog_en
 
 /* For the writer. A false result leaves its cause in errno. */
 bool catalog_survey(struct spool *spool);
-bool catalog_remove(struct spool *spool, spool_locator place);
+bool catalog_remove(struct spool *spool, spool_locator locator);

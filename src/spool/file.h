@@ -6,21 +6,22 @@
 #define SPOOL_BLOCK_SIZE (64 * KIB)
 
 /*
- * An open record. All who open one place share one handle. Once the place is deleted, blocks that
- * are present can still be read through the handle, and writes fail.
+ * An open record. All who open one locator share one handle. Once it is deleted, blocks
+ * that are present can still be read through the handle, and writes fail.
  */
 struct spool_file;
 
 /*
- * The file is made in the background. With no label yet it does not outlive the daemon. Returns
+ * The file is made in the background. With no metadata yet it does not outlive the daemon. Returns
  * NULL if the spool is out of order or far behind. Every handle is closed before the spool is.
  */
 struct spool_file *spool_file_create(struct spool *spool);
 void spool_file_close(struct spool_file *file);
 spool_locator spool_file_locator(const struct spool_file *file);
 
-/* Sets or replaces the label, which is copied. `done` is always called. */
-void spool_file_label(struct spool_file *file, struct slice label, spool_done *done, void *owner);
+/* Sets or replaces the metadata, which is copied. `done` is always called. */
+void spool_file_label(struct spool_file *file, struct slice metadata, spool_done *done,
+                      void *owner);
 
 /*
  * Stores a block. Only the body's last may be short. The bytes must stay as they are until `done`,
@@ -39,8 +40,8 @@ bool spool_file_has(struct spool_file *file, int64_t block);
 int64_t spool_file_find(struct spool_file *file, int64_t block, int64_t end, bool present);
 int64_t spool_file_block_count(struct spool_file *file);
 
-/* For a file with this label that holds this many bytes of its body. */
-int64_t spool_file_footprint(size_t label_length, int64_t body_bytes);
+/* For a file with this metadata that holds this many bytes of its body. */
+int64_t spool_file_footprint(size_t metadata_length, int64_t body_bytes);
 
 /* Reads and checks a block of `length` bytes. A damaged block is absent from then on. */
 enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *bytes,

@@ -16,8 +16,8 @@ static void ask(struct spool_file *file, struct change change)
     change.file = file;
     pthread_mutex_lock(&file->spool->lock);
     file->references++;
-    writer_add(file->spool, &change);
-    writer_unlock(file->spool);
+    queue_add(file->spool, &change);
+    queue_unlock(file->spool);
 }
 
 /* Whether the file may be changed, and grow by up to `growth`. If so, `entry` is its entry. */
@@ -27,14 +27,14 @@ static enum spool_status begin_change(struct spool_file *file, int64_t growth,
     struct spool *spool = file->spool;
 
     pthread_mutex_lock(&spool->lock);
-    *entry = catalog_find(&spool->catalog, file->place);
+    *entry = catalog_find(&spool->catalog, file->locator);
     pthread_mutex_unlock(&spool->lock);
 
     if (*entry == NULL)
         return SPOOL_GONE;
     if (!spool_is_writable(spool))
         return SPOOL_FAILED;
-    return growth == 0 || budget_make_room(spool, growth) ? SPOOL_DONE : SPOOL_FULL;
+    return growth == 0 || packs_make_room(spool, growth) ? SPOOL_DONE : SPOOL_FULL;
 }
 
 /* Charges what the file takes now, and reports errno unless the change `worked`. */
@@ -58,7 +58,7 @@ static bool takes_new_files(const struct spool *spool)
 {
     int64_t survey_began = spool->catalog.survey_began;
 
-    return writer_takes_records(spool) &&
+    return queue_takes_records(spool) &&
            (survey_began == 0 || clock_steady() < survey_began + SURVEY_PATIENCE);
 }
 
@@ -68,11 +68,11 @@ struct spool_file *spool_file_create(struct spool *spool)
 
     pthread_mutex_lock(&spool->lock);
     if (takes_new_files(spool)) {
-        file = handle_new(spool, random_next(&spool->catalog.sequence) | PLACE_LARGE);
+        file = handle_new(spool, random_next(&spool->catalog.sequence) | LOCATOR_LARGE);
         file->references = 1;
-        struct catalog_entry *entry = catalog_add(&spool->catalog, file->place);
+        struct catalog_entry *entry = catalog_add(&spool->catalog, file->locator);
         entry->file = file;
-        entry->unlabelled = true;
+        entry->no_metadata = true;
     }
     pthread_mutex_unlock(&spool->lock);
     return file;
@@ -91,44 +91,44 @@ static enum spool_status begin_write(struct spool_file *file, int64_t length,
     if (status != SPOOL_DONE || !is_new)
         return status;
     file->descriptor =
-        disk_open(spool->folder.large, large_name(file->place).text, O_RDWR | O_CREAT | O_EXCL);
+        disk_open(spool->folder.large, large_name(file->locator).text, O_RDWR | O_CREAT | O_EXCL);
     if (file->descriptor < 0)
         return health_fail(spool, "make a file", 0);
     folder_measure(spool);
     return SPOOL_DONE;
 }
 
-static bool put_label(struct spool_file *file, struct slice label)
+static bool put_metadata(struct spool_file *file, struct slice metadata)
 {
     struct buffer *header = &file->spool->scratch;
-    struct slice tail = slice_skip(label, HEAD_SIZE - HEADER_SIZE);
-    int64_t tail_end = LABEL_TAIL_OFFSET + round_up((int64_t)tail.length, FORMAT_PAGE);
+    struct slice tail = slice_skip(metadata, HEAD_SIZE - HEADER_SIZE);
+    int64_t tail_end = METADATA_TAIL_OFFSET + round_up((int64_t)tail.length, FORMAT_PAGE);
 
     buffer_clear(header);
-    header_write(header, MARK_LARGE, 0, label, SLICE(""), file->seed);
-    struct slice head[] = {buffer_slice(header), slice_first(label, HEAD_SIZE - HEADER_SIZE)};
-    return disk_write(file->descriptor, &tail, 1, LABEL_TAIL_OFFSET) &&
+    header_write(header, MARK_LARGE, 0, metadata, SLICE(""), file->seed);
+    struct slice head[] = {buffer_slice(header), slice_first(metadata, HEAD_SIZE - HEADER_SIZE)};
+    return disk_write(file->descriptor, &tail, 1, METADATA_TAIL_OFFSET) &&
            disk_write(file->descriptor, head, COUNT_OF(head), 0) &&
-           (file->label_length <= label.length ||
-            disk_punch(file->descriptor, tail_end, LABEL_TAIL_OFFSET + SPOOL_METADATA_LIMIT));
+           (file->metadata_length <= metadata.length ||
+            disk_punch(file->descriptor, tail_end, METADATA_TAIL_OFFSET + SPOOL_METADATA_LIMIT));
 }
 
-static enum spool_status write_label(struct spool *spool, const struct change *change)
+static enum spool_status write_metadata(struct spool *spool, const struct change *change)
 {
     struct spool_file *file = change->file;
-    char *unused = (char *)change->label.data;
+    char *unused = (char *)change->metadata.data;
     struct catalog_entry *entry;
-    enum spool_status status = begin_write(file, (int64_t)change->label.length, &entry);
+    enum spool_status status = begin_write(file, (int64_t)change->metadata.length, &entry);
 
     if (status == SPOOL_DONE)
-        status = end_change(file, entry, put_label(file, change->label), 0);
+        status = end_change(file, entry, put_metadata(file, change->metadata), 0);
     if (status == SPOOL_DONE) {
         pthread_mutex_lock(&spool->lock);
         pthread_mutex_lock(&file->lock);
-        entry->unlabelled = false;
-        unused = file->label;
-        file->label = (char *)change->label.data;
-        file->label_length = change->label.length;
+        entry->no_metadata = false;
+        unused = file->metadata;
+        file->metadata = (char *)change->metadata.data;
+        file->metadata_length = change->metadata.length;
         pthread_mutex_unlock(&file->lock);
         pthread_mutex_unlock(&spool->lock);
     }
@@ -136,11 +136,12 @@ static enum spool_status write_label(struct spool *spool, const struct change *c
     return status;
 }
 
-void spool_file_label(struct spool_file *file, struct slice label, spool_done *done, void *owner)
+void spool_file_label(struct spool_file *file, struct slice metadata, spool_done *done, void *owner)
 {
-    ENSURE(label.length <= SPOOL_METADATA_LIMIT);
-    label.data = slice_to_string(label);
-    ask(file, (struct change){.run = write_label, .done = done, .owner = owner, .label = label});
+    ENSURE(metadata.length <= SPOOL_METADATA_LIMIT);
+    metadata.data = slice_to_string(metadata);
+    ask(file,
+        (struct change){.run = write_metadata, .done = done, .owner = owner, .metadata = metadata});
 }
 
 static bool put_checksum(struct spool_file *file, int64_t number, uint64_t checksum)
@@ -297,6 +298,6 @@ void spool_file_discard(struct spool_file *file, int64_t first, int64_t end)
     list_append(&file->discards, &discard->link);
     pthread_mutex_unlock(&file->lock);
     file->references++;
-    writer_add(spool, &(struct change){.run = discard_blocks, .file = file});
-    writer_unlock(spool);
+    queue_add(spool, &(struct change){.run = discard_blocks, .file = file});
+    queue_unlock(spool);
 }

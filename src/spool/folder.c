@@ -111,10 +111,10 @@ static bool make_path(const char *path)
 
 static void remove_if_large_file(void *owner, int folder, const char *name)
 {
-    spool_locator place;
+    spool_locator locator;
 
     (void)owner;
-    if (parse_large_name(name, &place))
+    if (parse_large_name(name, &locator))
         disk_remove(folder, name);
 }
 
@@ -197,21 +197,21 @@ static bool read_index(int descriptor, uint64_t seed, struct saved_index *saved)
     char head[HEADER_SIZE];
     struct header header;
     struct stat status;
-    struct byte_reader label = {0};
+    struct byte_reader metadata = {0};
 
     if (disk_read(descriptor, head, sizeof head, 0, true) != HEADER_SIZE ||
         header_read((struct slice){head, sizeof head}, MARK_INDEX, seed, &header) != HEADER_SOUND)
         return false;
-    size_t length = HEADER_SIZE + header.label_length + header.body_length;
+    size_t length = HEADER_SIZE + header.metadata_length + header.body_length;
     if (fstat(descriptor, &status) != 0 || status.st_size != (int64_t)length)
         return false;
 
     saved->memory = allocate_raw(length);
     if (disk_read(descriptor, saved->memory, length, 0, true) != (ssize_t)length ||
-        !header_contents(&header, (struct slice){saved->memory, length}, seed, &label.rest,
+        !header_contents(&header, (struct slice){saved->memory, length}, seed, &metadata.rest,
                          &saved->index))
         return false;
-    saved->packed_records = (int64_t)bytes_get(&label, 8);
+    saved->packed_records = (int64_t)bytes_get(&metadata, 8);
     return true;
 }
 
@@ -235,12 +235,12 @@ bool folder_load_index(struct spool *spool, struct saved_index *saved)
 bool folder_save_index(struct spool *spool, struct slice index, int64_t packed_records)
 {
     int folder = spool->folder.descriptor;
-    struct buffer header = {0}, label = {0};
+    struct buffer header = {0}, metadata = {0};
 
-    bytes_put(&label, (uint64_t)packed_records, 8);
-    header_write(&header, MARK_INDEX, 0, buffer_slice(&label), index,
+    bytes_put(&metadata, (uint64_t)packed_records, 8);
+    header_write(&header, MARK_INDEX, 0, buffer_slice(&metadata), index,
                  format_seed(spool->secret, INDEX_LOCATION));
-    struct slice parts[] = {buffer_slice(&header), buffer_slice(&label), index};
+    struct slice parts[] = {buffer_slice(&header), buffer_slice(&metadata), index};
     int descriptor = disk_open(folder, NEW_INDEX_NAME, O_WRONLY | O_CREAT | O_TRUNC);
     bool saved = descriptor >= 0 && disk_write(descriptor, parts, COUNT_OF(parts), 0) &&
                  renameat(folder, NEW_INDEX_NAME, folder, INDEX_NAME) == 0;
@@ -249,7 +249,7 @@ bool folder_save_index(struct spool *spool, struct slice index, int64_t packed_r
     disk_close(&descriptor);
     disk_remove(folder, NEW_INDEX_NAME);
     buffer_free(&header);
-    buffer_free(&label);
+    buffer_free(&metadata);
     errno = cause;
     return saved;
 }

@@ -14,20 +14,20 @@ _Static_assert(HEADER_SIZE + SPOOL_METADATA_LIMIT + SPOOL_PACKED_BODY_LIMIT < UN
                                                                                   << LENGTH_BITS,
                "a place can hold the length of any packed record");
 
-spool_locator place_of_extent(struct extent extent)
+spool_locator locator_of_extent(struct extent extent)
 {
-    uint64_t place = (uint64_t)(extent.address / UNIT_SIZE);
+    uint64_t locator = (uint64_t)(extent.address / UNIT_SIZE);
 
-    place = place << LENGTH_BITS | (uint64_t)(extent.length / UNIT_SIZE);
-    return place << GENERATION_BITS | extent.generation;
+    locator = locator << LENGTH_BITS | (uint64_t)(extent.length / UNIT_SIZE);
+    return locator << GENERATION_BITS | extent.generation;
 }
 
-struct extent extent_of_place(spool_locator place)
+struct extent extent_of_locator(spool_locator locator)
 {
     return (struct extent){
-        .address = (int64_t)(place >> (LENGTH_BITS + GENERATION_BITS)) * UNIT_SIZE,
-        .length = (int64_t)(place >> GENERATION_BITS) % (1 << LENGTH_BITS) * UNIT_SIZE,
-        .generation = place % GENERATION_COUNT,
+        .address = (int64_t)(locator >> (LENGTH_BITS + GENERATION_BITS)) * UNIT_SIZE,
+        .length = (int64_t)(locator >> GENERATION_BITS) % (1 << LENGTH_BITS) * UNIT_SIZE,
+        .generation = locator % GENERATION_COUNT,
     };
 }
 
@@ -36,9 +36,9 @@ uint64_t format_seed(uint64_t secret, uint64_t location)
     return hash_number(secret ^ hash_number(location));
 }
 
-static uint64_t contents_checksum(struct slice label, struct slice body, uint64_t seed)
+static uint64_t contents_checksum(struct slice metadata, struct slice body, uint64_t seed)
 {
-    return hash_bytes(body, hash_bytes(label, seed));
+    return hash_bytes(body, hash_bytes(metadata, seed));
 }
 
 static uint64_t header_checksum(struct slice header, uint64_t seed)
@@ -46,7 +46,7 @@ static uint64_t header_checksum(struct slice header, uint64_t seed)
     return hash_bytes(slice_first(slice_skip(header, MARK_SIZE), HEADER_CHECKED_SIZE), seed);
 }
 
-void header_write(struct buffer *output, enum mark mark, unsigned generation, struct slice label,
+void header_write(struct buffer *output, enum mark mark, unsigned generation, struct slice metadata,
                   struct slice body, uint64_t seed)
 {
     size_t start = buffer_length(output);
@@ -54,9 +54,9 @@ void header_write(struct buffer *output, enum mark mark, unsigned generation, st
     bytes_put(output, mark, MARK_SIZE);
     bytes_put(output, FORMAT_VERSION, 2);
     bytes_put(output, generation, 2);
-    bytes_put(output, label.length, 3);
+    bytes_put(output, metadata.length, 3);
     bytes_put(output, body.length, 5);
-    bytes_put(output, contents_checksum(label, body, seed), CHECKSUM_SIZE);
+    bytes_put(output, contents_checksum(metadata, body, seed), CHECKSUM_SIZE);
     bytes_put(output, header_checksum(slice_skip(buffer_slice(output), start), seed),
               CHECKSUM_SIZE);
 }
@@ -72,12 +72,12 @@ enum header_verdict header_read(struct slice bytes, enum mark mark, uint64_t see
         return marked ? HEADER_DAMAGED : HEADER_ABSENT;
 
     header->generation = (unsigned)bytes_get(&reader, 2);
-    header->label_length = bytes_get(&reader, 3);
+    header->metadata_length = bytes_get(&reader, 3);
     header->body_length = bytes_get(&reader, 5);
     header->checksum = bytes_get(&reader, CHECKSUM_SIZE);
     bool checked = bytes_get(&reader, CHECKSUM_SIZE) == header_checksum(bytes, seed) &&
                    !reader.overrun && header->generation < GENERATION_COUNT &&
-                   header->label_length <= SPOOL_METADATA_LIMIT &&
+                   header->metadata_length <= SPOOL_METADATA_LIMIT &&
                    (mark == MARK_INDEX || header->body_length <= SPOOL_PACKED_BODY_LIMIT);
     if (marked && checked)
         return HEADER_SOUND;
@@ -85,13 +85,13 @@ enum header_verdict header_read(struct slice bytes, enum mark mark, uint64_t see
 }
 
 bool header_contents(const struct header *header, struct slice bytes, uint64_t seed,
-                     struct slice *label, struct slice *body)
+                     struct slice *metadata, struct slice *body)
 {
     struct byte_reader reader = {.rest = slice_skip(bytes, HEADER_SIZE)};
 
-    *label = bytes_take(&reader, header->label_length);
+    *metadata = bytes_take(&reader, header->metadata_length);
     *body = bytes_take(&reader, header->body_length);
-    return !reader.overrun && contents_checksum(*label, *body, seed) == header->checksum;
+    return !reader.overrun && contents_checksum(*metadata, *body, seed) == header->checksum;
 }
 
 struct group_layout group_of_block(int64_t block)
@@ -104,7 +104,7 @@ struct group_layout group_of_block(int64_t block)
 
     int64_t later = (block - FIRST_GROUP_BLOCKS) / GROUP_BLOCKS;
     int64_t first = FIRST_GROUP_BLOCKS + later * GROUP_BLOCKS;
-    int64_t offset = LABEL_TAIL_OFFSET + SPOOL_METADATA_LIMIT + later * group_size;
+    int64_t offset = METADATA_TAIL_OFFSET + SPOOL_METADATA_LIMIT + later * group_size;
     return (struct group_layout){(size_t)later + 1, first, first + GROUP_BLOCKS, offset,
                                  offset + table_size};
 }
@@ -138,11 +138,11 @@ struct file_name pack_name(size_t number)
     return name;
 }
 
-struct file_name large_name(spool_locator place)
+struct file_name large_name(spool_locator locator)
 {
     struct file_name name;
 
-    snprintf(name.text, sizeof name.text, "%016" PRIx64, place);
+    snprintf(name.text, sizeof name.text, "%016" PRIx64, locator);
     return name;
 }
 
@@ -167,10 +167,10 @@ bool parse_pack_name(const char *name, size_t *number)
     return *number < PACK_LIMIT && strcmp(name, pack_name(*number).text) == 0;
 }
 
-bool parse_large_name(const char *name, spool_locator *place)
+bool parse_large_name(const char *name, spool_locator *locator)
 {
-    *place = strtoull(name, NULL, 16);
-    return place_is_large(*place) && strcmp(name, large_name(*place).text) == 0;
+    *locator = strtoull(name, NULL, 16);
+    return locator_is_large(*locator) && strcmp(name, large_name(*locator).text) == 0;
 }
 
 bool parse_folder_name(const char *name, uint64_t *secret)

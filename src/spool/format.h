@@ -18,22 +18,22 @@ static inline int64_t round_up(int64_t number, int64_t step)
 #define PACK_SIZE GIB
 #define PACK_LIMIT 16384
 
-/* What the place of a packed record says. Address and length are in bytes. */
+/* What the locator of a packed record says. Address and length are in bytes. */
 struct extent {
     int64_t address, length;
     unsigned generation;
 };
 
 #define GENERATION_COUNT 4096U
-#define PLACE_LARGE (UINT64_C(1) << 63)
+#define LOCATOR_LARGE (UINT64_C(1) << 63)
 
-static inline bool place_is_large(spool_locator place)
+static inline bool locator_is_large(spool_locator locator)
 {
-    return (place & PLACE_LARGE) != 0;
+    return (locator & LOCATOR_LARGE) != 0;
 }
 
-spool_locator place_of_extent(struct extent extent);
-struct extent extent_of_place(spool_locator place);
+spool_locator locator_of_extent(struct extent extent);
+struct extent extent_of_locator(spool_locator locator);
 
 /* A header opens every packed record, every large file and the saved index. */
 #define HEADER_SIZE 32
@@ -49,7 +49,7 @@ enum mark {
 struct header {
     uint32_t mark;
     unsigned generation;
-    size_t label_length, body_length;
+    size_t metadata_length, body_length;
     uint64_t checksum;
 };
 
@@ -59,26 +59,26 @@ enum header_verdict {
     HEADER_ABSENT, /* erased, or never a header */
 };
 
-/* Binds checksums to one spool and to an address, a large record's place, or INDEX_LOCATION. */
+/* Binds checksums to one spool and to an address, a large record's locator, or INDEX_LOCATION. */
 uint64_t format_seed(uint64_t secret, uint64_t location);
 #define INDEX_LOCATION 1
 
-void header_write(struct buffer *output, enum mark mark, unsigned generation, struct slice label,
+void header_write(struct buffer *output, enum mark mark, unsigned generation, struct slice metadata,
                   struct slice body, uint64_t seed);
 enum header_verdict header_read(struct slice bytes, enum mark mark, uint64_t seed,
                                 struct header *header);
-/* Finds label and body in the bytes that start with the header. False if they fail their check. */
+/* Finds metadata and body in bytes that start with the header. False if they fail their check. */
 bool header_contents(const struct header *header, struct slice bytes, uint64_t seed,
-                     struct slice *label, struct slice *body);
+                     struct slice *metadata, struct slice *body);
 
-static inline int64_t packed_length(size_t label_length, size_t body_length)
+static inline int64_t packed_length(size_t metadata_length, size_t body_length)
 {
-    return round_up((int64_t)(HEADER_SIZE + label_length + body_length), UNIT_SIZE);
+    return round_up((int64_t)(HEADER_SIZE + metadata_length + body_length), UNIT_SIZE);
 }
 
 /*
  * A large file is a row of groups, each a table of checksums and then its blocks. The first group
- * is small, so that its table shares a page with the header and the label. What does not fit in
+ * is small, so that its table shares a page with the header and the metadata. What does not fit in
  * that head lies in a gap after the first group.
  */
 #define CHECKSUM_SIZE INT64_C(8)
@@ -86,7 +86,7 @@ static inline int64_t packed_length(size_t label_length, size_t body_length)
 #define GROUP_BLOCKS INT64_C(4096)
 #define BLOCK_LIMIT (INT64_C(1) << 26)
 #define HEAD_SIZE (FORMAT_PAGE - FIRST_GROUP_BLOCKS * CHECKSUM_SIZE)
-#define LABEL_TAIL_OFFSET (FORMAT_PAGE + FIRST_GROUP_BLOCKS * SPOOL_BLOCK_SIZE)
+#define METADATA_TAIL_OFFSET (FORMAT_PAGE + FIRST_GROUP_BLOCKS * SPOOL_BLOCK_SIZE)
 
 struct group_layout {
     size_t number;
@@ -105,12 +105,12 @@ struct file_name {
 };
 
 struct file_name pack_name(size_t number);
-struct file_name large_name(spool_locator place);
+struct file_name large_name(spool_locator locator);
 struct file_name folder_name(uint64_t secret);
 
 /* Each accepts only what the function above would have written. */
 bool parse_pack_name(const char *name, size_t *number);
-bool parse_large_name(const char *name, spool_locator *place);
+bool parse_large_name(const char *name, spool_locator *locator);
 bool parse_folder_name(const char *name, uint64_t *secret);
 /* The format version that a name in the spool's outer folder declares, or 0. */
 unsigned long folder_version(const char *name);

@@ -1,22 +1,18 @@
 #include "spool/handle.h"
 
 #include "base/bytes.h"
-#include "base/counters.h"
 #include "spool/state.h"
 
 #include <errno.h>
 #include <sys/mman.h>
 
-/* A handle with more groups than this takes too much memory to be kept idle. */
-#define IDLE_GROUP_LIMIT 2
-
-struct spool_file *handle_new(struct spool *spool, spool_locator place)
+struct spool_file *handle_new(struct spool *spool, spool_locator locator)
 {
     struct spool_file *file = allocate(sizeof *file);
 
     file->spool = spool;
-    file->place = place;
-    file->seed = format_seed(spool->secret, place);
+    file->locator = locator;
+    file->seed = format_seed(spool->secret, locator);
     file->descriptor = -1;
     pthread_mutex_init(&file->lock, NULL);
     list_init(&file->discards);
@@ -25,6 +21,7 @@ struct spool_file *handle_new(struct spool *spool, spool_locator place)
 
 void handle_free(struct spool_file *file)
 {
+    ENSURE(file->references == 0 && list_is_empty(&file->discards));
     for (struct group_layout layout = group_of_block(0); layout.number < file->group_count;
          layout = group_of_block(layout.end)) {
         struct group *group = file->groups[layout.number];
@@ -35,64 +32,98 @@ void handle_free(struct spool_file *file)
     disk_close(&file->descriptor);
     pthread_mutex_destroy(&file->lock);
     free(file->groups);
-    free(file->label);
+    free(file->metadata);
     free(file);
 }
 
 spool_locator spool_file_locator(const struct spool_file *file)
 {
-    return file->place;
+    return file->locator;
 }
 
-static void leave_idle_list(struct spool_file *file)
+struct block_check *handle_find_block(const struct spool_file *file, int64_t number)
 {
-    if (link_is_listed(&file->idle))
-        file->spool->catalog.idle_count--;
-    link_remove(&file->idle);
+    struct group_layout layout = group_of_block(MIN(number, BLOCK_LIMIT));
+
+    if (number < 0 || number >= BLOCK_LIMIT || layout.number >= file->group_count ||
+        file->groups[layout.number] == NULL)
+        return NULL;
+    return &file->groups[layout.number]->blocks[number - layout.first];
 }
 
-static enum spool_status free_retired(struct spool *spool, const struct change *change)
+static int64_t search(const struct spool_file *file, int64_t number, int64_t end, bool present)
 {
-    (void)spool;
-    handle_free(change->owner);
-    return SPOOL_DONE;
-}
-
-void handle_retire(struct spool_file *file)
-{
-    struct catalog_entry *entry = catalog_find(&file->spool->catalog, file->place);
-
-    leave_idle_list(file);
-    if (entry != NULL) {
-        entry->file = NULL;
-        entry->lent = file->lent;
+    while (number < end) {
+        const struct block_check *block = handle_find_block(file, number);
+        if ((block != NULL && block->present) == present)
+            return number;
+        if (number >= BLOCK_LIMIT || group_of_block(number).number >= file->group_count)
+            break;
+        number = block != NULL ? number + 1 : group_of_block(number).end;
     }
-    writer_add(file->spool, &(struct change){.run = free_retired, .owner = file});
+    return end;
 }
 
-static void set_aside(struct spool_file *file)
+void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum)
 {
-    struct catalog *catalog = &file->spool->catalog;
+    struct group_layout layout = group_of_block(number);
 
-    if (catalog_find(catalog, file->place) == NULL || file->label_length > HEAD_SIZE ||
-        file->group_count > IDLE_GROUP_LIMIT) {
-        handle_retire(file);
-        return;
+    if (layout.number >= file->group_count)
+        file->groups = reallocate(file->groups, layout.number + 1, sizeof *file->groups);
+    while (layout.number >= file->group_count)
+        file->groups[file->group_count++] = NULL;
+    if (file->groups[layout.number] == NULL)
+        file->groups[layout.number] =
+            allocate(sizeof(struct group) +
+                     (size_t)(layout.end - layout.first) * sizeof(struct block_check));
+
+    struct block_check *block = &file->groups[layout.number]->blocks[number - layout.first];
+    ENSURE(!block->present && checksum != 0);
+    block->checksum = checksum;
+    block->length = 0;
+    block->present = true;
+    file->present_count++;
+}
+
+void handle_set_absent(struct spool_file *file, int64_t first, int64_t end)
+{
+    while ((first = search(file, first, end, true)) < end) {
+        struct block_check *block = handle_find_block(file, first);
+        block->present = false;
+        block->discards++;
+        file->present_count--;
     }
-    list_append(&catalog->idle, &file->idle);
-    if (++catalog->idle_count > catalog->idle_limit)
-        handle_retire(CONTAINER_OF(list_first(&catalog->idle), struct spool_file, idle));
 }
 
-void spool_file_close(struct spool_file *file)
+int64_t handle_body_bytes(const struct spool_file *file)
 {
-    if (file == NULL)
-        return;
-    struct spool *spool = file->spool;
-    pthread_mutex_lock(&spool->lock);
-    if (--file->references == 0)
-        set_aside(file);
-    writer_unlock(spool);
+    int64_t bytes = 0;
+
+    for (int64_t number = 0; (number = search(file, number, BLOCK_LIMIT, true)) < BLOCK_LIMIT;
+         number++)
+        bytes += MIN(SPOOL_BLOCK_SIZE, file->size - block_offset(number));
+    return bytes;
+}
+
+int64_t spool_file_find(struct spool_file *file, int64_t block, int64_t end, bool present)
+{
+    pthread_mutex_lock(&file->lock);
+    int64_t found = search(file, block, end, present);
+    pthread_mutex_unlock(&file->lock);
+    return found;
+}
+
+bool spool_file_has(struct spool_file *file, int64_t block)
+{
+    return block < BLOCK_LIMIT && spool_file_find(file, block, block + 1, true) == block;
+}
+
+int64_t spool_file_block_count(struct spool_file *file)
+{
+    pthread_mutex_lock(&file->lock);
+    int64_t count = file->present_count;
+    pthread_mutex_unlock(&file->lock);
+    return count;
 }
 
 /* Reads up to `length` bytes onto the end of a buffer. */
@@ -113,23 +144,24 @@ static bool is_all_zero(struct slice bytes)
     return bytes.length == 0;
 }
 
-static enum spool_status load_label(struct spool_file *file, struct buffer *bytes, bool *unlabelled)
+static enum spool_status load_metadata(struct spool_file *file, struct buffer *bytes,
+                                       bool *no_metadata)
 {
     struct header header;
-    struct slice label, body;
+    struct slice metadata, body;
 
     if (!read_more(file, bytes, HEAD_SIZE, 0))
         return SPOOL_FAILED;
-    *unlabelled = is_all_zero(buffer_slice(bytes));
+    *no_metadata = is_all_zero(buffer_slice(bytes));
     if (header_read(buffer_slice(bytes), MARK_LARGE, file->seed, &header) != HEADER_SOUND)
         return SPOOL_GONE;
-    int64_t tail_length = HEADER_SIZE + (int64_t)header.label_length - HEAD_SIZE;
-    if (tail_length > 0 && !read_more(file, bytes, tail_length, LABEL_TAIL_OFFSET))
+    int64_t tail_length = HEADER_SIZE + (int64_t)header.metadata_length - HEAD_SIZE;
+    if (tail_length > 0 && !read_more(file, bytes, tail_length, METADATA_TAIL_OFFSET))
         return SPOOL_FAILED;
-    if (!header_contents(&header, buffer_slice(bytes), file->seed, &label, &body))
+    if (!header_contents(&header, buffer_slice(bytes), file->seed, &metadata, &body))
         return SPOOL_GONE;
-    file->label = slice_to_string(label);
-    file->label_length = label.length;
+    file->metadata = slice_to_string(metadata);
+    file->metadata_length = metadata.length;
     return SPOOL_DONE;
 }
 
@@ -171,7 +203,7 @@ static enum spool_status load_tables(struct spool_file *file, struct buffer *byt
 static enum spool_status open_existing(struct spool_file *file)
 {
     struct spool *spool = file->spool;
-    struct file_name name = large_name(file->place);
+    struct file_name name = large_name(file->locator);
     struct stat status;
 
     pthread_rwlock_rdlock(&spool->descriptors_lock);
@@ -186,15 +218,15 @@ static enum spool_status open_existing(struct spool_file *file)
     return SPOOL_DONE;
 }
 
-enum spool_status handle_load(struct spool *spool, spool_locator place, struct spool_file **loaded,
-                              bool *unlabelled)
+enum spool_status handle_load(struct spool *spool, spool_locator locator,
+                              struct spool_file **loaded, bool *no_metadata)
 {
-    struct spool_file *file = handle_new(spool, place);
+    struct spool_file *file = handle_new(spool, locator);
     struct buffer bytes = {0};
     enum spool_status status = open_existing(file);
 
     if (status == SPOOL_DONE)
-        status = load_label(file, &bytes, unlabelled);
+        status = load_metadata(file, &bytes, no_metadata);
     if (status == SPOOL_DONE)
         status = load_tables(file, &bytes);
     if (status == SPOOL_FAILED)
@@ -205,71 +237,4 @@ enum spool_status handle_load(struct spool *spool, spool_locator place, struct s
     else
         handle_free(file);
     return status;
-}
-
-/* Takes a reference to the record's handle. If it has none, `offered` becomes that. */
-static enum spool_status share(struct spool *spool, spool_locator place, struct spool_file *offered,
-                               struct spool_file **shared)
-{
-    enum spool_status status = SPOOL_WOULD_BLOCK;
-
-    pthread_mutex_lock(&spool->lock);
-    struct catalog_entry *entry = catalog_find(&spool->catalog, place);
-    if (entry == NULL ? spool->catalog.survey_began == 0 : entry->deleted) {
-        status = SPOOL_GONE;
-    } else if (entry != NULL && (entry->file != NULL || offered != NULL)) {
-        if (entry->file == NULL) {
-            entry->file = offered;
-            offered->lent = entry->lent;
-        }
-        *shared = entry->file;
-        entry->file->references++;
-        leave_idle_list(entry->file);
-        status = SPOOL_DONE;
-    }
-    pthread_mutex_unlock(&spool->lock);
-    return status;
-}
-
-static enum spool_status load_and_share(struct spool *spool, spool_locator place,
-                                        struct spool_file **shared)
-{
-    struct spool_file *loaded = NULL;
-    bool unlabelled;
-    enum spool_status status = handle_load(spool, place, &loaded, &unlabelled);
-
-    if (status != SPOOL_DONE)
-        return status;
-    /* Not in handle_load(), or a scan would count it too. */
-    counter_add(COUNTER_SPOOL_DAMAGED, loaded->cut_short);
-    /* Only the survey at the start can keep a record from being known. */
-    while ((status = share(spool, place, loaded, shared)) == SPOOL_WOULD_BLOCK)
-        writer_drain(spool);
-    if (*shared != loaded)
-        handle_free(loaded);
-    return status;
-}
-
-enum spool_status handle_read_record(struct spool *spool, spool_locator place, bool may_wait,
-                                     struct spool_record *record)
-{
-    struct spool_file *file = NULL;
-    enum spool_status status = share(spool, place, NULL, &file);
-
-    if (status == SPOOL_WOULD_BLOCK && may_wait)
-        status = load_and_share(spool, place, &file);
-    if (status != SPOOL_DONE)
-        return status;
-
-    pthread_mutex_lock(&file->lock);
-    if (file->label != NULL) {
-        record->memory = slice_to_string((struct slice){file->label, file->label_length});
-        record->metadata = (struct slice){record->memory, file->label_length};
-        record->file = file;
-    }
-    pthread_mutex_unlock(&file->lock);
-    if (record->file != NULL)
-        return SPOOL_DONE;
-    spool_file_close(file);
-    return SPOOL_GONE;
 }

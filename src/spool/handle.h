@@ -1,4 +1,4 @@
-/* The inside of a spool_file: how one is opened, shared and let go, and what it knows of blocks. */
+/* The inside of a spool_file: how one is loaded from the disk, and what it knows of blocks. */
 #pragma once
 
 #include "base/list.h"
@@ -33,9 +33,9 @@ struct discard {
 
 struct spool_file {
     struct spool *spool;
-    spool_locator place;
+    spool_locator locator;
     uint64_t seed;
-    int descriptor; /* -1 until the writer makes the file, before any label or block is known */
+    int descriptor; /* -1 until the writer makes the file, before any metadata or block is known */
     bool cut_short; /* when it was loaded, it had checksums of blocks beyond its end */
 
     /* Guarded by the spool's lock. Each queued change holds a reference. */
@@ -44,8 +44,8 @@ struct spool_file {
 
     /* Guards the rest. It may be taken under the spool's lock, and is never held while waiting. */
     pthread_mutex_t lock;
-    char *label; /* NULL until one is on disk */
-    size_t label_length;
+    char *metadata; /* NULL until it is on disk */
+    size_t metadata_length;
     struct group **groups; /* NULL where no block has ever been */
     size_t group_count;
     int64_t present_count;
@@ -56,24 +56,19 @@ struct spool_file {
     int64_t size, changed_at;
 };
 
-enum spool_status handle_read_record(struct spool *spool, spool_locator place, bool may_wait,
-                                     struct spool_record *record);
 /*
  * Reads a handle from the disk that is the caller's alone, to be freed with handle_free(). With
- * SPOOL_GONE, `unlabelled` is set for a file that shows no sign of ever having had a label.
+ * SPOOL_GONE, `no_metadata` is set for a file that shows no sign of ever having had metadata.
  */
-enum spool_status handle_load(struct spool *spool, spool_locator place, struct spool_file **loaded,
-                              bool *unlabelled);
-struct spool_file *handle_new(struct spool *spool, spool_locator place);
+enum spool_status handle_load(struct spool *spool, spool_locator locator,
+                              struct spool_file **loaded, bool *no_metadata);
+struct spool_file *handle_new(struct spool *spool, spool_locator locator);
 void handle_free(struct spool_file *file);
-/* Has the writer free a handle with no references. It needs the spool's lock. */
-void handle_retire(struct spool_file *file);
 
 /* These need the handle's lock. */
 
 /* NULL if no block of its group has ever been present. */
 struct block_check *handle_find_block(const struct spool_file *file, int64_t number);
-int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present);
 void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum);
 void handle_set_absent(struct spool_file *file, int64_t first, int64_t end);
 /* For a handle fresh from handle_load(). */

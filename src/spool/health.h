@@ -1,11 +1,12 @@
 /*
- * Takes the spool out of order when the disk fails it, and brings it back. While it is out of order
- * nothing is written, so no address is used again before its deletion has reached the disk.
+ * Takes the spool out of order when the disk fails it. Until repair.h has brought it back, nothing
+ * is written, so no address is used again before its deletion has reached the disk.
  */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/clock.h"
-#include "spool/writer.h"
+#include "spool/spool.h"
 
 #include <stdatomic.h>
 
@@ -22,25 +23,13 @@ struct health {
     int64_t failed_offset; /* a probe tries the same, in case the file's size was the trouble */
     int logged_cause;      /* until a record is written again */
     bool outage_logged;
-    struct buffer undone; /* places whose deletion is still to be written */
+    struct buffer undone; /* locators whose deletion is still to be written */
 };
 
 /* For any thread, after a read that set errno. The spool stays in order. */
 enum spool_status health_read_failed(struct spool *spool, bool may_wait);
 
-/* The rest is for the writer, or for when there is none. */
-
-/* Makes the folder if there is none. */
-void health_start(struct spool *spool);
-/* Before each batch of changes. It looks closely once in HEALTH_INTERVAL. */
-void health_check(struct spool *spool);
-void health_check_now(struct spool *spool);
-
-/* Reports errno and returns SPOOL_FAILED. `action` completes "cannot ...". */
+/* For the writer. Reports errno and returns SPOOL_FAILED. `action` completes "cannot ...". */
 enum spool_status health_fail(struct spool *spool, const char *action, int64_t offset);
 /* Notes a write that worked and returns SPOOL_DONE. */
 enum spool_status health_wrote(struct spool *spool);
-
-/* Deletes a record on disk, now or as soon as the disk allows. */
-void health_delete(struct spool *spool, spool_locator place);
-enum spool_status health_sync(struct spool *spool, const struct change *change);

@@ -1,19 +1,20 @@
 noinst_LIBRARIES += libspool.a
 libspool_a_SOURCES = \
-	src/spool/batch.c src/spool/batch.h \
-	src/spool/blocks.c \
 	src/spool/budget.c src/spool/budget.h \
 	src/spool/catalog.c src/spool/catalog.h \
 	src/spool/disk.c src/spool/disk.h \
 	src/spool/file.h \
 	src/spool/file_changes.c \
+	src/spool/file_reads.c \
 	src/spool/folder.c src/spool/folder.h \
 	src/spool/format.c src/spool/format.h \
 	src/spool/handle.c src/spool/handle.h \
 	src/spool/health.c src/spool/health.h \
 	src/spool/packs.c src/spool/packs.h \
+	src/spool/queue.c src/spool/queue.h \
 	src/spool/readers.c src/spool/readers.h \
 	src/spool/recovery.c \
+	src/spool/repair.c src/spool/repair.h \
 	src/spool/space.c src/spool/space.h \
 	src/spool/spool.c src/spool/spool.h \
 	src/spool/state.h \

@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#define PARTS_PER_RECORD 4 /* header, label, body and padding */
+#define PARTS_PER_RECORD 4 /* header, metadata, body and padding */
 /* The kernel caches a longer write in larger units, which makes later small writes there dearer. */
 #define STRETCH_BYTES (64 * KIB)
 
@@ -99,14 +99,14 @@ static bool unpack(const struct spool *spool, struct extent extent, struct slice
 
     return header_read(bytes, MARK_PACKED, seed, &header) == HEADER_SOUND &&
            header.generation == extent.generation &&
-           packed_length(header.label_length, header.body_length) == extent.length &&
+           packed_length(header.metadata_length, header.body_length) == extent.length &&
            header_contents(&header, bytes, seed, &record->metadata, &record->body);
 }
 
-enum spool_status packs_read(struct spool *spool, spool_locator place, bool may_wait,
+enum spool_status packs_read(struct spool *spool, spool_locator locator, bool may_wait,
                              struct spool_record *record)
 {
-    struct extent extent = extent_of_place(place);
+    struct extent extent = extent_of_locator(locator);
     char *memory = allocate_raw((size_t)MAX(extent.length, 1));
     ssize_t count = read_extent(spool, extent, memory, may_wait);
     enum spool_status status = count < 0 ? health_read_failed(spool, may_wait) : SPOOL_GONE;
@@ -173,8 +173,8 @@ static bool make_room(struct spool *spool, struct pack *pack, struct extent exte
     int64_t growth = budget_worst_case(spool, extent.length);
 
     /* Pages that the extent has already are counted twice, until they too are given back. */
-    if (!budget_make_room(spool, growth) &&
-        !(punch_whole_pages(pack, extent) && budget_make_room(spool, growth)))
+    if (!packs_make_room(spool, growth) &&
+        !(punch_whole_pages(pack, extent) && packs_make_room(spool, growth)))
         return false;
     budget_charge(spool, &pack->charged, pack->charged + growth);
     pack->unmeasured = true;
@@ -187,15 +187,9 @@ static bool is_current(const struct spool *spool, struct extent extent)
     return extent.address >= (int64_t)spool->space.first * SEGMENT_SIZE;
 }
 
-void stretch_clear(struct stretch *stretch)
-{
-    stretch->extent = (struct extent){0};
-    stretch->count = 0;
-}
-
 bool stretch_add(struct stretch *stretch, const struct change *record)
 {
-    struct extent extent = extent_of_place(record->place);
+    struct extent extent = extent_of_locator(record->locator);
 
     if (stretch->count == 0)
         stretch->extent.address = extent.address;
@@ -216,20 +210,20 @@ static bool write_records(struct spool *spool, int descriptor, const struct stre
     buffer_clear(&spool->scratch);
     for (size_t index = 0; index < stretch->count; index++) {
         const struct change *record = &stretch->records[index];
-        struct extent extent = extent_of_place(record->place);
-        header_write(&spool->scratch, MARK_PACKED, extent.generation, record->label, record->body,
-                     format_seed(spool->secret, (uint64_t)extent.address));
+        struct extent extent = extent_of_locator(record->locator);
+        header_write(&spool->scratch, MARK_PACKED, extent.generation, record->metadata,
+                     record->body, format_seed(spool->secret, (uint64_t)extent.address));
     }
     for (size_t index = 0; index < stretch->count; index++) {
         const struct change *record = &stretch->records[index];
-        size_t unpadded = HEADER_SIZE + record->label.length + record->body.length;
+        size_t unpadded = HEADER_SIZE + record->metadata.length + record->body.length;
         parts[count++] =
             (struct slice){buffer_slice(&spool->scratch).data + index * HEADER_SIZE, HEADER_SIZE};
-        parts[count++] = record->label;
+        parts[count++] = record->metadata;
         parts[count++] = record->body;
         /* Without padding, a body's last bytes could put the mark back on an erased header. */
         parts[count++] =
-            (struct slice){zeros, (size_t)extent_of_place(record->place).length - unpadded};
+            (struct slice){zeros, (size_t)extent_of_locator(record->locator).length - unpadded};
     }
     return disk_write(descriptor, parts, count, stretch->extent.address % PACK_SIZE);
 }
@@ -242,6 +236,8 @@ enum spool_status packs_write(struct spool *spool, const struct stretch *stretch
 
     if (!spool_is_writable(spool) || !is_current(spool, extent))
         return SPOOL_FAILED;
+    ENSURE(spool->health.prepared && buffer_length(&spool->health.undone) == 0);
+    ENSURE(stretch->count > 0 && offset + extent.length <= PACK_SIZE);
     if (pack == NULL && (pack = open_for_writing(spool, pack_number(extent.address))) == NULL)
         return health_fail(spool, "make a file", 0);
     if (!make_room(spool, pack, extent))
@@ -279,9 +275,9 @@ static void mark_untrimmed(struct spool *spool, struct extent extent)
     pthread_mutex_unlock(&spool->lock);
 }
 
-void packs_note_deletion(struct spool *spool, spool_locator place)
+void packs_note_deletion(struct spool *spool, spool_locator locator)
 {
-    struct extent extent = extent_of_place(place);
+    struct extent extent = extent_of_locator(locator);
     struct pack *pack = find_pack(spool, pack_number(extent.address));
 
     mark_untrimmed(spool, extent);
@@ -289,14 +285,14 @@ void packs_note_deletion(struct spool *spool, spool_locator place)
         pack->unsynced = true;
 }
 
-bool packs_erase(struct spool *spool, spool_locator place)
+bool packs_erase(struct spool *spool, spool_locator locator)
 {
-    struct extent extent = extent_of_place(place);
+    struct extent extent = extent_of_locator(locator);
     struct pack *pack = find_pack(spool, pack_number(extent.address));
 
     if (pack == NULL)
         return true;
-    packs_note_deletion(spool, place);
+    packs_note_deletion(spool, locator);
     if (extent.length > 0)
         return erase_mark(pack, extent.address % PACK_SIZE);
     extent.length = SEGMENT_SIZE;
@@ -326,14 +322,6 @@ bool packs_mend(struct spool *spool)
             return false;
     }
     return true;
-}
-
-void packs_measure(struct spool *spool)
-{
-    for (size_t number = 0; number < spool->packs.count; number++) {
-        if (spool->packs.items[number].unmeasured)
-            measure(spool, &spool->packs.items[number]);
-    }
 }
 
 static bool give_back(struct spool *spool, struct extent gap)
@@ -374,4 +362,37 @@ bool packs_trim(struct spool *spool)
     }
     free(gaps);
     return trimmed;
+}
+
+/* Before it says no, it replaces the charges for writes by what they really took. */
+static bool fits_size(struct spool *spool, int64_t growth)
+{
+    if (spool->budget.used + growth <= spool->budget.limit)
+        return true;
+    for (size_t number = 0; number < spool->packs.count; number++) {
+        if (spool->packs.items[number].unmeasured)
+            measure(spool, &spool->packs.items[number]);
+    }
+    return spool->budget.used + growth <= spool->budget.limit;
+}
+
+bool packs_make_room(struct spool *spool, int64_t growth)
+{
+    while (!fits_size(spool, growth)) {
+        if (!packs_trim(spool))
+            return false;
+    }
+    while (!budget_fits_disk(spool, growth)) {
+        if (!packs_trim(spool)) {
+            budget_warn_of_floor(spool);
+            return false;
+        }
+    }
+    return true;
+}
+
+void packs_trim_to_size(struct spool *spool)
+{
+    while (spool_is_writable(spool) && !fits_size(spool, 0) && packs_trim(spool))
+        continue;
 }

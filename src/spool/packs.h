@@ -2,7 +2,7 @@
 #pragma once
 
 #include "spool/format.h"
-#include "spool/writer.h"
+#include "spool/queue.h"
 
 struct pack {
     /* Guarded by the spool's descriptors_lock. */
@@ -28,7 +28,6 @@ struct stretch {
     struct change records[STRETCH_RECORDS];
 };
 
-void stretch_clear(struct stretch *stretch);
 /* False if the record does not lie right behind the others, or the stretch is long enough. */
 bool stretch_add(struct stretch *stretch, const struct change *record);
 
@@ -38,7 +37,7 @@ bool packs_find(struct spool *spool);
 void packs_close(struct spool *spool);
 
 /* For any thread. */
-enum spool_status packs_read(struct spool *spool, spool_locator place, bool may_wait,
+enum spool_status packs_read(struct spool *spool, spool_locator locator, bool may_wait,
                              struct spool_record *record);
 /* -1 if there is no such pack. */
 int64_t packs_found_length(struct spool *spool, size_t number);
@@ -49,15 +48,17 @@ ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, in
 enum spool_status packs_write(struct spool *spool, const struct stretch *stretch);
 /* Starts reading the page with this address: a write to a part of a page must read it. */
 void packs_read_ahead(struct spool *spool, int64_t address);
-/* Erases a record's mark. A place of no length stands for its whole segment. */
-bool packs_erase(struct spool *spool, spool_locator place);
+/* Erases a record's mark. A locator of no length stands for its whole segment. */
+bool packs_erase(struct spool *spool, spool_locator locator);
 /* The book-keeping of that alone, for a record that is about to be written over. */
-void packs_note_deletion(struct spool *spool, spool_locator place);
+void packs_note_deletion(struct spool *spool, spool_locator locator);
 /* Makes erasures durable. */
 bool packs_sync(struct spool *spool);
 /* Opens anew each pack that cannot be written or whose file has been removed. */
 bool packs_mend(struct spool *spool);
-/* Replaces the charges for writes by what they really took. */
-void packs_measure(struct spool *spool);
 /* Gives back the pages that one segment has had freed. False if there was nothing left to try. */
 bool packs_trim(struct spool *spool);
+/* Whether the spool may grow by `growth`, if need be after giving free pages back. */
+bool packs_make_room(struct spool *spool, int64_t growth);
+/* Gives free pages back while the spool is over its size, as it can be after a resize. */
+void packs_trim_to_size(struct spool *spool);

@@ -17,35 +17,30 @@ struct scan {
     int retries;
 };
 
-static bool adopt_large(struct spool *spool, spool_locator place)
+static bool claim_large(struct spool *spool, spool_locator locator)
 {
-    pthread_mutex_lock(&spool->lock);
-    struct catalog_entry *entry = catalog_find(&spool->catalog, place);
-    bool adopted = entry != NULL && entry->unclaimed && !entry->deleted;
-    if (adopted)
-        entry->unclaimed = false;
-    spool->adopted_any |= adopted;
-    pthread_mutex_unlock(&spool->lock);
-    return adopted;
+    struct catalog_entry *entry = catalog_find(&spool->catalog, locator);
+
+    if (entry == NULL || !entry->unclaimed || entry->deleted)
+        return false;
+    entry->unclaimed = false;
+    return true;
 }
 
-static bool adopt_packed(struct spool *spool, spool_locator place)
+bool spool_adopt(struct spool *spool, spool_locator locator)
 {
-    struct extent extent = extent_of_place(place);
+    bool large = locator_is_large(locator);
+    struct extent extent = extent_of_locator(locator);
     int64_t last_unit = extent.address % PACK_SIZE + extent.length - UNIT_SIZE;
-    bool exists = last_unit < packs_found_length(spool, (size_t)(extent.address / PACK_SIZE));
 
+    if (!large && last_unit >= packs_found_length(spool, (size_t)(extent.address / PACK_SIZE)))
+        return false;
     pthread_mutex_lock(&spool->lock);
-    bool adopted = exists && space_claim(&spool->space, extent);
-    spool->adopted += adopted;
+    bool adopted = large ? claim_large(spool, locator) : space_claim(&spool->space, extent);
+    spool->adopted += adopted && !large;
     spool->adopted_any |= adopted;
     pthread_mutex_unlock(&spool->lock);
     return adopted;
-}
-
-bool spool_adopt(struct spool *spool, spool_locator place)
-{
-    return place_is_large(place) ? adopt_large(spool, place) : adopt_packed(spool, place);
 }
 
 /* Erases what is damaged, so that it is counted once and can never be found again. */
@@ -55,21 +50,21 @@ static void erase_damage(const struct scan *scan, int64_t address, int64_t lengt
 
     counter_add(COUNTER_SPOOL_DAMAGED, !scan->indexed);
     pthread_mutex_lock(&spool->lock);
-    writer_add_deletion(spool, place_of_extent((struct extent){address, length, 1}));
-    writer_unlock(spool);
+    queue_add_deletion(spool, locator_of_extent((struct extent){address, length, 1}));
+    queue_unlock(spool);
 }
 
 /* Returns the length of the sound record that `bytes` start with, or else 0. */
 static int64_t examine(const struct scan *scan, struct slice bytes, struct extent *extent,
-                       struct slice *label)
+                       struct slice *metadata)
 {
     uint64_t seed = format_seed(scan->spool->secret, (uint64_t)extent->address);
     struct header header;
     struct slice body;
     enum header_verdict verdict = header_read(bytes, MARK_PACKED, seed, &header);
 
-    if (verdict == HEADER_SOUND && header_contents(&header, bytes, seed, label, &body)) {
-        extent->length = packed_length(label->length, body.length);
+    if (verdict == HEADER_SOUND && header_contents(&header, bytes, seed, metadata, &body)) {
+        extent->length = packed_length(metadata->length, body.length);
         extent->generation = header.generation;
     } else if (verdict != HEADER_ABSENT) {
         erase_damage(scan, extent->address, UNIT_SIZE);
@@ -88,11 +83,11 @@ static bool scan_segment(struct scan *scan, int64_t address)
         erase_damage(scan, address, 0);
     }
     for (int64_t offset = 0, length; offset < count; offset += MAX(length, UNIT_SIZE)) {
-        struct slice bytes = {scan->segment + offset, (size_t)(count - offset)}, label;
+        struct slice bytes = {scan->segment + offset, (size_t)(count - offset)}, metadata;
         struct extent extent = {.address = address + skipped + offset};
-        length = examine(scan, bytes, &extent, &label);
-        if (length > 0 && spool_adopt(scan->spool, place_of_extent(extent)) &&
-            !recovery->record(recovery->owner, place_of_extent(extent), label,
+        length = examine(scan, bytes, &extent, &metadata);
+        if (length > 0 && spool_adopt(scan->spool, locator_of_extent(extent)) &&
+            !recovery->record(recovery->owner, locator_of_extent(extent), metadata,
                               length + SPOOL_INDEX_ALLOWANCE))
             return false;
     }
@@ -126,24 +121,24 @@ static bool scan_packs(struct scan *scan)
     return finished;
 }
 
-static bool scan_file(struct scan *scan, spool_locator place)
+static bool scan_file(struct scan *scan, spool_locator locator)
 {
     struct spool_file *file = NULL;
     enum spool_status status;
-    bool unlabelled = false;
+    bool no_metadata = false;
 
-    while ((status = handle_load(scan->spool, place, &file, &unlabelled)) == SPOOL_FAILED &&
+    while ((status = handle_load(scan->spool, locator, &file, &no_metadata)) == SPOOL_FAILED &&
            scan->retries++ < RETRY_LIMIT)
         usleep(RETRY_PAUSE);
     if (status != SPOOL_DONE) {
-        counter_add(COUNTER_SPOOL_DAMAGED, !unlabelled);
+        counter_add(COUNTER_SPOOL_DAMAGED, !no_metadata);
         return true;
     }
     bool goes_on =
-        !spool_adopt(scan->spool, place) ||
-        scan->recovery->record(scan->recovery->owner, place,
-                               (struct slice){file->label, file->label_length},
-                               spool_file_footprint(file->label_length, handle_body_bytes(file)));
+        !spool_adopt(scan->spool, locator) ||
+        scan->recovery->record(
+            scan->recovery->owner, locator, (struct slice){file->metadata, file->metadata_length},
+            spool_file_footprint(file->metadata_length, handle_body_bytes(file)));
     handle_free(file);
     return goes_on;
 }
@@ -156,19 +151,19 @@ static bool is_unclaimed(const struct catalog_entry *entry)
 static bool scan_files(struct scan *scan)
 {
     size_t count, index = 0;
-    spool_locator *places = catalog_select(scan->spool, is_unclaimed, &count);
+    spool_locator *locators = catalog_select(scan->spool, is_unclaimed, &count);
 
-    while (index < count && scan_file(scan, places[index]))
+    while (index < count && scan_file(scan, locators[index]))
         index++;
-    free(places);
+    free(locators);
     return index == count;
 }
 
-static bool delete_record(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool delete_record(void *owner, spool_locator locator, struct slice metadata,
+                          int64_t footprint)
 {
-    (void)label;
-    (void)footprint;
-    spool_delete(owner, place);
+    (void)metadata, (void)footprint;
+    spool_delete(owner, locator);
     return true;
 }
 
@@ -200,12 +195,12 @@ static bool find_records(struct spool *spool, const struct spool_recovery *recov
 
 void spool_recover(struct spool *spool, const struct spool_recovery *recovery)
 {
-    writer_drain(spool); /* for its survey of the large files */
+    queue_drain(spool); /* for its survey of the large files */
     if (!find_records(spool, recovery))
         return;
     pthread_mutex_lock(&spool->lock);
     spool->recovered = true;
     pthread_mutex_unlock(&spool->lock);
     catalog_delete_if(spool, is_unclaimed);
-    writer_nudge(spool);
+    queue_nudge(spool);
 }

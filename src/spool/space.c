@@ -26,6 +26,11 @@ static size_t segment_number(int64_t address)
     return (size_t)(address / SEGMENT_SIZE);
 }
 
+static bool space_contains(const struct space *space, int64_t address)
+{
+    return segment_number(address) >= space->first && segment_number(address) < space->count;
+}
+
 static struct segment *segment_of_gap(const struct space *space, struct gap gap)
 {
     return &space->segments[gap.first / SEGMENT_UNITS];
@@ -100,6 +105,7 @@ static void remove_gap(struct space *space, struct gap gap)
 /* Gives `taken`, which lies within the gap `whole`, to a record. */
 static void carve(struct space *space, struct gap whole, struct gap taken)
 {
+    ENSURE(whole.first <= taken.first && taken.first < taken.end && taken.end <= whole.end);
     remove_gap(space, whole);
     if (whole.first < taken.first)
         add_gap(space, (struct gap){whole.first, taken.first});
@@ -132,14 +138,9 @@ void space_restart(struct space *space)
     size_t used = space->count;
 
     space_free(space);
-    /* By the time that half of all addresses are spent, the earliest places are long forgotten. */
+    /* Once half of all addresses are spent, the earliest locators are long forgotten. */
     if (used <= PACK_LIMIT * PACK_SEGMENTS / 2)
         space->first = space->count = used;
-}
-
-bool space_contains(const struct space *space, int64_t address)
-{
-    return segment_number(address) >= space->first && segment_number(address) < space->count;
 }
 
 bool space_allocate(struct space *space, int64_t length, struct extent *extent)
@@ -147,6 +148,7 @@ bool space_allocate(struct space *space, int64_t length, struct extent *extent)
     int64_t width = length / UNIT_SIZE;
     struct gap whole;
 
+    ENSURE(length % UNIT_SIZE == 0 && length <= SEGMENT_SIZE);
     while (!find_tightest(space, width, &whole)) {
         if (space->count == PACK_LIMIT * PACK_SEGMENTS)
             return false;

@@ -23,9 +23,8 @@ struct space {
 
 void space_free(struct space *space);
 
-/* Forgets every record. Their addresses are avoided, so that their places stay meaningless. */
+/* Forgets every record. Their addresses are avoided, so that their locators stay meaningless. */
 void space_restart(struct space *space);
-bool space_contains(const struct space *space, int64_t address);
 
 /* False once all addresses are taken. */
 bool space_allocate(struct space *space, int64_t length, struct extent *extent);

@@ -1,7 +1,9 @@
 #include "spool/spool.h"
 
 #include "spool/handle.h"
+#include "spool/repair.h"
 #include "spool/state.h"
+#include "spool/writer.h"
 
 #include <errno.h>
 
@@ -43,16 +45,16 @@ struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
     init_locks(spool);
     catalog_init(&spool->catalog);
     spool->recovered = spool->folder.descriptor < 0;
-    health_start(spool);
-    writer_add(spool, &(struct change){.run = end_survey, .urgent = true});
+    repair_start(spool);
+    queue_add(spool, &(struct change){.run = end_survey, .urgent = true});
     writer_start(spool);
     spool->readers = readers_start();
     return spool;
 }
 
-static bool is_unlabelled(const struct catalog_entry *entry)
+static bool lacks_metadata(const struct catalog_entry *entry)
 {
-    return entry->unlabelled;
+    return entry->no_metadata;
 }
 
 static void save_index(struct spool *spool, struct slice index)
@@ -69,7 +71,7 @@ static void save_index(struct spool *spool, struct slice index)
         return;
     /* The room that was kept for the index is now its own. */
     spool->budget.limit += allowance;
-    if (!budget_make_room(spool, (int64_t)index.length))
+    if (!packs_make_room(spool, (int64_t)index.length))
         log_warning("no room to save the index in %s", spool->folder.outer_path);
     else if (!folder_save_index(spool, index, packed_records + (int64_t)undone))
         log_warning("cannot save the index in %s: %s", spool->folder.outer_path, strerror(errno));
@@ -77,7 +79,7 @@ static void save_index(struct spool *spool, struct slice index)
 
 static enum spool_status shut_down(struct spool *spool, const struct change *change)
 {
-    health_check_now(spool);
+    repair_check_now(spool);
     save_index(spool, change->body);
     pthread_mutex_lock(&spool->lock);
     catalog_clear(spool);
@@ -92,7 +94,7 @@ static void await_silence(struct spool *spool)
 
     do {
         before = asked;
-        asked = writer_drain(spool);
+        asked = queue_drain(spool);
         asked += readers_drain(spool->readers);
     } while (asked != before);
 }
@@ -101,8 +103,8 @@ void spool_close(struct spool *spool, struct slice index)
 {
     await_silence(spool);
     readers_stop(spool->readers);
-    catalog_delete_if(spool, is_unlabelled);
-    writer_ask(spool, &(struct change){.run = shut_down, .body = index});
+    catalog_delete_if(spool, lacks_metadata);
+    queue_ask(spool, &(struct change){.run = shut_down, .body = index});
     writer_stop(spool);
 
     packs_close(spool);
@@ -122,7 +124,7 @@ void spool_resize(struct spool *spool, int64_t size, int64_t min_free)
     spool->size = size;
     spool->min_free = min_free;
     pthread_mutex_unlock(&spool->lock);
-    writer_nudge(spool);
+    queue_nudge(spool);
 }
 
 uint64_t spool_secret(const struct spool *spool)
@@ -133,86 +135,86 @@ uint64_t spool_secret(const struct spool *spool)
 bool spool_keeps_up(struct spool *spool)
 {
     pthread_mutex_lock(&spool->lock);
-    bool keeps_up = writer_takes_records(spool);
+    bool keeps_up = queue_takes_records(spool);
     pthread_mutex_unlock(&spool->lock);
     return keeps_up;
 }
 
-spool_locator spool_pack(struct spool *spool, struct slice label, struct slice body,
+spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slice body,
                          spool_done *done, void *owner)
 {
-    struct change change = {.done = done, .owner = owner, .label = label, .body = body};
+    struct change change = {.done = done, .owner = owner, .metadata = metadata, .body = body};
     struct extent extent;
 
-    ENSURE(label.length <= SPOOL_METADATA_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
+    ENSURE(metadata.length <= SPOOL_METADATA_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
     pthread_mutex_lock(&spool->lock);
-    if (writer_takes_records(spool) &&
-        space_allocate(&spool->space, packed_length(label.length, body.length), &extent)) {
-        change.place = place_of_extent(extent);
-        writer_add(spool, &change);
+    if (queue_takes_records(spool) &&
+        space_allocate(&spool->space, packed_length(metadata.length, body.length), &extent)) {
+        change.locator = locator_of_extent(extent);
+        queue_add(spool, &change);
     }
-    writer_unlock(spool);
-    return change.place;
+    queue_unlock(spool);
+    return change.locator;
 }
 
 /* Returns whether there may be anything to delete on disk. */
-static bool forget(struct spool *spool, spool_locator place)
+static bool forget(struct spool *spool, spool_locator locator)
 {
-    if (!place_is_large(place)) {
+    if (!locator_is_large(locator)) {
         /* Before recovery, a record can be on disk without being known. */
-        struct extent extent = extent_of_place(place);
+        struct extent extent = extent_of_locator(locator);
         return space_release(&spool->space, extent) ||
                (extent.length > 0 && space_is_held(&spool->space, extent.address));
     }
-    struct catalog_entry *entry = catalog_find(&spool->catalog, place);
+    struct catalog_entry *entry = catalog_find(&spool->catalog, locator);
     if (entry != NULL)
         entry->deleted = true;
     return entry != NULL || spool->catalog.survey_began != 0;
 }
 
-void spool_delete(struct spool *spool, spool_locator place)
+void spool_delete(struct spool *spool, spool_locator locator)
 {
     pthread_mutex_lock(&spool->lock);
-    if (forget(spool, place))
-        writer_add_deletion(spool, place);
-    writer_unlock(spool);
+    if (forget(spool, locator))
+        queue_add_deletion(spool, locator);
+    queue_unlock(spool);
 }
 
 static enum spool_status delete_in_turn(struct spool *spool, const struct change *change)
 {
     pthread_mutex_lock(&spool->lock);
-    bool on_disk = forget(spool, change->place);
+    bool on_disk = forget(spool, change->locator);
     pthread_mutex_unlock(&spool->lock);
     if (on_disk)
-        health_delete(spool, change->place);
+        repair_delete(spool, change->locator);
     return SPOOL_DONE;
 }
 
 /* Even its space stays taken until then, since the writer may give free pages back at any time. */
-void spool_delete_after_writes(struct spool *spool, spool_locator place)
+void spool_delete_after_writes(struct spool *spool, spool_locator locator)
 {
-    writer_ask(spool, &(struct change){.run = delete_in_turn, .place = place});
+    queue_ask(spool, &(struct change){.run = delete_in_turn, .locator = locator});
 }
 
 void spool_sync(struct spool *spool, spool_done *done, void *owner)
 {
-    writer_ask(spool,
-               &(struct change){.run = health_sync, .done = done, .owner = owner, .urgent = true});
+    queue_ask(spool,
+              &(struct change){.run = repair_sync, .done = done, .owner = owner, .urgent = true});
 }
 
 void spool_drain(struct spool *spool)
 {
     readers_drain(spool->readers);
-    writer_drain(spool);
+    queue_drain(spool);
 }
 
-enum spool_status spool_read(struct spool *spool, spool_locator place, bool may_wait,
+enum spool_status spool_read(struct spool *spool, spool_locator locator, bool may_wait,
                              struct spool_record *record)
 {
     *record = (struct spool_record){0};
-    if (place_is_large(place))
-        return handle_read_record(spool, place, may_wait, record);
-    return packs_read(spool, place, may_wait, record);
+    if (locator_is_large(locator))
+        return catalog_read(spool, locator, may_wait, record);
+    return packs_read(spool, locator, may_wait, record);
 }
 
 void spool_submit(struct spool *spool, struct spool_job *job)

@@ -1,5 +1,5 @@
 /*
- * Bytes on disk. A record is a label, which the spool does not look into, and a body. A small
+ * Bytes on disk. A record is metadata, which the spool does not look into, and a body. A small
  * record is packed whole into a shared file; a large one has a file of its own (spool/file.h).
  *
  * Every function may be called from any thread and, unless it says so, never waits for the disk.
@@ -48,34 +48,34 @@ int64_t spool_capacity(int64_t size);
 /* Each footprint includes this much room for the record's line in the saved index. */
 #define SPOOL_INDEX_ALLOWANCE 66
 
-int64_t spool_packed_footprint(size_t label_length, size_t body_length);
+int64_t spool_packed_footprint(size_t metadata_length, size_t body_length);
 
 /* False while writes are sure to fail. It finds its own way back. */
 bool spool_is_writable(const struct spool *spool);
-/* False also while the disk is far behind. No label is refused, so ask before a needless one. */
+/* False also while the disk is far behind. Metadata is never refused, so ask if it can wait. */
 bool spool_keeps_up(struct spool *spool);
 
 /*
- * Rises each time the spool has had to start afresh, as when its folder was deleted. Places from
+ * Rises each time the spool has had to start afresh, as when its folder was deleted. Locators from
  * before are gone: reading them fails and deleting them does nothing.
  */
 uint64_t spool_restarts(const struct spool *spool);
 
 /*
- * Packs a record. Label and body must stay as they are until `done`. Returns SPOOL_NOWHERE, and
+ * Packs a record. Metadata and body must stay as they are until `done`. Returns SPOOL_NOWHERE, and
  * never calls `done`, if the spool is out of order or its queue is full. After a failed write the
- * caller still deletes the place.
+ * caller still deletes the locator.
  */
-spool_locator spool_pack(struct spool *spool, struct slice label, struct slice body,
+spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slice body,
                          spool_done *done, void *owner);
 
 /* Deletes a record of either kind, once. It does not come back after a crash of the daemon. */
-void spool_delete(struct spool *spool, spool_locator place);
+void spool_delete(struct spool *spool, spool_locator locator);
 /*
  * A batch may carry out a plain deletion ahead of the writes just before it. This one waits until
  * they have been tried, whether or not they succeed. It syncs nothing.
  */
-void spool_delete_after_writes(struct spool *spool, spool_locator place);
+void spool_delete_after_writes(struct spool *spool, spool_locator locator);
 
 /* Calls `done` when all earlier deletions would outlast a power cut. */
 void spool_sync(struct spool *spool, spool_done *done, void *owner);
@@ -83,16 +83,16 @@ void spool_sync(struct spool *spool, spool_done *done, void *owner);
 void spool_drain(struct spool *spool);
 
 struct spool_record {
-    char *memory; /* the caller frees it; label and body point into it */
+    char *memory; /* the caller frees it; metadata and body point into it */
     struct slice metadata, body;
     struct spool_file *file; /* of a large record, whose `body` is empty; the caller closes it */
 };
 
 /*
  * Reads and checks a record. Unless `may_wait`, only if that needs nothing from the disk, which for
- * a large record means that it is open or lately was. It is SPOOL_GONE until its label is written.
+ * a large record means that it is open or lately was. It is SPOOL_GONE until it has metadata.
  */
-enum spool_status spool_read(struct spool *spool, spool_locator place, bool may_wait,
+enum spool_status spool_read(struct spool *spool, spool_locator locator, bool may_wait,
                              struct spool_record *record);
 
 /* Work for a reading thread, on which calls may wait. It sits inside its owner. */
@@ -105,14 +105,14 @@ void spool_submit(struct spool *spool, struct spool_job *job);
 
 /* How the caller learns what the spool holds. Each returns false to give up. */
 struct spool_recovery {
-    /* The index from a clean stop, checked. The caller calls spool_adopt() for each place in it. */
+    /* The index from a clean stop, checked. The caller calls spool_adopt() for each locator. */
     bool (*index)(void *owner, struct slice index);
     /* Otherwise, or if `index` gave up before adopting any: each sound record, already adopted. */
-    bool (*record)(void *owner, spool_locator place, struct slice label, int64_t footprint);
+    bool (*record)(void *owner, spool_locator locator, struct slice metadata, int64_t footprint);
     void *owner;
 };
 
 /* Waits for the disk. Call it once; the spool can be used from other threads meanwhile. */
 void spool_recover(struct spool *spool, const struct spool_recovery *recovery);
 /* False if the record is known not to be there, which the caller counts as damage. */
-bool spool_adopt(struct spool *spool, spool_locator place);
+bool spool_adopt(struct spool *spool, spool_locator locator);

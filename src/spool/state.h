@@ -7,17 +7,18 @@
 #include "spool/folder.h"
 #include "spool/health.h"
 #include "spool/packs.h"
+#include "spool/queue.h"
 #include "spool/readers.h"
 #include "spool/space.h"
-#include "spool/writer.h"
 
 struct spool {
     uint64_t secret;
     struct readers *readers;
+    pthread_t writer;
 
     /* Never held during I/O. An address is taken or freed, and its change queued, in one hold. */
     pthread_mutex_t lock;
-    struct writer writer;
+    struct change_queue queue;
     struct space space;
     struct catalog catalog;
     int64_t size, min_free;

@@ -1,107 +1,170 @@
 #include "spool/writer.h"
 
 #include "base/lock.h"
-#include "spool/batch.h"
+#include "spool/repair.h"
 #include "spool/state.h"
 
-/* Changes gather for this long, or up to this size, so that many share one context switch. */
+/* Changes gather for this long, so that many share one context switch. */
 #define LINGER_TIME (2 * MILLISECOND)
-#define WAKING_BYTES (512 * KIB)
-
-/* New records are refused beyond these. Blocks are limited by those who write them. */
-#define RECORD_BYTES_LIMIT (32 * MIB)
-#define CHANGE_LIMIT 16384
-
 #define KEPT_QUEUE_CAPACITY (256 * KIB)
 
-bool writer_takes_records(const struct spool *spool)
+/* Packed records that lie end to end, and the deletions queued before and between them. */
+struct step {
+    struct slice entries;
+    struct stretch stretch;
+};
+
+/* The first entry must be a change. */
+static struct change take_change(struct slice *entries)
 {
-    return spool_is_writable(spool) && spool->writer.record_bytes < RECORD_BYTES_LIMIT &&
-           spool->writer.queued_changes < CHANGE_LIMIT;
+    struct change change;
+
+    memcpy(&change, entries->data + sizeof(spool_locator), sizeof change);
+    *entries = slice_skip(*entries, sizeof(spool_locator) + sizeof change);
+    return change;
 }
 
-void writer_add_deletion(struct spool *spool, spool_locator place)
+/* Returns the locator to delete, or SPOOL_NOWHERE and the change. */
+static spool_locator take_entry(struct slice *entries, struct change *change)
 {
-    buffer_append(&spool->writer.queue, (struct slice){(const char *)&place, sizeof place});
-    spool->writer.asked++;
+    spool_locator deleted;
+
+    memcpy(&deleted, entries->data, sizeof deleted);
+    if (deleted == SPOOL_NOWHERE)
+        *change = take_change(entries);
+    else
+        *entries = slice_skip(*entries, sizeof deleted);
+    return deleted;
 }
 
-void writer_add(struct spool *spool, const struct change *change)
+/* SPOOL_NOWHERE when none is left. */
+static spool_locator take_deletion(struct slice *entries)
 {
-    struct writer *writer = &spool->writer;
-    size_t length = change->label.length + change->body.length;
+    spool_locator deleted = SPOOL_NOWHERE;
+    struct change skipped;
 
-    writer_add_deletion(spool, SPOOL_NOWHERE);
-    buffer_append(&writer->queue, (struct slice){(const char *)change, sizeof *change});
-    writer->queued_changes++;
-    writer->queued_bytes += length;
-    writer->record_bytes += change->file == NULL ? length : change->label.length;
-    writer->urgent |= change->urgent || writer->queued_bytes >= WAKING_BYTES;
+    while (deleted == SPOOL_NOWHERE && entries->length > 0)
+        deleted = take_entry(entries, &skipped);
+    return deleted;
 }
 
-void writer_unlock(struct spool *spool)
+/* Whether the record that was at this locator has its header within the stretch. */
+static bool covers(const struct stretch *stretch, spool_locator locator)
 {
-    struct writer *writer = &spool->writer;
-    bool wake = (writer->state == WRITER_ASLEEP && buffer_length(&writer->queue) > 0) ||
-                (writer->state == WRITER_LINGERING && writer->urgent);
+    struct extent record = extent_of_locator(locator);
 
-    if (wake)
-        writer->state = WRITER_BUSY;
-    pthread_mutex_unlock(&spool->lock);
-    if (wake)
-        pthread_cond_signal(&writer->work);
+    return !locator_is_large(locator) && record.length > 0 &&
+           record.address >= stretch->extent.address &&
+           record.address < stretch->extent.address + stretch->extent.length;
 }
 
-void writer_ask(struct spool *spool, const struct change *change)
+/* The step is empty if the batch begins with a change of another kind. */
+static void take_step(struct slice *batch, struct step *step)
 {
-    pthread_mutex_lock(&spool->lock);
-    writer_add(spool, change);
-    writer_unlock(spool);
-}
+    struct slice rest = *batch;
+    size_t taken = 0;
+    struct change change;
 
-static enum spool_status do_nothing(struct spool *spool, const struct change *change)
-{
-    (void)spool;
-    (void)change;
-    return SPOOL_DONE;
-}
-
-void writer_nudge(struct spool *spool)
-{
-    writer_ask(spool, &(struct change){.run = do_nothing});
-}
-
-uint64_t writer_drain(struct spool *spool)
-{
-    struct writer *writer = &spool->writer;
-
-    pthread_mutex_lock(&spool->lock);
-    uint64_t asked = writer->asked;
-    if (buffer_length(&writer->queue) > 0) {
-        writer->urgent = true;
-        pthread_cond_signal(&writer->work);
+    step->stretch.extent = (struct extent){0};
+    step->stretch.count = 0;
+    while (rest.length > 0) {
+        spool_locator deleted = take_entry(&rest, &change);
+        if (deleted == SPOOL_NOWHERE ? change.run != NULL || !stretch_add(&step->stretch, &change)
+                                     : covers(&step->stretch, deleted))
+            break;
+        /* A deletion stays with the record after it, which often takes its place. */
+        if (deleted == SPOOL_NOWHERE || step->stretch.count == 0)
+            taken = batch->length - rest.length;
     }
-    while (writer->finished < asked)
-        pthread_cond_wait(&writer->progress, &spool->lock);
-    pthread_mutex_unlock(&spool->lock);
-    return asked;
+    step->entries = slice_first(*batch, taken);
+    *batch = slice_skip(*batch, taken);
+}
+
+/* Asks for all the pages that the batch must read, so that the disk works on many at once. */
+static void read_ahead(struct spool *spool, struct slice batch)
+{
+    struct step step;
+    spool_locator deleted;
+
+    while (batch.length > 0) {
+        take_step(&batch, &step);
+        if (step.entries.length == 0)
+            take_change(&batch);
+        while ((deleted = take_deletion(&step.entries)) != SPOOL_NOWHERE) {
+            if (!locator_is_large(deleted) && !covers(&step.stretch, deleted))
+                packs_read_ahead(spool, extent_of_locator(deleted).address);
+        }
+        if (step.stretch.count > 0) {
+            packs_read_ahead(spool, step.stretch.extent.address);
+            packs_read_ahead(spool, step.stretch.extent.address + step.stretch.extent.length - 1);
+        }
+    }
+}
+
+static void finish(const struct change *change, enum spool_status status)
+{
+    if (change->done != NULL)
+        change->done(change->owner, status);
+    if (change->file != NULL)
+        spool_file_close(change->file);
+}
+
+/* A record that is written over needs no erasing, unless the write fails. */
+static void run_step(struct spool *spool, const struct step *step)
+{
+    const struct stretch *stretch = &step->stretch;
+    struct slice entries = step->entries;
+    spool_locator deleted;
+
+    while ((deleted = take_deletion(&entries)) != SPOOL_NOWHERE) {
+        if (covers(stretch, deleted))
+            packs_note_deletion(spool, deleted);
+        else
+            repair_delete(spool, deleted);
+    }
+    if (stretch->count == 0)
+        return;
+
+    enum spool_status status = packs_write(spool, stretch);
+    entries = step->entries;
+    while (status != SPOOL_DONE && (deleted = take_deletion(&entries)) != SPOOL_NOWHERE) {
+        if (covers(stretch, deleted))
+            repair_delete(spool, deleted);
+    }
+    for (size_t index = 0; index < stretch->count; index++)
+        finish(&stretch->records[index], status);
+}
+
+static void run_changes(struct spool *spool, struct slice batch)
+{
+    struct step step;
+
+    while (batch.length > 0) {
+        take_step(&batch, &step);
+        if (step.entries.length > 0) {
+            run_step(spool, &step);
+        } else {
+            struct change change = take_change(&batch);
+            finish(&change, change.run(spool, &change));
+        }
+    }
 }
 
 static void await_work(struct spool *spool)
 {
-    struct writer *writer = &spool->writer;
+    struct change_queue *queue = &spool->queue;
 
-    writer->state = WRITER_LINGERING;
-    if (!writer->urgent && !writer->stopping)
-        condition_wait_until(&writer->work, &spool->lock, clock_steady() + LINGER_TIME);
-    if (buffer_length(&writer->queue) == 0 && !writer->stopping) {
-        writer->state = WRITER_ASLEEP;
+    queue->writer = WRITER_LINGERING;
+    if (!queue->urgent && !queue->stopping)
+        condition_wait_until(&queue->work, &spool->lock, clock_steady() + LINGER_TIME);
+    if (buffer_length(&queue->entries) == 0 && !queue->stopping) {
+        queue->writer = WRITER_ASLEEP;
         if (spool_is_writable(spool))
-            pthread_cond_wait(&writer->work, &spool->lock);
+            pthread_cond_wait(&queue->work, &spool->lock);
         else
-            condition_wait_until(&writer->work, &spool->lock, clock_steady() + HEALTH_INTERVAL);
+            condition_wait_until(&queue->work, &spool->lock, clock_steady() + HEALTH_INTERVAL);
     }
-    writer->state = WRITER_BUSY;
+    queue->writer = WRITER_BUSY;
 }
 
 /* Returns whether the batch took so long that the disk must have made it wait. */
@@ -109,11 +172,11 @@ static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_bef
 {
     int64_t began = clock_steady();
 
-    health_check(spool);
+    repair_check(spool);
     if (waited_before)
-        batch_read_ahead(spool, buffer_slice(batch));
-    batch_run(spool, buffer_slice(batch));
-    budget_enforce(spool);
+        read_ahead(spool, buffer_slice(batch));
+    run_changes(spool, buffer_slice(batch));
+    packs_trim_to_size(spool);
     buffer_clear(batch);
     if (batch->capacity > KEPT_QUEUE_CAPACITY)
         buffer_free(batch);
@@ -123,18 +186,18 @@ static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_bef
 static void *run_writer(void *argument)
 {
     struct spool *spool = argument;
-    struct writer *writer = &spool->writer;
+    struct change_queue *queue = &spool->queue;
     struct buffer spare = {0};
     bool waited = false;
 
     pthread_mutex_lock(&spool->lock);
-    while (!writer->stopping || buffer_length(&writer->queue) > 0) {
+    while (!queue->stopping || buffer_length(&queue->entries) > 0) {
         await_work(spool);
-        struct buffer batch = writer->queue;
-        uint64_t asked = writer->asked;
-        writer->queue = spare;
-        writer->queued_bytes = writer->record_bytes = writer->queued_changes = 0;
-        writer->urgent = false;
+        struct buffer batch = queue->entries;
+        uint64_t asked = queue->asked;
+        queue->entries = spare;
+        queue->bytes = queue->record_bytes = queue->changes = 0;
+        queue->urgent = false;
         budget_take_stock(spool);
 
         pthread_mutex_unlock(&spool->lock);
@@ -142,8 +205,8 @@ static void *run_writer(void *argument)
         pthread_mutex_lock(&spool->lock);
 
         spare = batch;
-        writer->finished = asked;
-        pthread_cond_broadcast(&writer->progress);
+        queue->finished = asked;
+        pthread_cond_broadcast(&queue->progress);
     }
     pthread_mutex_unlock(&spool->lock);
     buffer_free(&spare);
@@ -152,19 +215,19 @@ static void *run_writer(void *argument)
 
 void writer_start(struct spool *spool)
 {
-    pthread_cond_init(&spool->writer.work, NULL);
-    pthread_cond_init(&spool->writer.progress, NULL);
-    spool->writer.thread = start_spool_thread("spool-writer", run_writer, spool);
+    pthread_cond_init(&spool->queue.work, NULL);
+    pthread_cond_init(&spool->queue.progress, NULL);
+    spool->writer = start_spool_thread("spool-writer", run_writer, spool);
 }
 
 void writer_stop(struct spool *spool)
 {
     pthread_mutex_lock(&spool->lock);
-    spool->writer.stopping = true;
-    pthread_cond_signal(&spool->writer.work);
+    spool->queue.stopping = true;
+    pthread_cond_signal(&spool->queue.work);
     pthread_mutex_unlock(&spool->lock);
-    pthread_join(spool->writer.thread, NULL);
-    pthread_cond_destroy(&spool->writer.work);
-    pthread_cond_destroy(&spool->writer.progress);
-    buffer_free(&spool->writer.queue);
+    pthread_join(spool->writer, NULL);
+    pthread_cond_destroy(&spool->queue.work);
+    pthread_cond_destroy(&spool->queue.progress);
+    buffer_free(&spool->queue.entries);
 }

@@ -13,7 +13,7 @@
 
 /* The seeds' checksums are bound to these. */
 #define SECRET UINT64_C(0x0123456789abcdef)
-#define LARGE_PLACE UINT64_C(0xf3277614c3e1ece7)
+#define LARGE_LOCATOR UINT64_C(0xf3277614c3e1ece7)
 
 /* No fuzzer can guess a checksum, so the first header gets the right one for whatever it says. */
 static void put_file(int folder, const char *name, struct slice input, uint64_t location)
@@ -48,7 +48,7 @@ static void put_spool(const char *state_dir, struct slice input)
     put_file(folder, pack_name(0).text, input, 0);
     put_file(folder, "index", input, INDEX_LOCATION);
     folder = enter_new_folder(folder, "large");
-    put_file(folder, large_name(LARGE_PLACE).text, input, LARGE_PLACE);
+    put_file(folder, large_name(LARGE_LOCATOR).text, input, LARGE_LOCATOR);
     disk_close(&folder);
 }
 
@@ -65,36 +65,38 @@ static void read_blocks(struct spool_file *file)
     }
 }
 
-static bool read_and_delete(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool read_and_delete(void *owner, spool_locator locator, struct slice metadata,
+                            int64_t footprint)
 {
     struct spool_record record;
 
-    ENSURE(spool_read(owner, place, true, &record) == SPOOL_DONE);
-    ENSURE(slice_equals(record.metadata, label));
-    ENSURE(footprint > (int64_t)(label.length + record.body.length));
+    ENSURE(spool_read(owner, locator, true, &record) == SPOOL_DONE);
+    ENSURE(slice_equals(record.metadata, metadata));
+    ENSURE(footprint > (int64_t)(metadata.length + record.body.length));
     if (record.file != NULL)
         read_blocks(record.file);
     spool_file_close(record.file);
     free(record.memory);
-    spool_delete(owner, place);
+    spool_delete(owner, locator);
     return true;
 }
 
 static bool adopt_and_delete(void *owner, struct slice index)
 {
     for (struct byte_reader reader = {.rest = index}; reader.rest.length > 0;) {
-        spool_locator place = bytes_get(&reader, sizeof place);
-        if (spool_adopt(owner, place))
-            spool_delete(owner, place);
+        spool_locator locator = bytes_get(&reader, sizeof locator);
+        if (spool_adopt(owner, locator))
+            spool_delete(owner, locator);
     }
     return true;
 }
 
-static bool never_called(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool never_called(void *owner, spool_locator locator, struct slice metadata,
+                         int64_t footprint)
 {
     (void)owner;
-    (void)place;
-    (void)label;
+    (void)locator;
+    (void)metadata;
     (void)footprint;
     invariant_broken("a deleted record came back", __FILE__, __LINE__);
 }

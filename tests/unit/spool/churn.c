@@ -21,9 +21,9 @@ void churn_evict(struct churn *churn)
     struct item *item =
         &churn->items[churn->at_random ? random_next(&churn->random) % churn->count : 0];
 
-    spool_delete(churn->rig.spool, item->place);
+    spool_delete(churn->rig.spool, item->locator);
     churn->footprints -= item_footprint(item);
-    churn->payload -= ITEM_LABEL_LENGTH + item->length;
+    churn->payload -= ITEM_METADATA_LENGTH + item->length;
     churn->count--;
     if (churn->at_random)
         *item = churn->items[churn->count];
@@ -43,7 +43,7 @@ void churn_store(struct churn *churn, int64_t length)
         status = item_store(&churn->rig, &item);
         if (status != SPOOL_DONE) {
             require(status == SPOOL_FULL && churn->count > 0);
-            spool_delete(churn->rig.spool, item.place);
+            spool_delete(churn->rig.spool, item.locator);
             churn->refusals++;
             allowed = churn->footprints + footprint - MAX(1, footprint / 8);
         }
@@ -52,5 +52,5 @@ void churn_store(struct churn *churn, int64_t length)
     require(churn->count < ITEM_LIMIT);
     churn->items[churn->count++] = item;
     churn->footprints += footprint;
-    churn->payload += ITEM_LABEL_LENGTH + length;
+    churn->payload += ITEM_METADATA_LENGTH + length;
 }

@@ -9,7 +9,7 @@ struct churn {
     size_t count;
     bool at_random;
     uint64_t random, last_id;
-    int64_t footprints, payload; /* the sums over all items; payload is labels and bodies */
+    int64_t footprints, payload; /* the sums over all items; payload is metadata and bodies */
     int64_t refusals;            /* by SPOOL_FULL */
 };
 

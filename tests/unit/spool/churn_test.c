@@ -118,12 +118,12 @@ TEST(a_pack_is_cut_short_across_segments_when_its_top_is_free)
     store_items(&rig, items, COUNT_OF(items), 100 * KIB);
     /* The middle goes first, and becomes a hole. Then only the last segment has a deletion. */
     for (size_t id = 1; id + 1 < COUNT_OF(items); id++)
-        spool_delete(rig.spool, items[id].place);
+        spool_delete(rig.spool, items[id].locator);
     spool_resize(rig.spool, MIB / 2, 0);
     spool_drain(rig.spool);
     ck_assert_int_gt(rig_usage(&rig).apparent, 8 * MIB);
 
-    spool_delete(rig.spool, items[COUNT_OF(items) - 1].place);
+    spool_delete(rig.spool, items[COUNT_OF(items) - 1].locator);
     spool_resize(rig.spool, 128 * KIB, 0);
     spool_drain(rig.spool);
     ck_assert_int_lt(rig_usage(&rig).apparent, 128 * KIB);
@@ -193,7 +193,7 @@ static void *use_shelf(void *argument)
         pthread_mutex_unlock(&shelf->lock);
         *visit = (struct visit){{.run = run_visit}, shelf, step % 2 == 0 ? old : item};
         spool_submit(shelf->rig.spool, &visit->job);
-        spool_delete(shelf->rig.spool, old.place);
+        spool_delete(shelf->rig.spool, old.locator);
     }
     return NULL;
 }

@@ -8,7 +8,7 @@
 #define PACKED_COUNT 3
 #define PACKED_BODY 1000
 #define LARGE_BODY (300 * KIB)
-#define RECORD packed_length(ITEM_LABEL_LENGTH, PACKED_BODY)
+#define RECORD packed_length(ITEM_METADATA_LENGTH, PACKED_BODY)
 
 enum target {
     PACK,
@@ -75,7 +75,7 @@ TEST(damage_costs_only_the_records_hit_and_is_counted)
 {
     const struct damage cases[] = {
         {PACK, FLIP, RECORD + HEADER_SIZE, 2},
-        {PACK, FLIP, RECORD + HEADER_SIZE + ITEM_LABEL_LENGTH + PACKED_BODY - 1, 2},
+        {PACK, FLIP, RECORD + HEADER_SIZE + ITEM_METADATA_LENGTH + PACKED_BODY - 1, 2},
         {PACK, ZERO, RECORD - 90, 1 | 2},
         {PACK, CUT, RECORD + 10, 2 | 4},
         {PACK, CUT, 2 * RECORD + 500, 4},
@@ -146,7 +146,7 @@ TEST(a_copy_of_a_record_inside_a_body_is_not_taken_for_a_record)
     spool_locator carrier = spool_pack(rig.spool, pattern(1, 0, UNIT_SIZE - HEADER_SIZE),
                                        (struct slice){copy, (size_t)length}, NULL, NULL);
     spool_delete(rig.spool, carrier);
-    spool_delete(rig.spool, original.place);
+    spool_delete(rig.spool, original.locator);
     rig_restart(&rig, NULL, 0);
     ck_assert_uint_eq(rig.found_count, 0);
     rig_finish(&rig);
@@ -161,7 +161,7 @@ TEST(a_body_that_ends_in_a_mark_does_not_revive_a_deleted_record)
     spool_locator first = spool_pack(rig.spool, SLICE("one unit"), SLICE(""), NULL, NULL);
     struct item second = stored_item(&rig, 1, PACKED_BODY);
     spool_delete(rig.spool, first);
-    spool_delete(rig.spool, second.place);
+    spool_delete(rig.spool, second.locator);
 
     bytes_put(&mark, MARK_PACKED, MARK_SIZE);
     spool_delete(rig.spool, spool_pack(rig.spool, pattern(1, 0, UNIT_SIZE - HEADER_SIZE),

@@ -64,11 +64,11 @@ TEST(a_disk_that_refuses_writes_is_logged_once_and_deletions_wait_for_it)
 
     rlim_t limit = set_limit(RLIMIT_FSIZE, 0);
     require(item_store(&rig, &refused) == SPOOL_FAILED && !spool_is_writable(rig.spool));
-    spool_delete(rig.spool, refused.place);
-    require(item_store(&rig, &refused) == SPOOL_FAILED && refused.place == SPOOL_NOWHERE);
+    spool_delete(rig.spool, refused.locator);
+    require(item_store(&rig, &refused) == SPOOL_FAILED && refused.locator == SPOOL_NOWHERE);
     require(spool_file_create(rig.spool) == NULL);
     require(item_check(&rig, &kept) == SPOOL_DONE);
-    spool_delete(rig.spool, deleted.place);
+    spool_delete(rig.spool, deleted.locator);
     require(sync_spool(&rig) == SPOOL_FAILED);
     set_limit(RLIMIT_FSIZE, limit);
 
@@ -82,7 +82,7 @@ TEST(a_disk_that_refuses_writes_is_logged_once_and_deletions_wait_for_it)
     rig_finish(&rig);
 }
 
-TEST(a_removed_state_folder_is_made_again_and_old_places_mean_nothing)
+TEST(a_removed_state_folder_is_made_again_and_old_locators_mean_nothing)
 {
     struct rig rig;
 
@@ -99,7 +99,7 @@ TEST(a_removed_state_folder_is_made_again_and_old_places_mean_nothing)
     struct item new[] = {stored_item(&rig, 3, 500), stored_item(&rig, 4, 2 * LARGE)};
     for (size_t index = 0; index < COUNT_OF(old); index++) {
         ck_assert_int_eq(item_check(&rig, &old[index]), SPOOL_GONE);
-        spool_delete(rig.spool, old[index].place);
+        spool_delete(rig.spool, old[index].locator);
     }
     rig_restart(&rig, new, COUNT_OF(new));
     ck_assert(rig.used_index && spool_secret(rig.spool) == secret);
@@ -206,7 +206,7 @@ TEST(free_pages_that_could_not_be_given_back_are_once_the_disk_works)
     rig_start(&rig, 8 * MIB);
     store_items(&rig, items, COUNT_OF(items), 100 * KIB);
     for (size_t id = 0; id < COUNT_OF(items); id += 2)
-        spool_delete(rig.spool, items[id].place);
+        spool_delete(rig.spool, items[id].locator);
     spool_drain(rig.spool);
 
     struct path pack = rig_path(&rig, spool_secret(rig.spool), "pack-00000");
@@ -232,7 +232,7 @@ TEST(nothing_is_written_below_the_floor_of_free_space)
     spool_resize(rig.spool, MIB, INT64_MAX / 2);
     for (size_t index = 0; index < COUNT_OF(refused); index++) {
         ck_assert_int_eq(item_store(&rig, &refused[index]), SPOOL_FULL);
-        spool_delete(rig.spool, refused[index].place);
+        spool_delete(rig.spool, refused[index].locator);
     }
     assert_log(capture, "floor of free space", false);
     spool_resize(rig.spool, MIB, 0);

@@ -9,30 +9,30 @@
 
 #define BLOCK SPOOL_BLOCK_SIZE
 
-static struct spool_file *open_file(struct rig *rig, spool_locator place)
+static struct spool_file *open_file(struct rig *rig, spool_locator locator)
 {
     struct spool_record record;
 
-    ck_assert_int_eq(spool_read(rig->spool, place, true, &record), SPOOL_DONE);
+    ck_assert_int_eq(spool_read(rig->spool, locator, true, &record), SPOOL_DONE);
     free(record.memory);
     return record.file;
 }
 
-static struct spool_file *labelled_file(struct rig *rig)
+static struct spool_file *file_with_metadata(struct rig *rig)
 {
     struct spool_file *file = spool_file_create(rig->spool);
 
-    ck_assert_int_eq(write_label(rig, file, SLICE("label")), SPOOL_DONE);
+    ck_assert_int_eq(write_metadata(rig, file, SLICE("label")), SPOOL_DONE);
     return file;
 }
 
 static struct spool_file *reopened(struct rig *rig, struct spool_file *file)
 {
-    spool_locator place = spool_file_locator(file);
+    spool_locator locator = spool_file_locator(file);
 
     spool_file_close(file);
     rig_restart(rig, NULL, 0);
-    return open_file(rig, place);
+    return open_file(rig, locator);
 }
 
 static bool holds(struct spool_file *file, int64_t block, struct slice expected)
@@ -49,7 +49,7 @@ TEST(blocks_may_come_in_any_order_and_lie_beyond_4_gib)
     struct rig rig;
 
     rig_start(&rig, MIB);
-    struct spool_file *file = labelled_file(&rig);
+    struct spool_file *file = file_with_metadata(&rig);
     for (size_t index = 0; index < COUNT_OF(blocks); index++)
         ck_assert_int_eq(write_block(&rig, file, blocks[index], pattern(1, blocks[index], BLOCK)),
                          SPOOL_DONE);
@@ -68,7 +68,7 @@ TEST(blocks_may_come_in_any_order_and_lie_beyond_4_gib)
     rig_finish(&rig);
 }
 
-TEST(a_label_can_be_replaced_by_one_of_any_length)
+TEST(metadata_can_be_replaced_by_metadata_of_any_length)
 {
     const int64_t lengths[] = {SPOOL_METADATA_LIMIT, HEAD_SIZE - HEADER_SIZE + 1,
                                HEAD_SIZE - HEADER_SIZE, 0};
@@ -76,19 +76,20 @@ TEST(a_label_can_be_replaced_by_one_of_any_length)
     struct rig rig;
 
     rig_start(&rig, MIB);
-    struct spool_file *file = labelled_file(&rig);
+    struct spool_file *file = file_with_metadata(&rig);
     int64_t empty = rig_usage(&rig).blocks - FORMAT_PAGE;
     write_block(&rig, file, 0, pattern(1, 0, BLOCK));
     for (size_t index = 0; index < COUNT_OF(lengths); index++) {
-        struct slice label = pattern(index, 0, lengths[index]);
-        ck_assert_int_eq(write_label(&rig, file, label), SPOOL_DONE);
-        ck_assert_int_le(rig_usage(&rig).blocks - empty, spool_file_footprint(label.length, BLOCK));
-        spool_locator place = spool_file_locator(file);
+        struct slice metadata = pattern(index, 0, lengths[index]);
+        ck_assert_int_eq(write_metadata(&rig, file, metadata), SPOOL_DONE);
+        ck_assert_int_le(rig_usage(&rig).blocks - empty,
+                         spool_file_footprint(metadata.length, BLOCK));
+        spool_locator locator = spool_file_locator(file);
         spool_file_close(file);
         rig_restart(&rig, NULL, 0);
-        ck_assert_int_eq(spool_read(rig.spool, place, true, &record), SPOOL_DONE);
+        ck_assert_int_eq(spool_read(rig.spool, locator, true, &record), SPOOL_DONE);
         file = record.file;
-        ck_assert(slice_equals(record.metadata, label) && holds(file, 0, pattern(1, 0, BLOCK)));
+        ck_assert(slice_equals(record.metadata, metadata) && holds(file, 0, pattern(1, 0, BLOCK)));
         free(record.memory);
     }
     spool_file_close(file);
@@ -101,8 +102,8 @@ TEST(a_deleted_file_can_be_read_through_its_handle_but_not_written)
 
     rig_start(&rig, MIB);
     struct item item = stored_item(&rig, 1, 5 * BLOCK);
-    struct spool_file *file = open_file(&rig, item.place);
-    spool_delete(rig.spool, item.place);
+    struct spool_file *file = open_file(&rig, item.locator);
+    spool_delete(rig.spool, item.locator);
     ck_assert_int_eq(item_check(&rig, &item), SPOOL_GONE);
     ck_assert_int_eq(write_block(&rig, file, 5, SLICE("more")), SPOOL_GONE);
     ck_assert_int_eq(rig_usage(&rig).files, 0);
@@ -111,7 +112,7 @@ TEST(a_deleted_file_can_be_read_through_its_handle_but_not_written)
     rig_finish(&rig);
 }
 
-TEST(a_file_without_a_label_is_removed_at_close)
+TEST(a_file_without_metadata_is_removed_at_close)
 {
     struct rig rig;
 
@@ -131,7 +132,7 @@ TEST(a_moving_window_takes_no_more_than_its_width)
     struct rig rig;
 
     rig_start(&rig, MIB);
-    struct spool_file *file = labelled_file(&rig);
+    struct spool_file *file = file_with_metadata(&rig);
     for (int64_t block = 0; block < end; block++) {
         spool_file_discard(file, block - width, block - width + 1);
         require(!spool_file_has(file, block - width));
@@ -151,7 +152,7 @@ TEST(writes_and_discards_take_effect_in_order)
     struct rig rig;
 
     rig_start(&rig, MIB);
-    struct spool_file *file = labelled_file(&rig);
+    struct spool_file *file = file_with_metadata(&rig);
     for (int64_t block = 0; block < 3; block++)
         spool_file_write(file, block, pattern(1, block, BLOCK), NULL, NULL);
     spool_file_discard(file, 1, INT64_MAX);
@@ -173,14 +174,14 @@ TEST(only_blocks_checked_since_the_file_last_changed_are_lent)
 
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, MIB + 7);
-    struct spool_file *file = open_file(&rig, item.place);
+    struct spool_file *file = open_file(&rig, item.locator);
     ck_assert(!spool_file_lend(file, 0, item.length, &loan));
     ck_assert(holds(file, 0, pattern(1, 0, BLOCK)) && spool_file_lend(file, 0, MIB, &loan));
     ck_assert_uint_eq(loan.length, BLOCK);
     spool_file_close(file);
 
     item_check(&rig, &item);
-    file = open_file(&rig, item.place);
+    file = open_file(&rig, item.locator);
     ck_assert(spool_file_lend(file, 5, INT64_MAX, &loan));
     ck_assert_uint_eq(loan.length, item.length - 5);
     ck_assert_int_eq(pread(loan.descriptor, bytes, sizeof bytes, loan.offset), sizeof bytes);
@@ -212,7 +213,7 @@ TEST(lent_pages_are_changed_neither_by_a_rewrite_nor_by_a_discard)
 
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, 5 * BLOCK);
-    struct spool_file *file = open_file(&rig, item.place);
+    struct spool_file *file = open_file(&rig, item.locator);
     int borrower = lend_to_pipe(file);
 
     flip_byte(rig_large_path(&rig, &item).text, block_offset(1) - 1);
@@ -248,7 +249,7 @@ TEST(pages_that_have_left_memory_are_not_lent)
 
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, 5 * BLOCK);
-    struct spool_file *file = open_file(&rig, item.place);
+    struct spool_file *file = open_file(&rig, item.locator);
     item_check(&rig, &item);
     ck_assert(spool_file_lend(file, 0, item.length, &loan));
     fdatasync(loan.descriptor);

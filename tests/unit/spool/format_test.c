@@ -32,13 +32,13 @@ static void open_fixture(struct rig *rig, bool with_index)
     free(fixture);
 }
 
-/* Each body is "body of " and the label. */
-static void check_record(struct rig *rig, spool_locator place)
+/* Each body is "body of " and the metadata. */
+static void check_record(struct rig *rig, spool_locator locator)
 {
     struct spool_record record;
     char expected[100], block[100];
 
-    ck_assert_int_eq(spool_read(rig->spool, place, true, &record), SPOOL_DONE);
+    ck_assert_int_eq(spool_read(rig->spool, locator, true, &record), SPOOL_DONE);
     snprintf(expected, sizeof expected, "body of %.*s", SLICE_PRINT(record.metadata));
     if (record.file != NULL) {
         record.body = (struct slice){block, strlen(expected)};
@@ -51,11 +51,12 @@ static void check_record(struct rig *rig, spool_locator place)
     rig->found_count++;
 }
 
-static bool check_scanned(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool check_scanned(void *owner, spool_locator locator, struct slice metadata,
+                          int64_t footprint)
 {
-    (void)label;
+    (void)metadata;
     (void)footprint;
-    check_record(owner, place);
+    check_record(owner, locator);
     return true;
 }
 
@@ -64,9 +65,9 @@ static bool check_indexed(void *owner, struct slice index)
     struct rig *rig = owner;
 
     for (struct byte_reader reader = {.rest = index}; reader.rest.length > 0;) {
-        spool_locator place = bytes_get(&reader, sizeof place);
-        ck_assert(spool_adopt(rig->spool, place));
-        check_record(rig, place);
+        spool_locator locator = bytes_get(&reader, sizeof locator);
+        ck_assert(spool_adopt(rig->spool, locator));
+        check_record(rig, locator);
     }
     rig->used_index = true;
     return true;
@@ -88,7 +89,7 @@ TEST(blocks_lie_where_format_1_puts_them)
 {
     ck_assert_int_eq(checksum_offset(127), 4088);
     ck_assert_int_eq(block_offset(127), 8327168);
-    ck_assert_int_eq(LABEL_TAIL_OFFSET, 8392704);
+    ck_assert_int_eq(METADATA_TAIL_OFFSET, 8392704);
     ck_assert_int_eq(checksum_offset(128), 8589312);
     ck_assert_int_eq(block_offset(128), 8622080);
     ck_assert_int_eq(block_offset(4224), 277090304);

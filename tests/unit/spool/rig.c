@@ -46,19 +46,20 @@ static bool take_index(void *owner, struct slice index)
     rig->used_index = true;
     for (; index.length > 0; index = slice_skip(index, sizeof item)) {
         memcpy(&item, index.data, sizeof item);
-        if (spool_adopt(rig->spool, item.place))
+        if (spool_adopt(rig->spool, item.locator))
             add_found(rig, item);
     }
     return true;
 }
 
-static bool take_record(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool take_record(void *owner, spool_locator locator, struct slice metadata,
+                        int64_t footprint)
 {
-    struct byte_reader reader = {.rest = label};
-    struct item item = {.id = bytes_get(&reader, 8), .place = place};
+    struct byte_reader reader = {.rest = metadata};
+    struct item item = {.id = bytes_get(&reader, 8), .locator = locator};
 
     item.length = (int64_t)bytes_get(&reader, 8);
-    require(place_is_large(place) || footprint == item_footprint(&item));
+    require(locator_is_large(locator) || footprint == item_footprint(&item));
     add_found(owner, item);
     return true;
 }
@@ -113,7 +114,7 @@ struct path rig_large_path(const struct rig *rig, const struct item *item)
 {
     char name[64];
 
-    snprintf(name, sizeof name, "large/%s", large_name(item->place).text);
+    snprintf(name, sizeof name, "large/%s", large_name(item->locator).text);
     return rig_path(rig, spool_secret(rig->spool), name);
 }
 
@@ -209,11 +210,11 @@ enum spool_status write_block(struct rig *rig, struct spool_file *file, int64_t 
     return awaited(rig, &status);
 }
 
-enum spool_status write_label(struct rig *rig, struct spool_file *file, struct slice label)
+enum spool_status write_metadata(struct rig *rig, struct spool_file *file, struct slice metadata)
 {
     atomic_int status = -1;
 
-    spool_file_label(file, label, note_status, &status);
+    spool_file_label(file, metadata, note_status, &status);
     return awaited(rig, &status);
 }
 
@@ -232,18 +233,18 @@ static bool is_large(const struct item *item)
 
 int64_t item_footprint(const struct item *item)
 {
-    return is_large(item) ? spool_file_footprint(ITEM_LABEL_LENGTH, item->length)
-                          : spool_packed_footprint(ITEM_LABEL_LENGTH, (size_t)item->length);
+    return is_large(item) ? spool_file_footprint(ITEM_METADATA_LENGTH, item->length)
+                          : spool_packed_footprint(ITEM_METADATA_LENGTH, (size_t)item->length);
 }
 
-struct buffer item_label(const struct item *item)
+struct buffer item_metadata(const struct item *item)
 {
-    struct buffer label = {0};
+    struct buffer metadata = {0};
 
-    bytes_put(&label, item->id, 8);
-    bytes_put(&label, (uint64_t)item->length, 8);
-    buffer_append(&label, pattern(item->id, -1, ITEM_LABEL_LENGTH - 16));
-    return label;
+    bytes_put(&metadata, item->id, 8);
+    bytes_put(&metadata, (uint64_t)item->length, 8);
+    buffer_append(&metadata, pattern(item->id, -1, ITEM_METADATA_LENGTH - 16));
+    return metadata;
 }
 
 static struct slice item_block(const struct item *item, int64_t block)
@@ -251,32 +252,33 @@ static struct slice item_block(const struct item *item, int64_t block)
     return pattern(item->id, block, MIN(SPOOL_BLOCK_SIZE, item->length - block * SPOOL_BLOCK_SIZE));
 }
 
-static spool_locator store_large(struct rig *rig, const struct item *item, struct slice label,
+static spool_locator store_large(struct rig *rig, const struct item *item, struct slice metadata,
                                  atomic_int *status)
 {
     struct spool_file *file = spool_file_create(rig->spool);
 
     if (file == NULL)
         return SPOOL_NOWHERE;
-    spool_locator place = spool_file_locator(file);
-    spool_file_label(file, label, note_status, status);
+    spool_locator locator = spool_file_locator(file);
+    spool_file_label(file, metadata, note_status, status);
     for (int64_t block = 0; block * SPOOL_BLOCK_SIZE < item->length; block++)
         spool_file_write(file, block, item_block(item, block), note_status, status);
     spool_file_close(file);
-    return place;
+    return locator;
 }
 
 enum spool_status item_store(struct rig *rig, struct item *item)
 {
-    struct buffer label = item_label(item);
+    struct buffer metadata = item_metadata(item);
     atomic_int status = -1;
 
-    item->place = is_large(item)
-                      ? store_large(rig, item, buffer_slice(&label), &status)
-                      : spool_pack(rig->spool, buffer_slice(&label),
-                                   pattern(item->id, 0, item->length), note_status, &status);
-    enum spool_status result = item->place != SPOOL_NOWHERE ? awaited(rig, &status) : SPOOL_FAILED;
-    buffer_free(&label);
+    item->locator = is_large(item)
+                        ? store_large(rig, item, buffer_slice(&metadata), &status)
+                        : spool_pack(rig->spool, buffer_slice(&metadata),
+                                     pattern(item->id, 0, item->length), note_status, &status);
+    enum spool_status result =
+        item->locator != SPOOL_NOWHERE ? awaited(rig, &status) : SPOOL_FAILED;
+    buffer_free(&metadata);
     return result;
 }
 
@@ -311,13 +313,13 @@ static enum spool_status check_blocks(struct spool_file *file, const struct item
 enum spool_status item_check(struct rig *rig, const struct item *item)
 {
     struct spool_record record;
-    enum spool_status status = spool_read(rig->spool, item->place, true, &record);
+    enum spool_status status = spool_read(rig->spool, item->locator, true, &record);
 
     if (status != SPOOL_DONE)
         return status;
-    struct buffer label = item_label(item);
-    require(slice_equals(record.metadata, buffer_slice(&label)));
-    buffer_free(&label);
+    struct buffer metadata = item_metadata(item);
+    require(slice_equals(record.metadata, buffer_slice(&metadata)));
+    buffer_free(&metadata);
     if (is_large(item)) {
         status = check_blocks(record.file, item);
         spool_file_close(record.file);

@@ -12,7 +12,7 @@
 struct item {
     uint64_t id;
     int64_t length; /* of the body; over SPOOL_PACKED_BODY_LIMIT makes a large record */
-    spool_locator place;
+    spool_locator locator;
 };
 
 struct rig {
@@ -25,7 +25,7 @@ struct rig {
     bool used_index;
 };
 
-#define ITEM_LABEL_LENGTH 200
+#define ITEM_METADATA_LENGTH 200
 
 void rig_start(struct rig *rig, int64_t size);
 void rig_open(struct rig *rig);
@@ -63,13 +63,13 @@ struct slice pattern(uint64_t id, int64_t block, int64_t length);
 void note_status(void *owner, enum spool_status status);
 enum spool_status write_block(struct rig *rig, struct spool_file *file, int64_t block,
                               struct slice bytes);
-enum spool_status write_label(struct rig *rig, struct spool_file *file, struct slice label);
+enum spool_status write_metadata(struct rig *rig, struct spool_file *file, struct slice metadata);
 enum spool_status sync_spool(struct rig *rig);
 
 /* The caller frees it. */
-struct buffer item_label(const struct item *item);
+struct buffer item_metadata(const struct item *item);
 int64_t item_footprint(const struct item *item);
-/* Stores the item and waits. It sets the place, even if the write then fails. */
+/* Stores the item and waits. It sets the locator, even if the write then fails. */
 enum spool_status item_store(struct rig *rig, struct item *item);
 struct item stored_item(struct rig *rig, uint64_t id, int64_t length);
 void store_items(struct rig *rig, struct item *items, size_t count, int64_t length);

@@ -118,14 +118,14 @@ TEST(a_pack_is_held_up_to_the_end_of_its_last_segment)
     }
 }
 
-TEST(a_place_holds_the_last_address_and_the_greatest_length)
+TEST(a_locator_holds_the_last_address_and_the_greatest_length)
 {
     struct extent extent = {PACK_LIMIT * PACK_SIZE - UNIT_SIZE,
                             packed_length(SPOOL_METADATA_LIMIT, SPOOL_PACKED_BODY_LIMIT),
                             GENERATION_COUNT - 1};
-    struct extent back = extent_of_place(place_of_extent(extent));
+    struct extent back = extent_of_locator(locator_of_extent(extent));
 
-    ck_assert(!place_is_large(place_of_extent(extent)));
+    ck_assert(!locator_is_large(locator_of_extent(extent)));
     ck_assert(back.address == extent.address && back.length == extent.length &&
               back.generation == extent.generation);
 }

@@ -31,31 +31,32 @@ TEST(records_of_every_size_outlast_a_restart_with_and_without_an_index)
     rig_finish(&rig);
 }
 
-TEST(the_largest_label_and_body_fit_in_one_packed_record)
+TEST(the_largest_metadata_and_body_fit_in_one_packed_record)
 {
-    struct slice label = pattern(1, 0, SPOOL_METADATA_LIMIT);
+    struct slice metadata = pattern(1, 0, SPOOL_METADATA_LIMIT);
     struct slice body = pattern(2, 0, SPOOL_PACKED_BODY_LIMIT);
     struct spool_record record;
     struct rig rig;
 
     rig_start(&rig, MIB);
-    spool_locator place = spool_pack(rig.spool, label, body, NULL, NULL);
+    spool_locator locator = spool_pack(rig.spool, metadata, body, NULL, NULL);
     spool_drain(rig.spool);
-    ck_assert_int_eq(spool_read(rig.spool, place, true, &record), SPOOL_DONE);
-    ck_assert(slice_equals(record.metadata, label) && slice_equals(record.body, body));
+    ck_assert_int_eq(spool_read(rig.spool, locator, true, &record), SPOOL_DONE);
+    ck_assert(slice_equals(record.metadata, metadata) && slice_equals(record.body, body));
     free(record.memory);
     rig_finish(&rig);
 }
 
-TEST(a_place_is_gone_even_when_its_space_holds_a_record_of_the_same_length)
+TEST(a_locator_is_gone_even_when_its_space_holds_a_record_of_the_same_length)
 {
     struct rig rig;
 
     rig_start(&rig, MIB);
     struct item old = stored_item(&rig, 1, 1000);
-    spool_delete(rig.spool, old.place);
+    spool_delete(rig.spool, old.locator);
     struct item new = stored_item(&rig, 2, 1000);
-    ck_assert_int_eq(extent_of_place(new.place).address, extent_of_place(old.place).address);
+    ck_assert_int_eq(extent_of_locator(new.locator).address,
+                     extent_of_locator(old.locator).address);
     ck_assert_int_eq(item_check(&rig, &old), SPOOL_GONE);
     ck_assert_int_eq(item_check(&rig, &new), SPOOL_DONE);
     rig_finish(&rig);
@@ -74,8 +75,8 @@ TEST(deleted_records_stay_deleted_after_a_kill)
     if (child == 0) {
         rig_open(&rig);
         rig_recover(&rig);
-        spool_delete(rig.spool, items[0].place);
-        spool_delete(rig.spool, items[1].place);
+        spool_delete(rig.spool, items[0].locator);
+        spool_delete(rig.spool, items[1].locator);
         write_block(&rig, spool_file_create(rig.spool), 1, pattern(9, 0, 100));
         raise(SIGKILL);
     }
@@ -87,7 +88,7 @@ TEST(deleted_records_stay_deleted_after_a_kill)
     spool_drain(rig.spool);
     ck_assert(!rig.used_index && rig.found_count == 2);
     ck_assert(rig_found(&rig, &items[2]) && rig_found(&rig, &items[3]));
-    ck_assert_int_eq(rig_usage(&rig).files, 2); /* the unlabelled file went too */
+    ck_assert_int_eq(rig_usage(&rig).files, 2); /* the file without metadata went too */
     ck_assert_int_eq(counter_read(COUNTER_SPOOL_DAMAGED), damaged);
     rig_finish(&rig);
 }
@@ -116,8 +117,8 @@ TEST(the_spool_works_before_recovery_which_reports_only_old_records)
     rig_close(&rig, NULL, 0);
     rig_open(&rig);
     ck_assert_int_eq(item_check(&rig, &old[1]), SPOOL_DONE);
-    spool_delete(rig.spool, old[2].place);
-    spool_delete(rig.spool, old[3].place);
+    spool_delete(rig.spool, old[2].locator);
+    spool_delete(rig.spool, old[3].locator);
     struct item new[] = {stored_item(&rig, 5, 500), stored_item(&rig, 6, LARGE)};
 
     rig_recover(&rig);
@@ -129,10 +130,10 @@ TEST(the_spool_works_before_recovery_which_reports_only_old_records)
     rig_finish(&rig);
 }
 
-static bool give_up(void *owner, spool_locator place, struct slice label, int64_t footprint)
+static bool give_up(void *owner, spool_locator locator, struct slice metadata, int64_t footprint)
 {
-    (void)place;
-    (void)label;
+    (void)locator;
+    (void)metadata;
     *(int64_t *)owner = footprint;
     return false;
 }

@@ -27,17 +27,17 @@ TEST(a_full_queue_refuses_records_but_not_deletions)
     struct rig rig;
     sem_t release;
     int accepted = 0;
-    spool_locator place;
+    spool_locator locator;
 
     rig_start(&rig, 8 * MIB);
     struct item item = stored_item(&rig, 1, 500);
     sem_init(&release, 0, 0);
     hold_writer(&rig, &release);
-    while ((place = spool_pack(rig.spool, SLICE("a"), SLICE(""), NULL, NULL)) != SPOOL_NOWHERE) {
-        spool_delete(rig.spool, place);
+    while ((locator = spool_pack(rig.spool, SLICE("a"), SLICE(""), NULL, NULL)) != SPOOL_NOWHERE) {
+        spool_delete(rig.spool, locator);
         require(++accepted < 100000);
     }
-    spool_delete(rig.spool, item.place);
+    spool_delete(rig.spool, item.locator);
     sem_post(&release);
     rig_restart(&rig, NULL, 0);
     ck_assert_uint_eq(rig.found_count, 0);
@@ -67,7 +67,7 @@ TEST(the_queue_takes_32_mib_of_records)
 TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted)
 {
     struct item items[] = {{.length = 500}, {.length = 500}, {.length = 5000}};
-    struct buffer labels[COUNT_OF(items)];
+    struct buffer metadata[COUNT_OF(items)];
     struct rig rig;
     sem_t release;
 
@@ -76,38 +76,38 @@ TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted
     hold_writer(&rig, &release);
     for (size_t index = 0; index < COUNT_OF(items); index++) {
         if (index == 2)
-            spool_delete(rig.spool, items[0].place);
-        labels[index] = item_label(&items[index]);
-        items[index].place = spool_pack(rig.spool, buffer_slice(&labels[index]),
-                                        pattern(0, 0, items[index].length), NULL, NULL);
+            spool_delete(rig.spool, items[0].locator);
+        metadata[index] = item_metadata(&items[index]);
+        items[index].locator = spool_pack(rig.spool, buffer_slice(&metadata[index]),
+                                          pattern(0, 0, items[index].length), NULL, NULL);
     }
     sem_post(&release);
     rig_restart(&rig, NULL, 0);
     ck_assert_uint_eq(rig.found_count, 2);
     ck_assert(rig_found(&rig, &items[1]) && rig_found(&rig, &items[2]));
     for (size_t index = 0; index < COUNT_OF(items); index++)
-        buffer_free(&labels[index]);
+        buffer_free(&metadata[index]);
     rig_finish(&rig);
 }
 
 /* Deletes or stores items by lot, so that many lie end to end and take each other's space. */
 static void shuffle_items(struct rig *rig, struct item *items, size_t count, uint64_t *lots)
 {
-    static char labels[2000][ITEM_LABEL_LENGTH];
+    static char kept[2000][ITEM_METADATA_LENGTH];
 
-    for (size_t turn = 0; turn < COUNT_OF(labels); turn++) {
+    for (size_t turn = 0; turn < COUNT_OF(kept); turn++) {
         struct item *item = &items[(turn + random_next(lots) % 4) % count];
-        if (item->place != SPOOL_NOWHERE)
-            spool_delete(rig->spool, item->place);
+        if (item->locator != SPOOL_NOWHERE)
+            spool_delete(rig->spool, item->locator);
         *item = (struct item){.id = random_next(lots), .length = 500 << random_next(lots) % 3};
         if (random_next(lots) % 4 == 0)
             continue;
 
-        struct buffer label = item_label(item);
-        memcpy(labels[turn], buffer_slice(&label).data, ITEM_LABEL_LENGTH);
-        buffer_free(&label);
-        item->place = spool_pack(rig->spool, (struct slice){labels[turn], ITEM_LABEL_LENGTH},
-                                 pattern(item->id, 0, item->length), NULL, NULL);
+        struct buffer metadata = item_metadata(item);
+        memcpy(kept[turn], buffer_slice(&metadata).data, ITEM_METADATA_LENGTH);
+        buffer_free(&metadata);
+        item->locator = spool_pack(rig->spool, (struct slice){kept[turn], ITEM_METADATA_LENGTH},
+                                   pattern(item->id, 0, item->length), NULL, NULL);
     }
 }
 
@@ -128,8 +128,8 @@ TEST(a_batch_leaves_on_disk_what_its_changes_would_one_by_one)
         sem_post(&release);
         rig_restart(&rig, NULL, 0);
         for (const struct item *item = items; item < items + COUNT_OF(items); item++) {
-            stored += item->place != SPOOL_NOWHERE;
-            require(item->place == SPOOL_NOWHERE ||
+            stored += item->locator != SPOOL_NOWHERE;
+            require(item->locator == SPOOL_NOWHERE ||
                     (rig_found(&rig, item) && item_check(&rig, item) == SPOOL_DONE));
         }
         ck_assert_uint_eq(rig.found_count, stored);
@@ -177,7 +177,7 @@ TEST(records_that_lie_end_to_end_are_written_together)
 {
     struct rig rig;
     struct item last = {.id = 1, .length = 500};
-    struct buffer label = item_label(&last);
+    struct buffer metadata = item_metadata(&last);
     struct lookout lookout = {&rig, &last, SPOOL_GONE};
     sem_t release;
 
@@ -187,11 +187,11 @@ TEST(records_that_lie_end_to_end_are_written_together)
     spool_pack(rig.spool, SLICE("first"), SLICE(""), look_at_item, &lookout);
     for (int count = 0; count < 10; count++)
         spool_pack(rig.spool, SLICE("between"), SLICE(""), NULL, NULL);
-    last.place = spool_pack(rig.spool, buffer_slice(&label), pattern(1, 0, 500), NULL, NULL);
+    last.locator = spool_pack(rig.spool, buffer_slice(&metadata), pattern(1, 0, 500), NULL, NULL);
     sem_post(&release);
     spool_drain(rig.spool);
     ck_assert_int_eq(lookout.seen, SPOOL_DONE);
-    buffer_free(&label);
+    buffer_free(&metadata);
     rig_finish(&rig);
 }
 
@@ -203,19 +203,19 @@ TEST(a_record_that_is_deleted_after_writes_keeps_its_space_until_they_are_done)
     rig_start(&rig, MIB);
     struct item old = stored_item(&rig, 1, 500);
     struct lookout lookout = {&rig, &old, SPOOL_GONE};
-    int64_t address = extent_of_place(old.place).address;
+    int64_t address = extent_of_locator(old.locator).address;
     sem_init(&release, 0, 0);
     hold_writer(&rig, &release);
     spool_pack(rig.spool, SLICE("new"), SLICE(""), look_at_item, &lookout);
-    spool_delete_after_writes(rig.spool, old.place);
+    spool_delete_after_writes(rig.spool, old.locator);
     spool_locator next = spool_pack(rig.spool, SLICE("next"), SLICE(""), NULL, NULL);
     sem_post(&release);
     spool_drain(rig.spool);
 
-    ck_assert_int_ne(extent_of_place(next).address, address);
+    ck_assert_int_ne(extent_of_locator(next).address, address);
     ck_assert_int_eq(lookout.seen, SPOOL_DONE);
     ck_assert_int_eq(item_check(&rig, &old), SPOOL_GONE);
-    ck_assert_int_eq(extent_of_place(stored_item(&rig, 2, 500).place).address, address);
+    ck_assert_int_eq(extent_of_locator(stored_item(&rig, 2, 500).locator).address, address);
     rig_finish(&rig);
 }
 
@@ -236,16 +236,16 @@ TEST(after_a_slow_batch_the_pages_that_the_next_must_read_are_asked_for_ahead)
     struct item items[4];
     struct rig rig;
     sem_t release;
-    const int64_t length = 10000; /* two and a half pages, with the label */
+    const int64_t length = 10000; /* two and a half pages, with the metadata */
 
     rig_start(&rig, MIB);
     for (size_t index = 0; index < COUNT_OF(items); index++)
         items[index] = stored_item(&rig, index, length);
     sem_init(&release, 0, 0);
     hold_writer(&rig, &release);
-    spool_delete(rig.spool, items[1].place);
-    spool_delete(rig.spool, items[3].place);
-    spool_pack(rig.spool, pattern(0, 0, ITEM_LABEL_LENGTH), pattern(0, 0, length), NULL, NULL);
+    spool_delete(rig.spool, items[1].locator);
+    spool_delete(rig.spool, items[3].locator);
+    spool_pack(rig.spool, pattern(0, 0, ITEM_METADATA_LENGTH), pattern(0, 0, length), NULL, NULL);
     usleep(5000); /* which makes the held batch a slow one */
     pages_asked_for = 0;
     sem_post(&release);

@@ -1,4 +1,4 @@
-/* Which blocks of a large record are present, and reading and lending them. */
+/* Reading a large record's blocks, and lending them to sendfile(). */
 #include "base/counters.h"
 #include "spool/handle.h"
 #include "spool/state.h"
@@ -9,90 +9,6 @@
 /* Nothing tells when a page leaves memory and is read anew, so a check is trusted only so long. */
 #define TRUST_TIME MINUTE
 #define LOAN_LIMIT (4 * MIB)
-
-struct block_check *handle_find_block(const struct spool_file *file, int64_t number)
-{
-    struct group_layout layout = group_of_block(MIN(number, BLOCK_LIMIT));
-
-    if (number < 0 || number >= BLOCK_LIMIT || layout.number >= file->group_count ||
-        file->groups[layout.number] == NULL)
-        return NULL;
-    return &file->groups[layout.number]->blocks[number - layout.first];
-}
-
-int64_t handle_search(const struct spool_file *file, int64_t number, int64_t end, bool present)
-{
-    while (number < end) {
-        const struct block_check *block = handle_find_block(file, number);
-        if ((block != NULL && block->present) == present)
-            return number;
-        if (number >= BLOCK_LIMIT || group_of_block(number).number >= file->group_count)
-            break;
-        number = block != NULL ? number + 1 : group_of_block(number).end;
-    }
-    return end;
-}
-
-void handle_set_present(struct spool_file *file, int64_t number, uint64_t checksum)
-{
-    struct group_layout layout = group_of_block(number);
-
-    if (layout.number >= file->group_count)
-        file->groups = reallocate(file->groups, layout.number + 1, sizeof *file->groups);
-    while (layout.number >= file->group_count)
-        file->groups[file->group_count++] = NULL;
-    if (file->groups[layout.number] == NULL)
-        file->groups[layout.number] =
-            allocate(sizeof(struct group) +
-                     (size_t)(layout.end - layout.first) * sizeof(struct block_check));
-
-    struct block_check *block = &file->groups[layout.number]->blocks[number - layout.first];
-    block->checksum = checksum;
-    block->length = 0;
-    block->present = true;
-    file->present_count++;
-}
-
-void handle_set_absent(struct spool_file *file, int64_t first, int64_t end)
-{
-    while ((first = handle_search(file, first, end, true)) < end) {
-        struct block_check *block = handle_find_block(file, first);
-        block->present = false;
-        block->discards++;
-        file->present_count--;
-    }
-}
-
-int64_t handle_body_bytes(const struct spool_file *file)
-{
-    int64_t bytes = 0;
-
-    for (int64_t number = 0;
-         (number = handle_search(file, number, BLOCK_LIMIT, true)) < BLOCK_LIMIT; number++)
-        bytes += MIN(SPOOL_BLOCK_SIZE, file->size - block_offset(number));
-    return bytes;
-}
-
-int64_t spool_file_find(struct spool_file *file, int64_t block, int64_t end, bool present)
-{
-    pthread_mutex_lock(&file->lock);
-    int64_t found = handle_search(file, block, end, present);
-    pthread_mutex_unlock(&file->lock);
-    return found;
-}
-
-bool spool_file_has(struct spool_file *file, int64_t block)
-{
-    return block < BLOCK_LIMIT && spool_file_find(file, block, block + 1, true) == block;
-}
-
-int64_t spool_file_block_count(struct spool_file *file)
-{
-    pthread_mutex_lock(&file->lock);
-    int64_t count = file->present_count;
-    pthread_mutex_unlock(&file->lock);
-    return count;
-}
 
 /* Ends the trust in all earlier checks if anyone has written to the file. It needs the lock. */
 static void notice_changes(struct spool_file *file, int64_t now)
