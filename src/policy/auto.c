@@ -8,7 +8,6 @@
 #include "base/hash.h"
 #include "policy/forecast.h"
 #include "policy/heap.h"
-#include "policy/policy.h"
 #include "policy/recall.h"
 
 #include <math.h>
@@ -37,9 +36,8 @@
 #define LATENCY_SMOOTHING 64    /* fetches */
 
 struct automatic {
-    struct policy policy;
+    struct heap_policy base;
     enum objective objective;
-    struct heap heap;
     struct recall recall;
     struct policy_entry **trail; /* a ring: the entry whose last request had this number */
     int64_t trail_length;        /* a power of two */
@@ -52,7 +50,7 @@ struct automatic {
 
 static struct automatic *cache_of(const struct policy *policy)
 {
-    return CONTAINER_OF(policy, struct automatic, policy);
+    return CONTAINER_OF(policy, struct automatic, base.policy);
 }
 
 static unsigned kind_of(unsigned group)
@@ -69,7 +67,7 @@ static int64_t last_request(const struct policy_entry *entry)
 
 static int64_t short_while(const struct automatic *cache)
 {
-    return MAX(SHORTEST_WHILE, cache->policy.count / OBJECTS_PER_WHILE);
+    return MAX(SHORTEST_WHILE, cache->base.policy.count / OBJECTS_PER_WHILE);
 }
 
 static bool before(const struct heap *heap, const struct policy_entry *first,
@@ -99,7 +97,7 @@ static void reappraise(struct automatic *cache, struct policy_entry *entry)
     if (entry->worth == SHELTERED && cache->forecast.now - last_request(entry) < short_while(cache))
         return;
     entry->worth = appraise(cache, entry);
-    heap_reorder(&cache->heap, entry);
+    heap_reorder(&cache->base.heap, entry);
 }
 
 static struct policy_entry **trail_place(const struct automatic *cache, int64_t request)
@@ -109,7 +107,7 @@ static struct policy_entry **trail_place(const struct automatic *cache, int64_t 
 
 static void advance(struct automatic *cache)
 {
-    forecast_advance(&cache->forecast, cache->policy.count);
+    forecast_advance(&cache->forecast, cache->base.policy.count);
     *trail_place(cache, cache->forecast.now) = NULL;
 }
 
@@ -131,21 +129,21 @@ static void reappraise_by_age(struct automatic *cache)
 
 static void reappraise_by_lot(struct automatic *cache)
 {
-    size_t positions[APPRAISALS_BY_LOT], count = MIN(APPRAISALS_BY_LOT, cache->heap.count);
+    size_t positions[APPRAISALS_BY_LOT], count = MIN(APPRAISALS_BY_LOT, cache->base.heap.count);
 
     for (size_t lot = 0; lot < count; lot++)
-        positions[lot] = random_next(&cache->lots) % cache->heap.count;
-    heap_prefetch(&cache->heap, positions, count);
+        positions[lot] = random_next(&cache->lots) % cache->base.heap.count;
+    heap_prefetch(&cache->base.heap, positions, count);
     for (size_t lot = 0; lot < count; lot++)
-        reappraise(cache, cache->heap.entries[positions[lot]]);
+        reappraise(cache, cache->base.heap.entries[positions[lot]]);
 }
 
 /* Both tables start again empty when their size changes, which takes no time worth counting. */
 static void fit_tables(struct automatic *cache)
 {
-    int64_t longest = MAX(cache->policy.count / OBJECTS_PER_TRAIL_PLACE, SHORTEST_TRAIL);
+    int64_t longest = MAX(cache->base.policy.count / OBJECTS_PER_TRAIL_PLACE, SHORTEST_TRAIL);
 
-    if (recall_fit(&cache->recall, cache->policy.count))
+    if (recall_fit(&cache->recall, cache->base.policy.count))
         forecast_count_out_remembered(&cache->forecast);
     if (cache->trail_length <= longest && 3 * cache->trail_length > longest)
         return;
@@ -161,7 +159,7 @@ static bool start(struct policy *policy, const struct option_value *values,
 
     (void)values, (void)failure;
     cache->objective = settings->objective;
-    cache->heap = HEAP(before, heap_position);
+    cache->base.heap = HEAP(before, heap_position);
     cache->typical_latency = FIRST_LATENCY_GUESS;
     forecast_start(&cache->forecast);
     fit_tables(cache);
@@ -170,7 +168,7 @@ static bool start(struct policy *policy, const struct option_value *values,
 
 static void stop(struct policy *policy)
 {
-    heap_free(&cache_of(policy)->heap);
+    heap_free(policy_heap(policy));
     recall_free(&cache_of(policy)->recall);
     free(cache_of(policy)->trail);
 }
@@ -187,7 +185,7 @@ static unsigned group_for(const struct policy *policy, const struct policy_entry
 static unsigned count_return(struct automatic *cache, unsigned group, int64_t previous_request)
 {
     float halvings = (float)(cache->forecast.now - previous_request) /
-                     (float)(COUNT_HALF_LIFE * (cache->policy.count + 1));
+                     (float)(COUNT_HALF_LIFE * (cache->base.policy.count + 1));
     float count = 1 + exp2f((float)(group & TOP_LEVEL) / LEVELS_PER_DOUBLING - halvings);
     double level = LEVELS_PER_DOUBLING * log2f(count) + random_fraction(&cache->lots);
 
@@ -250,7 +248,7 @@ static void miss(struct policy *policy, struct policy_entry *entry)
 static bool admits(struct policy *policy, const struct policy_entry *entry, int64_t shortfall)
 {
     return shortfall == 0 || entry->worth == SHELTERED ||
-           heap_bytes_before(&cache_of(policy)->heap, entry, shortfall) >= shortfall;
+           heap_bytes_before(policy_heap(policy), entry, shortfall) >= shortfall;
 }
 
 static void count_in(struct automatic *cache, struct policy_entry *entry, int64_t request)
@@ -280,7 +278,7 @@ static void add(struct policy *policy, struct policy_entry *entry)
     count_in(cache, entry, cache->forecast.now);
     if (sheltered)
         entry->worth = SHELTERED;
-    heap_add(&cache->heap, entry);
+    heap_add(&cache->base.heap, entry);
     if (entry->cost > 0)
         cache->typical_latency += (entry->cost - cache->typical_latency) / LATENCY_SMOOTHING;
 }
@@ -293,7 +291,7 @@ static void hit(struct policy *policy, struct policy_entry *entry)
     count_out(cache, entry);
     entry->group = group_for(policy, entry, count_return(cache, entry->group, last_request(entry)));
     count_in(cache, entry, cache->forecast.now);
-    heap_reorder(&cache->heap, entry);
+    heap_reorder(&cache->base.heap, entry);
 }
 
 static void update(struct policy *policy, struct policy_entry *entry,
@@ -306,19 +304,8 @@ static void update(struct policy *policy, struct policy_entry *entry,
 static void take_out(struct policy *policy, struct policy_entry *entry)
 {
     count_out(cache_of(policy), entry);
-    heap_remove(&cache_of(policy)->heap, entry);
+    heap_remove(policy_heap(policy), entry);
     fit_tables(cache_of(policy));
-}
-
-static struct policy_entry *victim(struct policy *policy, int64_t incoming)
-{
-    (void)incoming;
-    return heap_first(&cache_of(policy)->heap);
-}
-
-static struct policy_entry *last(struct policy *policy)
-{
-    return heap_leaf(&cache_of(policy)->heap);
 }
 
 /* Another policy's entries come newest first, so each is taken to be a request older. */
@@ -332,7 +319,7 @@ static void adopt(struct policy *policy, struct policy_entry *entry, bool native
     else
         entry->group = group_for(policy, entry, LEVELS_PER_DOUBLING * log2(entry->references));
     count_in(cache, entry, (int64_t)fmin(fmax(request, 0), (double)cache->forecast.now));
-    heap_add(&cache->heap, entry);
+    heap_add(&cache->base.heap, entry);
 }
 
 static void save(const struct policy *policy, struct buffer *output)
@@ -365,9 +352,9 @@ const struct policy_methods auto_policy = {
     .hit = hit,
     .update = update,
     .remove = take_out,
-    .victim = victim,
+    .victim = heap_policy_victim,
     .evicting = remember,
-    .last = last,
+    .last = heap_policy_last,
     .adopt = adopt,
     .save = save,
     .restore = restore,

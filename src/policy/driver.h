@@ -57,6 +57,7 @@ struct replacement {
     int64_t last_sweep;
 
     struct what_if *what_if;
+    what_if_observer *follow;  /* a pointer, since the estimates are made of drivers in turn */
     uint64_t what_if_identity; /* of the settings that it was made for */
 };
 
@@ -97,15 +98,21 @@ static inline void driver_stamp(struct replacement *replacement, struct partitio
 static inline void driver_report(const struct replacement *replacement, enum what_if_event event,
                                  const struct policy_entry *entry)
 {
-    what_if_follow(replacement->what_if, event, entry, replacement->entries, replacement->latest);
+    if (replacement->what_if != NULL)
+        replacement->follow(replacement->what_if, event, entry, replacement->entries,
+                            replacement->latest);
 }
+
+/* A driver without estimates, such as a shadow. lifetime.c adds them. */
+struct replacement *driver_create(const struct replacement_settings *settings,
+                                  replacement_evict *evict, void *owner, struct failure *failure);
+bool driver_configure(struct replacement *replacement, const struct replacement_settings *settings,
+                      struct failure *failure);
+void driver_destroy(struct replacement *replacement);
 
 /* Evicts a partition's next victim. It must have an entry. */
 void driver_evict(struct replacement *replacement, struct partition *partition, int64_t incoming,
                   int64_t now);
-
-/* Where to evict when the cache as a whole needs room. NULL if it holds nothing. */
-struct partition *driver_most_dispensable(const struct replacement *replacement);
 
 /* One step of emptying the retired partitions. False if none is left. */
 bool driver_drain_retired(struct replacement *replacement);

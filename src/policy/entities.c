@@ -23,87 +23,88 @@ static bool worse_for_bandwidth(const struct heap *heap, const struct policy_ent
            entity_of(second)->claim.goodness[RESOURCE_BANDWIDTH];
 }
 
-void entities_init(struct media_policy *streams)
+void entities_init(struct media_policy *policy)
 {
-    streams->worst[RESOURCE_SPACE] = HEAP(worse_for_space, heap_position);
-    streams->worst[RESOURCE_BANDWIDTH] = HEAP(worse_for_bandwidth, expiry_position);
+    policy->worst[RESOURCE_SPACE] = HEAP(worse_for_space, heap_position);
+    policy->worst[RESOURCE_BANDWIDTH] = HEAP(worse_for_bandwidth, expiry_position);
 }
 
-struct rbc *entities_policy(const struct media_policy *streams, uint16_t media_type)
+struct rbc *entities_policy(const struct media_policy *policy, uint16_t media_type)
 {
-    return rbc_for_streams(partition_for(streams->replacement, media_type)->policy);
+    return rbc_for_media(partition_for(policy->replacement, media_type)->policy);
 }
 
-struct candidate entities_appraise(const struct media_policy *streams,
-                                   const struct media_state *stream, double readers, int writers,
+struct candidate entities_appraise(const struct media_policy *policy,
+                                   const struct media_state *media, double readers, int writers,
                                    int64_t space)
 {
-    const struct rbc *rbc = entities_policy(streams, stream->media_type);
-    double weight = rbc != NULL ? rbc_weight(rbc, stream->size, stream->cost) : 1;
+    const struct rbc *rbc = entities_policy(policy, media->media_type);
+    double weight = rbc != NULL ? rbc_weight(rbc, media->size, media->cost) : 1;
 
     return (struct candidate){
-        .goodness = {[RESOURCE_SPACE] = weight * readers * (double)stream->rate / (double)space,
+        .goodness = {[RESOURCE_SPACE] = weight * readers * (double)media->rate / (double)space,
                      [RESOURCE_BANDWIDTH] = weight * (readers / (readers + writers))}};
 }
 
-double entities_expected_readers(const struct media_state *stream)
+double entities_expected_readers(const struct media_state *media)
 {
-    double duration = (double)stream->size / (double)stream->rate;
+    double duration = (double)media->size / (double)media->rate;
 
-    return stream->time_to_reaccess > 0 ? duration / stream->time_to_reaccess : 0;
+    return media->time_to_reaccess > 0 ? duration / media->time_to_reaccess : 0;
 }
 
 /* A whole object's space is that of its entry in the driver, so its entity holds none. */
-static void book(struct media_policy *streams, struct media_state *stream, struct entity *entity)
+static void book(struct media_policy *policy, struct media_state *media, struct entity *entity)
 {
     int64_t space = entity->claim.holds[RESOURCE_SPACE];
     double readers = entity->readers;
 
     if (entity->first == NULL)
-        readers = MAX(readers, entities_expected_readers(stream));
-    entity->claim = entities_appraise(streams, stream, readers, entity->writers, MAX(space, 1));
+        readers = MAX(readers, entities_expected_readers(media));
+    entity->claim = entities_appraise(policy, media, readers, entity->writers, MAX(space, 1));
     entity->claim.holds[RESOURCE_SPACE] = space;
-    entity->claim.holds[RESOURCE_BANDWIDTH] = (entity->readers + entity->writers) * stream->rate;
+    entity->claim.holds[RESOURCE_BANDWIDTH] = (entity->readers + entity->writers) * media->rate;
     entity->claim.entry = &entity->places;
-    entity->stream = stream;
+    entity->media = media;
     entity->booked = true;
-    streams->usage.bandwidth += entity->claim.holds[RESOURCE_BANDWIDTH];
+    policy->usage.bandwidth += entity->claim.holds[RESOURCE_BANDWIDTH];
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++) {
         if (entity->claim.holds[resource] > 0)
-            heap_add(&streams->worst[resource], &entity->places);
+            heap_add(&policy->worst[resource], &entity->places);
     }
 }
 
-static void unbook(struct media_policy *streams, struct entity *entity)
+static void unbook(struct media_policy *policy, struct entity *entity)
 {
     if (!entity->booked)
         return;
-    streams->usage.bandwidth -= entity->claim.holds[RESOURCE_BANDWIDTH];
+    policy->usage.bandwidth -= entity->claim.holds[RESOURCE_BANDWIDTH];
+    ENSURE(policy->usage.bandwidth >= 0);
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++) {
         if (entity->claim.holds[resource] > 0)
-            heap_remove(&streams->worst[resource], &entity->places);
+            heap_remove(&policy->worst[resource], &entity->places);
     }
     *entity = (struct entity){0};
 }
 
-void entities_unbook(struct media_policy *streams, struct media_state *stream)
+void entities_unbook(struct media_policy *policy, struct media_state *media)
 {
-    unbook(streams, &stream->whole);
-    LIST_EACH (link, &stream->viewers)
-        unbook(streams, &viewer_of_link(link)->run);
+    unbook(policy, &media->whole);
+    LIST_EACH (link, &media->viewers)
+        unbook(policy, &viewer_of_link(link)->run);
 }
 
-void entities_book(struct media_policy *streams, struct media_state *stream)
+void entities_book(struct media_policy *policy, struct media_state *media)
 {
-    const struct rbc *rbc = entities_policy(streams, stream->media_type);
+    const struct rbc *rbc = entities_policy(policy, media->media_type);
     struct entity *run = NULL;
 
-    entities_unbook(streams, stream);
-    LIST_EACH (link, &stream->viewers) {
+    entities_unbook(policy, media);
+    LIST_EACH (link, &media->viewers) {
         struct viewer *viewer = viewer_of_link(link);
 
-        stream->whole.readers += viewer->use == USE_READ;
-        stream->whole.writers += viewer->use == USE_WRITE;
+        media->whole.readers += viewer->use == USE_READ;
+        media->whole.writers += viewer->use == USE_WRITE;
         if (viewer->interval.space == 0) {
             run = NULL;
             continue;
@@ -116,31 +117,32 @@ void entities_book(struct media_policy *streams, struct media_state *stream)
         run->readers++;
         run->claim.holds[RESOURCE_SPACE] += viewer->interval.space;
     }
-    LIST_EACH (link, &stream->viewers) {
+    LIST_EACH (link, &media->viewers) {
         if (viewer_of_link(link)->run.readers > 0)
-            book(streams, stream, &viewer_of_link(link)->run);
+            book(policy, media, &viewer_of_link(link)->run);
     }
-    if (stream->whole.readers + stream->whole.writers > 0)
-        book(streams, stream, &stream->whole);
+    if (media->whole.readers + media->whole.writers > 0)
+        book(policy, media, &media->whole);
 }
 
-static int64_t unused_space(const struct media_policy *streams, uint16_t media_type)
+static int64_t unused_space(const struct media_policy *policy, uint16_t media_type)
 {
-    return MIN(partition_room(partition_for(streams->replacement, media_type)),
-               driver_room(streams->replacement));
+    return MIN(partition_room(partition_for(policy->replacement, media_type)),
+               driver_room(policy->replacement));
 }
 
-bool entities_resize(struct media_policy *streams, const struct media_state *stream,
+bool entities_resize(struct media_policy *policy, const struct media_state *media,
                      struct viewer *viewer, int64_t space, int64_t now)
 {
     int64_t growth = space - viewer->interval.space;
 
     if (growth < 0)
-        replacement_unreserve(streams->replacement, stream->media_type, -growth);
-    if (growth > 0 && (growth > unused_space(streams, stream->media_type) ||
-                       !replacement_reserve(streams->replacement, stream->media_type, growth, now)))
+        replacement_unreserve(policy->replacement, media->media_type, -growth);
+    if (growth > 0 && (growth > unused_space(policy, media->media_type) ||
+                       !replacement_reserve(policy->replacement, media->media_type, growth, now)))
         return false;
-    streams->usage.window_space += growth;
+    policy->usage.window_space += growth;
+    ENSURE(space >= 0 && space <= policy->usage.window_space);
     viewer->interval.space = space;
     if (space == 0)
         viewer->interval.end = 0;
@@ -148,20 +150,20 @@ bool entities_resize(struct media_policy *streams, const struct media_state *str
 }
 
 /* Takes the grant of the entity's hindmost viewer, or of all. The books are then out of date. */
-static void revoke_grants(struct media_policy *streams, const struct entity *entity, bool all)
+static void revoke_grants(struct media_policy *policy, const struct entity *entity, bool all)
 {
-    struct media_state *stream = entity->stream;
+    struct media_state *media = entity->media;
     struct viewer *viewer = entity->first;
 
     for (int left = entity->readers; viewer != NULL && left > 0; left--) {
         if (all || left == 1)
-            entities_resize(streams, stream, viewer, 0, 0);
-        viewer = viewer_behind(stream, viewer);
+            entities_resize(policy, media, viewer, 0, 0);
+        viewer = viewer_behind(media, viewer);
     }
     if (entity->first != NULL)
         return;
-    for (viewer = viewer_of_link(list_last(&stream->viewers)); viewer != NULL;
-         viewer = viewer_ahead(stream, viewer)) {
+    for (viewer = viewer_of_link(list_last(&media->viewers)); viewer != NULL;
+         viewer = viewer_ahead(media, viewer)) {
         bool had_use = viewer->use != USE_NONE;
 
         viewer->use = USE_NONE;
@@ -170,18 +172,18 @@ static void revoke_grants(struct media_policy *streams, const struct entity *ent
     }
 }
 
-static void announce(struct media_policy *streams, struct media_state *stream)
+static void announce(struct media_policy *policy, struct media_state *media)
 {
-    entities_book(streams, stream);
-    streams->changed(streams->owner, stream);
+    entities_book(policy, media);
+    policy->changed(policy->owner, media);
 }
 
 /* Adds the worst entities that are worse than the newcomer, until they cover the shortage. */
-static void gather(struct media_policy *streams, const struct media_state *stream,
+static void gather(struct media_policy *policy, const struct media_state *media,
                    enum resource resource, double goodness, int64_t shortage)
 {
-    const struct partition *home = partition_for(streams->replacement, stream->media_type);
-    struct heap *heap = &streams->worst[resource];
+    const struct partition *home = partition_for(policy->replacement, media->media_type);
+    struct heap *heap = &policy->worst[resource];
     struct knapsack seen = {0};
     double previous = 0;
 
@@ -194,12 +196,12 @@ static void gather(struct media_policy *streams, const struct media_state *strea
             break;
         heap_remove(heap, &entity->places);
         knapsack_add(&seen, claim);
-        if (entity->stream == stream)
+        if (entity->media == media)
             continue;
-        if (partition_for(streams->replacement, entity->stream->media_type) != home)
+        if (partition_for(policy->replacement, entity->media->media_type) != home)
             claim.holds[RESOURCE_SPACE] = 0;
         if (!entity->gathered)
-            knapsack_add(&streams->knapsack, claim);
+            knapsack_add(&policy->knapsack, claim);
         entity->gathered = true;
         shortage -= claim.holds[resource];
         previous = own;
@@ -209,51 +211,51 @@ static void gather(struct media_policy *streams, const struct media_state *strea
     knapsack_free(&seen);
 }
 
-/* The knapsack has entities, and then entries. Two victims may belong to one stream. */
-static void remove_victims(struct media_policy *streams, size_t entity_count)
+/* The knapsack has entities, and then entries. Two victims may belong to one media object. */
+static void remove_victims(struct media_policy *policy, size_t entity_count)
 {
-    const struct candidate *candidates = streams->knapsack.candidates;
+    const struct candidate *candidates = policy->knapsack.candidates;
     struct media_state **losers = reallocate(NULL, entity_count + 1, sizeof(void *));
     size_t loser_count = 0;
 
     for (size_t index = 0; index < entity_count; index++) {
         if (candidates[index].fate == FATE_REMOVED) {
-            losers[loser_count++] = entity_of(candidates[index].entry)->stream;
-            revoke_grants(streams, entity_of(candidates[index].entry), true);
+            losers[loser_count++] = entity_of(candidates[index].entry)->media;
+            revoke_grants(policy, entity_of(candidates[index].entry), true);
         }
     }
     for (size_t index = 0; index < loser_count; index++)
-        announce(streams, losers[index]);
+        announce(policy, losers[index]);
     free(losers);
-    for (size_t index = entity_count; index < streams->knapsack.count; index++) {
+    for (size_t index = entity_count; index < policy->knapsack.count; index++) {
         if (candidates[index].fate == FATE_REMOVED) {
-            replacement_remove(streams->replacement, candidates[index].entry);
-            streams->replacement->evict(streams->replacement->owner, candidates[index].entry);
+            replacement_remove(policy->replacement, candidates[index].entry);
+            policy->replacement->evict(policy->replacement->owner, candidates[index].entry);
         }
     }
 }
 
 /* Adds stored objects as candidates, unless even with the entities they would not be enough. */
-static void gather_entries(struct media_policy *streams, struct rbc *rbc, double goodness,
+static void gather_entries(struct media_policy *policy, struct rbc *rbc, double goodness,
                            int64_t shortage)
 {
     int64_t uncovered = shortage;
 
-    for (size_t index = 0; index < streams->knapsack.count; index++) {
-        entity_of(streams->knapsack.candidates[index].entry)->gathered = false;
-        uncovered -= streams->knapsack.candidates[index].holds[RESOURCE_SPACE];
+    for (size_t index = 0; index < policy->knapsack.count; index++) {
+        entity_of(policy->knapsack.candidates[index].entry)->gathered = false;
+        uncovered -= policy->knapsack.candidates[index].holds[RESOURCE_SPACE];
     }
-    if (shortage > 0 && streams->replacement->removal.mode != REMOVAL_PERIODIC &&
+    if (shortage > 0 && policy->replacement->removal.mode != REMOVAL_PERIODIC &&
         rbc_could_free(rbc, goodness, uncovered))
-        rbc_gather(rbc, goodness, shortage, &streams->knapsack);
+        rbc_gather(rbc, goodness, shortage, &policy->knapsack);
 }
 
-bool entities_make_room(struct media_policy *streams, const struct media_state *stream,
+bool entities_make_room(struct media_policy *policy, const struct media_state *media,
                         const struct candidate *newcomer, int64_t now)
 {
-    struct rbc *rbc = entities_policy(streams, stream->media_type);
-    int64_t unused[] = {[RESOURCE_SPACE] = unused_space(streams, stream->media_type),
-                        [RESOURCE_BANDWIDTH] = streams->usage.budget - streams->usage.bandwidth};
+    struct rbc *rbc = entities_policy(policy, media->media_type);
+    int64_t unused[] = {[RESOURCE_SPACE] = unused_space(policy, media->media_type),
+                        [RESOURCE_BANDWIDTH] = policy->usage.budget - policy->usage.bandwidth};
     int64_t shortage[RESOURCE_COUNT];
 
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++)
@@ -265,50 +267,50 @@ bool entities_make_room(struct media_policy *streams, const struct media_state *
         return false;
 
     rbc->policy.now = MAX(rbc->policy.now, now);
-    streams->knapsack.count = 0;
+    policy->knapsack.count = 0;
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++) {
         if (shortage[resource] > 0)
-            gather(streams, stream, resource, newcomer->goodness[resource], shortage[resource]);
+            gather(policy, media, resource, newcomer->goodness[resource], shortage[resource]);
     }
 
-    size_t entity_count = streams->knapsack.count;
+    size_t entity_count = policy->knapsack.count;
 
-    gather_entries(streams, rbc, newcomer->goodness[RESOURCE_SPACE], shortage[RESOURCE_SPACE]);
-    if (!knapsack_choose(&streams->knapsack, newcomer, unused))
+    gather_entries(policy, rbc, newcomer->goodness[RESOURCE_SPACE], shortage[RESOURCE_SPACE]);
+    if (!knapsack_choose(&policy->knapsack, newcomer, unused))
         return false;
-    remove_victims(streams, entity_count);
+    remove_victims(policy, entity_count);
     return true;
 }
 
-void entities_keep_to_budget(struct media_policy *streams)
+void entities_keep_to_budget(struct media_policy *policy)
 {
-    while (streams->usage.bandwidth > streams->usage.budget) {
-        const struct entity *entity = entity_of(heap_first(&streams->worst[RESOURCE_BANDWIDTH]));
+    while (policy->usage.bandwidth > policy->usage.budget) {
+        const struct entity *entity = entity_of(heap_first(&policy->worst[RESOURCE_BANDWIDTH]));
 
-        revoke_grants(streams, entity, false);
-        announce(streams, entity->stream);
+        revoke_grants(policy, entity, false);
+        announce(policy, entity->media);
     }
 }
 
-static bool has_lost_its_place(const struct media_policy *streams, uint16_t media_type)
+static bool has_lost_its_place(const struct media_policy *policy, uint16_t media_type)
 {
-    const struct partition *partition = partition_for(streams->replacement, media_type);
+    const struct partition *partition = partition_for(policy->replacement, media_type);
 
-    return entities_policy(streams, media_type) == NULL ||
+    return entities_policy(policy, media_type) == NULL ||
            partition->reserved > partition->policy->capacity;
 }
 
 /* A revocation reorders the heap, so the search starts again after each. */
-void entities_review(struct media_policy *streams)
+void entities_review(struct media_policy *policy)
 {
-    const struct heap *windows = &streams->worst[RESOURCE_SPACE];
+    const struct heap *windows = &policy->worst[RESOURCE_SPACE];
 
     for (size_t index = 0; index < windows->count;) {
         const struct entity *entity = entity_of(windows->entries[index++]);
 
-        if (has_lost_its_place(streams, entity->stream->media_type)) {
-            revoke_grants(streams, entity, true);
-            announce(streams, entity->stream);
+        if (has_lost_its_place(policy, entity->media->media_type)) {
+            revoke_grants(policy, entity, true);
+            announce(policy, entity->media);
             index = 0;
         }
     }

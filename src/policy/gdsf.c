@@ -1,6 +1,5 @@
 /* Greedy-Dual-Size-Frequency and kin (Cherkasova 1998): rank = clock + frequency x cost / size. */
 #include "policy/heap.h"
-#include "policy/policy.h"
 
 #include <math.h>
 
@@ -51,8 +50,7 @@ struct rank {
 };
 
 struct gdsf {
-    struct policy policy;
-    struct heap heap;
+    struct heap_policy base;
     struct rank clock;
     size_t refusals;     /* since the clock last moved */
     double mean_latency; /* stands in for a cost that is not known */
@@ -63,7 +61,7 @@ struct gdsf {
 
 static struct gdsf *gdsf_of(const struct policy *policy)
 {
-    return CONTAINER_OF(policy, struct gdsf, policy);
+    return CONTAINER_OF(policy, struct gdsf, base.policy);
 }
 
 /* Knuth's two-sum finds what an addition loses. Then that is carried, as far as it will go. */
@@ -143,18 +141,13 @@ static bool start(struct policy *policy, const struct option_value *values,
     struct gdsf *gdsf = gdsf_of(policy);
 
     (void)failure;
-    gdsf->heap = HEAP(before, heap_position);
+    gdsf->base.heap = HEAP(before, heap_position);
     gdsf->mean_latency = FIRST_LATENCY_GUESS;
     gdsf->cost = values[COST].position > 0 ? values[COST].number : cost_for[settings->objective];
     gdsf->size_weight = values[SIZE].number;
     gdsf->frequency = values[FREQUENCY].number;
     gdsf->admission = values[ADMISSION].number;
     return true;
-}
-
-static void stop(struct policy *policy)
-{
-    heap_free(&gdsf_of(policy)->heap);
 }
 
 /* Section 5 ranks a newcomer by the clock as it stood before its victims moved it. */
@@ -181,8 +174,8 @@ static void advance_clock(struct policy *policy, const struct policy_entry *entr
  */
 static void count_refusal(struct gdsf *gdsf, const struct policy_entry *entry)
 {
-    if (++gdsf->refusals > gdsf->heap.count && gdsf->heap.count > 0) {
-        advance_clock(&gdsf->policy, heap_first(&gdsf->heap));
+    if (++gdsf->refusals > gdsf->base.heap.count && gdsf->base.heap.count > 0) {
+        advance_clock(&gdsf->base.policy, heap_first(&gdsf->base.heap));
         gdsf->clock = rank_plus(gdsf->clock, worth(gdsf, entry));
     }
 }
@@ -195,7 +188,7 @@ static bool admits(struct policy *policy, const struct policy_entry *entry, int6
     if (!gdsf->admission || shortfall == 0)
         return true;
     rank_afresh(gdsf, &probe);
-    if (heap_bytes_before(&gdsf->heap, &probe, shortfall) >= shortfall)
+    if (heap_bytes_before(&gdsf->base.heap, &probe, shortfall) >= shortfall)
         return true;
     count_refusal(gdsf, entry);
     return false;
@@ -211,7 +204,7 @@ static void add(struct policy *policy, struct policy_entry *entry)
         set_rank(entry, rank);
     else
         rank_afresh(gdsf, entry);
-    heap_add(&gdsf->heap, entry);
+    heap_add(&gdsf->base.heap, entry);
     if (entry->cost > 0)
         gdsf->mean_latency += (entry->cost - gdsf->mean_latency) / LATENCY_SMOOTHING;
 }
@@ -219,7 +212,7 @@ static void add(struct policy *policy, struct policy_entry *entry)
 static void hit(struct policy *policy, struct policy_entry *entry)
 {
     rank_afresh(gdsf_of(policy), entry);
-    heap_reorder(&gdsf_of(policy)->heap, entry);
+    heap_reorder(policy_heap(policy), entry);
 }
 
 static void update(struct policy *policy, struct policy_entry *entry,
@@ -228,30 +221,14 @@ static void update(struct policy *policy, struct policy_entry *entry,
     struct gdsf *gdsf = gdsf_of(policy);
 
     set_rank(entry, rank_plus(rank_of(entry), worth(gdsf, entry) - worth(gdsf, earlier)));
-    heap_reorder(&gdsf->heap, entry);
-}
-
-static void take_out(struct policy *policy, struct policy_entry *entry)
-{
-    heap_remove(&gdsf_of(policy)->heap, entry);
-}
-
-static struct policy_entry *victim(struct policy *policy, int64_t incoming)
-{
-    (void)incoming;
-    return heap_first(&gdsf_of(policy)->heap);
-}
-
-static struct policy_entry *last(struct policy *policy)
-{
-    return heap_leaf(&gdsf_of(policy)->heap);
+    heap_reorder(&gdsf->base.heap, entry);
 }
 
 static void adopt(struct policy *policy, struct policy_entry *entry, bool native)
 {
     if (!native)
         rank_afresh(gdsf_of(policy), entry);
-    heap_add(&gdsf_of(policy)->heap, entry);
+    heap_add(policy_heap(policy), entry);
 }
 
 static void save(const struct policy *policy, struct buffer *output)
@@ -275,16 +252,16 @@ const struct policy_methods gdsf_policy = {
     .options = options,
     .saves_rank = true,
     .start = start,
-    .stop = stop,
+    .stop = heap_policy_stop,
     .miss = miss,
     .admits = admits,
     .add = add,
     .hit = hit,
     .update = update,
-    .remove = take_out,
-    .victim = victim,
+    .remove = heap_policy_remove,
+    .victim = heap_policy_victim,
     .evicting = advance_clock,
-    .last = last,
+    .last = heap_policy_last,
     .adopt = adopt,
     .save = save,
     .restore = restore,

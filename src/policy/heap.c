@@ -97,6 +97,7 @@ void heap_add(struct heap *heap, struct policy_entry *entry)
 
 void heap_remove(struct heap *heap, struct policy_entry *entry)
 {
+    ENSURE(heap->entries[*position_of(heap, entry)] == entry);
     struct policy_entry *leaf = heap->entries[--heap->count];
 
     if (leaf != entry)
@@ -160,4 +161,25 @@ int64_t heap_bytes_before(const struct heap *heap, const struct policy_entry *pr
         }
     } while (position != 0 && bytes < enough);
     return bytes;
+}
+
+void heap_policy_stop(struct policy *policy)
+{
+    heap_free(policy_heap(policy));
+}
+
+void heap_policy_remove(struct policy *policy, struct policy_entry *entry)
+{
+    heap_remove(policy_heap(policy), entry);
+}
+
+struct policy_entry *heap_policy_victim(struct policy *policy, int64_t incoming)
+{
+    (void)incoming;
+    return heap_first(policy_heap(policy));
+}
+
+struct policy_entry *heap_policy_last(struct policy *policy)
+{
+    return heap_leaf(policy_heap(policy));
 }

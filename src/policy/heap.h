@@ -1,7 +1,7 @@
 /* A heap of entries. Each entry knows its position, so any can be moved or removed. */
 #pragma once
 
-#include "policy/replacement.h"
+#include "policy/policy.h"
 
 struct heap;
 
@@ -45,3 +45,19 @@ static inline struct policy_entry *heap_leaf(const struct heap *heap)
 {
     return heap->entries[heap->count - 1];
 }
+
+/* The start of a policy that keeps its entries in one heap, with methods that suit most. */
+struct heap_policy {
+    struct policy policy;
+    struct heap heap;
+};
+
+static inline struct heap *policy_heap(struct policy *policy)
+{
+    return &CONTAINER_OF(policy, struct heap_policy, policy)->heap;
+}
+
+void heap_policy_stop(struct policy *policy);
+void heap_policy_remove(struct policy *policy, struct policy_entry *entry);
+struct policy_entry *heap_policy_victim(struct policy *policy, int64_t incoming);
+struct policy_entry *heap_policy_last(struct policy *policy);

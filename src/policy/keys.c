@@ -3,7 +3,6 @@
 #include "base/hash.h"
 #include "policy/heap.h"
 #include "policy/media_type.h"
-#include "policy/policy.h"
 
 #include <math.h>
 
@@ -38,8 +37,7 @@ static const struct policy_option options[] = {
 
 /* An entry's rank holds its entry time or its lot. Neither ties, so no later key can matter. */
 struct keys {
-    struct policy policy;
-    struct heap heap;
+    struct heap_policy base;
     enum key keys[KEY_LIMIT];
     size_t key_count;
     bool draws_lots;
@@ -48,7 +46,7 @@ struct keys {
 
 static struct keys *keys_of(const struct policy *policy)
 {
-    return CONTAINER_OF(policy, struct keys, policy);
+    return CONTAINER_OF(policy, struct keys, base.policy);
 }
 
 static int compare(enum key key, const struct policy_entry *left, const struct policy_entry *right)
@@ -76,7 +74,7 @@ static int compare(enum key key, const struct policy_entry *left, const struct p
 static bool before(const struct heap *heap, const struct policy_entry *first,
                    const struct policy_entry *second)
 {
-    const struct keys *keys = CONTAINER_OF(heap, struct keys, heap);
+    const struct keys *keys = CONTAINER_OF(heap, struct keys, base.heap);
 
     for (size_t index = 0; index < keys->key_count; index++) {
         int order = compare(keys->keys[index], first, second);
@@ -102,14 +100,9 @@ static bool start(struct policy *policy, const struct option_value *values,
             keys->key_count++;
         }
     }
-    keys->heap = HEAP(before, heap_position);
+    keys->base.heap = HEAP(before, heap_position);
     keys->draws_lots = random > 0 && (etime == 0 || random < etime);
     return keys->key_count > 0 || fail(failure, "it needs a key, as in keys:log2size,atime");
-}
-
-static void stop(struct policy *policy)
-{
-    heap_free(&keys_of(policy)->heap);
 }
 
 /*
@@ -129,7 +122,7 @@ static void adopt(struct policy *policy, struct policy_entry *entry, bool native
 
     if (!native)
         entry->rank = keys->draws_lots ? draw_lot(keys, entry) : (double)entry->accessed;
-    heap_add(&keys->heap, entry);
+    heap_add(&keys->base.heap, entry);
 }
 
 static void add(struct policy *policy, struct policy_entry *entry)
@@ -139,35 +132,19 @@ static void add(struct policy *policy, struct policy_entry *entry)
 
 static void hit(struct policy *policy, struct policy_entry *entry)
 {
-    heap_reorder(&keys_of(policy)->heap, entry);
+    heap_reorder(policy_heap(policy), entry);
 }
 
 static void update(struct policy *policy, struct policy_entry *entry,
                    const struct policy_entry *earlier)
 {
     (void)earlier;
-    heap_reorder(&keys_of(policy)->heap, entry);
-}
-
-static void take_out(struct policy *policy, struct policy_entry *entry)
-{
-    heap_remove(&keys_of(policy)->heap, entry);
-}
-
-static struct policy_entry *victim(struct policy *policy, int64_t incoming)
-{
-    (void)incoming;
-    return heap_first(&keys_of(policy)->heap);
+    heap_reorder(policy_heap(policy), entry);
 }
 
 static void evicting(struct policy *policy, const struct policy_entry *entry)
 {
     keys_of(policy)->last_lot = MAX(keys_of(policy)->last_lot, entry->rank);
-}
-
-static struct policy_entry *last(struct policy *policy)
-{
-    return heap_leaf(&keys_of(policy)->heap);
 }
 
 static void save(const struct policy *policy, struct buffer *output)
@@ -185,14 +162,14 @@ const struct policy_methods keys_policy = {
     .options = options,
     .saves_rank = true,
     .start = start,
-    .stop = stop,
+    .stop = heap_policy_stop,
     .add = add,
     .hit = hit,
     .update = update,
-    .remove = take_out,
-    .victim = victim,
+    .remove = heap_policy_remove,
+    .victim = heap_policy_victim,
     .evicting = evicting,
-    .last = last,
+    .last = heap_policy_last,
     .adopt = adopt,
     .save = save,
     .restore = restore,

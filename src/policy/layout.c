@@ -94,7 +94,7 @@ static void give_home(struct replacement *replacement, struct partition *partiti
     size_t home = 1;
 
     while (replacement->homes[home] != NULL)
-        home++;
+        ENSURE(++home < HOME_COUNT);
     replacement->homes[home] = partition;
     partition->home = (uint8_t)home;
     partition->serial = ++replacement->last_serial;
@@ -138,27 +138,8 @@ static void install(struct replacement *replacement, struct layout *layout)
     }
 }
 
-/* The estimates start again when a policy or a size changes. */
-static void renew_what_if(struct replacement *replacement,
-                          const struct replacement_settings *settings)
-{
-    uint64_t identity = settings->what_if;
-
-    for (size_t index = 0; index < replacement->layout.partition_count; index++) {
-        const struct partition *partition = replacement->layout.partitions[index];
-
-        identity =
-            hash_number(identity ^ partition->identity) + (uint64_t)partition->policy->capacity;
-    }
-    if (identity == replacement->what_if_identity)
-        return;
-    what_if_destroy(replacement->what_if);
-    replacement->what_if = settings->what_if ? what_if_create(settings) : NULL;
-    replacement->what_if_identity = identity;
-}
-
-bool replacement_reconfigure(struct replacement *replacement,
-                             const struct replacement_settings *settings, struct failure *failure)
+bool driver_configure(struct replacement *replacement, const struct replacement_settings *settings,
+                      struct failure *failure)
 {
     struct layout layout = {0};
 
@@ -170,13 +151,11 @@ bool replacement_reconfigure(struct replacement *replacement,
     install(replacement, &layout);
     replacement->capacity = settings->capacity;
     replacement->removal = settings->removal;
-    renew_what_if(replacement, settings);
     return true;
 }
 
-struct replacement *replacement_create(const struct replacement_settings *settings,
-                                       replacement_evict *evict, void *owner,
-                                       struct failure *failure)
+struct replacement *driver_create(const struct replacement_settings *settings,
+                                  replacement_evict *evict, void *owner, struct failure *failure)
 {
     struct replacement *replacement = allocate(sizeof *replacement);
     struct policy *waiting = policy_allocate(&waiting_room_policy);
@@ -186,22 +165,19 @@ struct replacement *replacement_create(const struct replacement_settings *settin
     replacement->owner = owner;
     replacement->waiting_room = partition_create(waiting, false);
     give_home(replacement, replacement->waiting_room);
-    if (replacement_reconfigure(replacement, settings, failure))
+    if (driver_configure(replacement, settings, failure))
         return replacement;
-    replacement_destroy(replacement);
+    driver_destroy(replacement);
     return NULL;
 }
 
-void replacement_destroy(struct replacement *replacement)
+void driver_destroy(struct replacement *replacement)
 {
-    if (replacement == NULL)
-        return;
     for (size_t home = 0; home < HOME_COUNT; home++) {
         if (replacement->homes[home] != NULL)
             partition_destroy(replacement->homes[home]);
     }
     free(replacement->layout.routes);
-    what_if_destroy(replacement->what_if);
     free(replacement->reservations);
     free(replacement);
 }

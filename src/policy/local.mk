@@ -12,6 +12,7 @@ libpolicy_a_SOURCES = \
 	src/policy/keys.c \
 	src/policy/knapsack.c src/policy/knapsack.h \
 	src/policy/layout.c \
+	src/policy/lifetime.c \
 	src/policy/lru.c \
 	src/policy/lru_k.c \
 	src/policy/lru_min.c \

@@ -1,7 +1,6 @@
 /* LRU-k (O'Neil, O'Neil and Weikum 1993): an entry's rank is the time of its k-th last request. */
 #include "policy/heap.h"
 #include "policy/memo.h"
-#include "policy/policy.h"
 
 #define K_LIMIT 16
 
@@ -18,14 +17,13 @@ static const struct policy_option options[] = {
 };
 
 struct lru_k {
-    struct policy policy;
-    struct heap heap;
+    struct heap_policy base;
     struct memo times; /* of each key's last k requests, the latest first */
 };
 
 static struct lru_k *lru_k_of(struct policy *policy)
 {
-    return CONTAINER_OF(policy, struct lru_k, policy);
+    return CONTAINER_OF(policy, struct lru_k, base.policy);
 }
 
 /* Those with fewer than k requests have rank 0, so they go first and as in LRU. */
@@ -41,14 +39,14 @@ static bool start(struct policy *policy, const struct option_value *values,
                   const struct replacement_settings *settings, struct failure *failure)
 {
     (void)settings;
-    lru_k_of(policy)->heap = HEAP(before, heap_position);
+    *policy_heap(policy) = HEAP(before, heap_position);
     lru_k_of(policy)->times = memo_make(values[HISTORY].number, (size_t)values[K].number);
     return values[K].number <= K_LIMIT || fail(failure, "k: the limit is %d", K_LIMIT);
 }
 
 static void stop(struct policy *policy)
 {
-    heap_free(&lru_k_of(policy)->heap);
+    heap_free(policy_heap(policy));
     memo_free(&lru_k_of(policy)->times);
 }
 
@@ -65,29 +63,13 @@ static void note_request(struct policy *policy, struct policy_entry *entry)
 
 static void add(struct policy *policy, struct policy_entry *entry)
 {
-    heap_add(&lru_k_of(policy)->heap, entry);
+    heap_add(policy_heap(policy), entry);
 }
 
 static void hit(struct policy *policy, struct policy_entry *entry)
 {
     note_request(policy, entry);
-    heap_reorder(&lru_k_of(policy)->heap, entry);
-}
-
-static void take_out(struct policy *policy, struct policy_entry *entry)
-{
-    heap_remove(&lru_k_of(policy)->heap, entry);
-}
-
-static struct policy_entry *victim(struct policy *policy, int64_t incoming)
-{
-    (void)incoming;
-    return heap_first(&lru_k_of(policy)->heap);
-}
-
-static struct policy_entry *last(struct policy *policy)
-{
-    return heap_leaf(&lru_k_of(policy)->heap);
+    heap_reorder(policy_heap(policy), entry);
 }
 
 static void adopt(struct policy *policy, struct policy_entry *entry, bool native)
@@ -109,8 +91,8 @@ const struct policy_methods lru_k_policy = {
     .miss = note_request,
     .add = add,
     .hit = hit,
-    .remove = take_out,
-    .victim = victim,
-    .last = last,
+    .remove = heap_policy_remove,
+    .victim = heap_policy_victim,
+    .last = heap_policy_last,
     .adopt = adopt,
 };

@@ -2,9 +2,9 @@
  * Resource-based caching of audio and video, which take bandwidth as well as space. The owner, the
  * daemon or the simulator, says when a viewer arrives, moves and leaves; this decides where each
  * viewer reads from. Like the driver beneath it, it does no I/O, takes no lock and reads no clock.
- * A call visits only the viewers of one stream, and the victims.
+ * A call visits only the viewers of one media object, and the victims.
  *
- * Under a policy that does not manage streams there are only whole objects, and bandwidth goes to
+ * Under a policy that does not manage media there are only whole objects, and bandwidth goes to
  * those who come first.
  */
 #pragma once
@@ -15,7 +15,7 @@
 struct entity {
     struct policy_entry places; /* lends its two positions to the heaps */
     struct candidate claim;
-    struct media_state *stream;
+    struct media_state *media;
     struct viewer *first; /* of a run's readers; NULL for a whole object */
     int readers, writers;
     bool booked, gathered;
@@ -57,39 +57,39 @@ struct viewer {
     struct entity run; /* if it is the first reader of one */
 };
 
-/* Something was granted to, or revoked from, the stream's viewers. It must not call back. */
-typedef void media_changed(void *owner, struct media_state *stream);
+/* Something was granted to, or revoked from, the media object's viewers. It must not call back. */
+typedef void media_changed(void *owner, struct media_state *media);
 
 struct media_policy;
 
 /* Windows are reservations in `replacement`, and victims go to its callback. */
 struct media_policy *media_create(struct replacement *replacement, int64_t bandwidth,
                                   media_changed *changed, void *owner);
-void media_destroy(struct media_policy *streams);
+void media_destroy(struct media_policy *policy);
 
 /* Call it after the driver's settings have changed. It revokes what no longer fits. */
-void media_reconfigure(struct media_policy *streams, int64_t bandwidth);
+void media_reconfigure(struct media_policy *policy, int64_t bandwidth);
 
-/* Whether the policy for this type, or for any type, is one that manages streams. */
-bool media_manages(const struct media_policy *streams, uint16_t media_type);
-bool media_manages_any(const struct media_policy *streams);
+/* Whether the policy for this type, or for any type, is one that manages media. */
+bool media_manages(const struct media_policy *policy, uint16_t media_type);
+bool media_manages_any(const struct media_policy *policy);
 
 /* The viewer is all zero but for its position. The owner tells the driver of a hit itself. */
-void media_arrive(struct media_policy *streams, struct media_state *stream, struct viewer *viewer,
+void media_arrive(struct media_policy *policy, struct media_state *media, struct viewer *viewer,
                   int64_t now);
 /* The owner has changed the positions of any of the viewers, or the rate. */
-void media_move(struct media_policy *streams, struct media_state *stream, int64_t now);
-void media_leave(struct media_policy *streams, struct media_state *stream, struct viewer *viewer);
+void media_move(struct media_policy *policy, struct media_state *media, int64_t now);
+void media_leave(struct media_policy *policy, struct media_state *media, struct viewer *viewer);
 
 /* The whole object is gone, so nobody reads or writes it any more. */
-void media_lose_object(struct media_policy *streams, struct media_state *stream);
+void media_lose_object(struct media_policy *policy, struct media_state *media);
 
 struct media_usage {
     int64_t window_space, bandwidth, budget;
     int64_t objects_granted, intervals_granted; /* since the start */
 };
 
-struct media_usage media_usage(const struct media_policy *streams);
+struct media_usage media_usage(const struct media_policy *policy);
 
 static inline struct viewer *viewer_of_link(struct link *link)
 {
@@ -97,18 +97,18 @@ static inline struct viewer *viewer_of_link(struct link *link)
 }
 
 /* Each gives NULL if there is none. */
-static inline struct viewer *viewer_ahead(const struct media_state *stream,
+static inline struct viewer *viewer_ahead(const struct media_state *media,
                                           const struct viewer *viewer)
 {
     struct link *link = viewer->link.previous;
 
-    return link == &stream->viewers.ends ? NULL : viewer_of_link(link);
+    return link == &media->viewers.ends ? NULL : viewer_of_link(link);
 }
 
-static inline struct viewer *viewer_behind(const struct media_state *stream,
+static inline struct viewer *viewer_behind(const struct media_state *media,
                                            const struct viewer *viewer)
 {
     struct link *link = viewer->link.next;
 
-    return link == &stream->viewers.ends ? NULL : viewer_of_link(link);
+    return link == &media->viewers.ends ? NULL : viewer_of_link(link);
 }

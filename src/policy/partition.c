@@ -30,6 +30,7 @@ void partition_destroy(struct partition *partition)
 
 static void count_in(struct partition *partition, struct policy_entry *entry)
 {
+    ENSURE(entry->home == 0);
     entry->home = partition->home;
     partition->policy->bytes += (int64_t)entry->size;
     partition->policy->count++;
@@ -39,6 +40,7 @@ static void count_in(struct partition *partition, struct policy_entry *entry)
 
 static void count_out(struct partition *partition, struct policy_entry *entry)
 {
+    ENSURE(entry->home == partition->home && partition->policy->bytes >= (int64_t)entry->size);
     if (partition->expired_first && entry->expires != 0)
         heap_remove(&partition->expiring, entry);
     partition->policy->bytes -= (int64_t)entry->size;
@@ -108,6 +110,7 @@ struct policy_entry *partition_evict(struct partition *partition, int64_t incomi
     struct policy *policy = partition->policy;
     struct policy_entry *entry;
 
+    ENSURE(policy->count > 0);
     policy->now = MAX(policy->now, now);
     if (has_expired_entry(partition, now)) {
         entry = heap_first(&partition->expiring);

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "policy/heap.h"
-#include "policy/policy.h"
 
 struct partition {
     struct policy *policy;

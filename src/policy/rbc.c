@@ -17,7 +17,7 @@ enum {
     ALPHA,
     FIRST,
     HISTORY,
-    STREAMS,
+    MEDIA,
     OBJECTS,
     RUNS,
     EPSILON,
@@ -38,8 +38,8 @@ static const struct policy_option options[] = {
                .help = "the time to re-access after a first request"},
     [HISTORY] = {"history", OPTION_COUNT, .fallback = "65536",
                  .help = "absent objects whose requests are remembered"},
-    [STREAMS] = {"streams", OPTION_SWITCH, .fallback = "on",
-                 .help = "tell streams from other objects"},
+    [MEDIA] = {"streams", OPTION_SWITCH, .fallback = "on",
+               .help = "tell streams from other objects"},
     [OBJECTS] = {"objects", OPTION_SWITCH, .fallback = "on", .help = "store streams whole"},
     [RUNS] = {"runs", OPTION_SWITCH, .fallback = "on", .help = "join intervals into runs"},
     [EPSILON] = {"epsilon", OPTION_SHARE, .fallback = "10%",
@@ -192,7 +192,7 @@ static bool start(struct policy *policy, const struct option_value *values,
     rbc->alpha = values[ALPHA].share;
     rbc->first_guess = (float)MAX(values[FIRST].number, 1);
     rbc->absent = memo_make(values[HISTORY].number, RECALLED_COUNT);
-    rbc->streams = values[STREAMS].number;
+    rbc->media = values[MEDIA].number;
     rbc->objects = values[OBJECTS].number;
     rbc->runs = values[RUNS].number;
     rbc->epsilon = values[EPSILON].share;

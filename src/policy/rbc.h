@@ -1,13 +1,12 @@
 /*
  * Resource-based caching (Tewari et al. 1998) of objects at rest, which take only space. What takes
- * bandwidth too is in streams.h, which builds on this.
+ * bandwidth too is in media.h, which builds on this.
  */
 #pragma once
 
 #include "policy/heap.h"
 #include "policy/knapsack.h"
 #include "policy/memo.h"
-#include "policy/policy.h"
 
 #define RBC_CLASS_COUNT 128
 #define RBC_DEFAULT_RESERVE 0.1
@@ -32,17 +31,17 @@ struct rbc {
     enum objective objective;
     double alpha, epsilon, reserve;
     float first_guess;
-    bool streams, objects, runs;
+    bool media, objects, runs;
 };
 
 extern const struct policy_methods rbc_policy;
 
-/* NULL unless the policy is RBC, and tells streams from other objects. */
-static inline struct rbc *rbc_for_streams(struct policy *policy)
+/* NULL unless the policy is RBC, and tells media from other objects. */
+static inline struct rbc *rbc_for_media(struct policy *policy)
 {
     struct rbc *rbc = CONTAINER_OF(policy, struct rbc, policy);
 
-    return policy->methods == &rbc_policy && rbc->streams ? rbc : NULL;
+    return policy->methods == &rbc_policy && rbc->media ? rbc : NULL;
 }
 
 /* What serving one byte of an object gains. */

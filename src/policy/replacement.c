@@ -23,6 +23,7 @@ static void count_gone(struct replacement *replacement, const struct policy_entr
 {
     replacement->used -= (int64_t)entry->size;
     replacement->entries--;
+    ENSURE(replacement->used >= replacement->entries && replacement->entries >= 0);
 }
 
 void driver_evict(struct replacement *replacement, struct partition *partition, int64_t incoming,
@@ -40,7 +41,8 @@ static double fullness(const struct partition *partition)
            (double)MAX(partition->policy->capacity, 1);
 }
 
-struct partition *driver_most_dispensable(const struct replacement *replacement)
+/* Where to evict when the cache as a whole needs room. NULL if it holds nothing. */
+static struct partition *most_dispensable(const struct replacement *replacement)
 {
     struct partition *fullest = NULL;
 
@@ -80,7 +82,7 @@ static inline void make_room(struct replacement *replacement, struct partition *
     while (partition_room(partition) < bytes)
         driver_evict(replacement, partition, bytes, now);
     while (driver_room(replacement) < bytes)
-        driver_evict(replacement, driver_most_dispensable(replacement), bytes, now);
+        driver_evict(replacement, most_dispensable(replacement), bytes, now);
 }
 
 void replacement_hit(struct replacement *replacement, struct policy_entry *entry, int64_t now)
@@ -137,6 +139,7 @@ bool replacement_insert(struct replacement *replacement, struct policy_entry *en
     partition_add(partition, entry);
     replacement->used += size;
     replacement->entries++;
+    ENSURE(driver_room(replacement) >= 0 && partition_room(partition) >= 0);
     driver_report(replacement, WHAT_IF_CHANGED, entry);
     return true;
 }
@@ -224,7 +227,7 @@ void replacement_shed(struct replacement *replacement, int64_t bytes, int64_t no
     int64_t used_before = replacement->used;
 
     while (used_before - replacement->used < bytes && replacement->entries > 0)
-        driver_evict(replacement, driver_most_dispensable(replacement), 0, now);
+        driver_evict(replacement, most_dispensable(replacement), 0, now);
 }
 
 struct replacement_usage replacement_usage(const struct replacement *replacement)

@@ -143,6 +143,7 @@ void replacement_save_entries(struct replacement *replacement, replacement_save_
     for (size_t index = 0; index < replacement->retired_count; index++)
         save_partition(replacement, replacement->retired[index], NO_IDENTITY, visit, owner);
     save_partition(replacement, replacement->waiting_room, NO_IDENTITY, visit, owner);
+    ENSURE(replacement->entries == 0 && replacement->used == 0);
 }
 
 bool replacement_describe_saved(struct slice saved, struct policy_entry *entry)

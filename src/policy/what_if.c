@@ -75,6 +75,7 @@ static struct specimen **place_of(struct what_if *what_if, uint64_t key)
 
 static void release(struct what_if *what_if, struct specimen *specimen)
 {
+    ENSURE(specimen->holders > 0);
     if (--specimen->holders > 0)
         return;
     *place_of(what_if, specimen->key) = specimen->next;
@@ -103,9 +104,8 @@ static void add_shadow(struct what_if *what_if, struct replacement_settings sett
     settings.capacity = (int64_t)fmin((double)settings.capacity * variant->scale, 0x1p62);
     settings.objective = OBJECTIVE_TIME;
     settings.removal = (struct removal_settings){.mode = REMOVAL_ON_DEMAND};
-    settings.what_if = false;
     *shadow = (struct shadow){what_if, .variant = variant, .capacity = settings.capacity};
-    shadow->driver = replacement_create(&settings, note_eviction, shadow, &failure);
+    shadow->driver = driver_create(&settings, note_eviction, shadow, &failure);
     ENSURE(shadow->driver != NULL);
 }
 
@@ -129,7 +129,7 @@ void what_if_destroy(struct what_if *what_if)
     if (what_if == NULL)
         return;
     for (size_t index = 0; index < what_if->shadow_count; index++)
-        replacement_destroy(what_if->shadows[index].driver);
+        driver_destroy(what_if->shadows[index].driver);
     for (struct link *link; (link = list_pop(&what_if->specimens)) != NULL;)
         free(CONTAINER_OF(link, struct specimen, link));
     free(what_if);
@@ -274,9 +274,6 @@ static void follow_in_shadows(struct what_if *what_if, const struct policy_entry
 void what_if_follow(struct what_if *what_if, enum what_if_event event,
                     const struct policy_entry *entry, int64_t objects, int64_t now)
 {
-    if (what_if == NULL)
-        return;
-
     int64_t size = (int64_t)entry->size;
     float weight = event == WHAT_IF_REMOVED ? 0 : weight_of(what_if, entry->key, size);
     bool counted = event == WHAT_IF_HIT || event == WHAT_IF_MISS;

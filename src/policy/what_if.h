@@ -26,12 +26,12 @@ struct what_if_report {
 /* Covers what the driver has seen since it started, or last changed its policies or sizes. */
 struct what_if_report replacement_what_if(const struct replacement *replacement);
 
-/* The rest is for the driver. Every function accepts NULL, and then does nothing. */
+/* The rest is for the driver. */
 struct what_if;
 
 /* The settings must be valid. */
 struct what_if *what_if_create(const struct replacement_settings *settings);
-void what_if_destroy(struct what_if *what_if);
+void what_if_destroy(struct what_if *what_if); /* accepts NULL */
 
 enum what_if_event {
     WHAT_IF_HIT,
@@ -42,5 +42,6 @@ enum what_if_event {
 };
 
 /* `objects` is how many the real cache holds. */
-void what_if_follow(struct what_if *what_if, enum what_if_event event,
-                    const struct policy_entry *entry, int64_t objects, int64_t now);
+typedef void what_if_observer(struct what_if *what_if, enum what_if_event event,
+                              const struct policy_entry *entry, int64_t objects, int64_t now);
+what_if_observer what_if_follow;

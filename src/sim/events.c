@@ -1,6 +1,6 @@
 /*
- * The replay in which streams take time. A viewer plays its stream from start to end at the
- * stream's rate, and whatever the cache is granting it meanwhile is a hit.
+ * The replay in which media takes time. A viewer plays its media from start to end at the
+ * media's rate, and whatever the cache is granting it meanwhile is a hit.
  */
 #include "sim/replay.h"
 
@@ -16,13 +16,13 @@
 /* An object of the trace. */
 struct title {
     struct policy_entry entry;
-    struct media_state *stream; /* made at its first viewer */
+    struct media_state *media; /* made at its first viewer */
     struct title *next_lost;
     bool lost, being_written;
 };
 
 struct showing {
-    struct media_state stream; /* first, so that freeing it frees the showing */
+    struct media_state media; /* first, so that freeing it frees the showing */
     struct title *title;
 };
 
@@ -38,7 +38,7 @@ struct session {
 struct theatre {
     const struct replay *replay;
     struct replacement *replacement;
-    struct media_policy *streams;
+    struct media_policy *media_policy;
     struct title *titles,
         *lost; /* `lost`: stored no longer, of which its viewers are yet to hear */
     struct heap endings;
@@ -62,12 +62,12 @@ static bool ends_before(const struct heap *heap, const struct policy_entry *firs
 /* Both ends are rounded apart, so that the distance between two viewers never varies. */
 static int64_t position_at(const struct theatre *theatre, const struct session *session)
 {
-    const struct media_state *stream = session->title->stream;
-    double per_tick = (double)stream->rate / SECOND;
+    const struct media_state *media = session->title->media;
+    double per_tick = (double)media->rate / SECOND;
     double played = floor(per_tick * (double)(theatre->now - theatre->replay->trace->start)) -
                     floor(per_tick * (double)(session->began - theatre->replay->trace->start));
 
-    return (int64_t)MIN(played, (double)stream->size);
+    return (int64_t)MIN(played, (double)media->size);
 }
 
 static void stop_serving(struct session *session, int64_t position)
@@ -79,7 +79,7 @@ static void stop_serving(struct session *session, int64_t position)
 
 static void note_loss(struct theatre *theatre, struct title *title)
 {
-    if (title->stream != NULL && !title->lost) {
+    if (title->media != NULL && !title->lost) {
         title->lost = true;
         title->next_lost = theatre->lost;
         theatre->lost = title;
@@ -92,12 +92,12 @@ static void evicted(void *theatre, struct policy_entry *entry)
 }
 
 /* A new interval holds nothing yet, so its reader misses all up to where the one ahead is now. */
-static void follow_grants(void *owner, struct media_state *stream)
+static void follow_grants(void *owner, struct media_state *media)
 {
     struct theatre *theatre = owner;
-    struct title *title = CONTAINER_OF(stream, struct showing, stream)->title;
+    struct title *title = CONTAINER_OF(media, struct showing, media)->title;
 
-    LIST_EACH (link, &stream->viewers) {
+    LIST_EACH (link, &media->viewers) {
         struct session *session = session_of(link);
         const struct viewer *viewer = &session->viewer;
 
@@ -107,7 +107,7 @@ static void follow_grants(void *owner, struct media_state *stream)
             session->served_from = position_at(
                 theatre, viewer->use == USE_READ ? session : session_of(link->previous));
     }
-    if (title->being_written && stream->whole.writers == 0)
+    if (title->being_written && media->whole.writers == 0)
         note_loss(theatre, title);
 }
 
@@ -120,13 +120,13 @@ static void settle_losses(struct theatre *theatre)
         title->lost = title->being_written = false;
         if (title->entry.home != 0)
             replacement_remove(theatre->replacement, &title->entry);
-        media_lose_object(theatre->streams, title->stream);
+        media_lose_object(theatre->media_policy, title->media);
     }
 }
 
-static void catch_up(struct theatre *theatre, struct media_state *stream)
+static void catch_up(struct theatre *theatre, struct media_state *media)
 {
-    LIST_EACH (link, &stream->viewers)
+    LIST_EACH (link, &media->viewers)
         session_of(link)->viewer.position = position_at(theatre, session_of(link));
 }
 
@@ -147,14 +147,14 @@ static void end_session(struct theatre *theatre)
 
     theatre->now = MAX(theatre->now, (int64_t)session->ending.rank);
     heap_remove(&theatre->endings, &session->ending);
-    catch_up(theatre, title->stream);
-    session->viewer.position = title->stream->size;
-    stop_serving(session, title->stream->size);
+    catch_up(theatre, title->media);
+    session->viewer.position = title->media->size;
+    stop_serving(session, title->media->size);
     count(theatre, title, session->hit_bytes);
     if (session->viewer.use == USE_WRITE)
         title->being_written = false;
-    media_leave(theatre->streams, title->stream, &session->viewer);
-    media_move(theatre->streams, title->stream, theatre->now);
+    media_leave(theatre->media_policy, title->media, &session->viewer);
+    media_move(theatre->media_policy, title->media, theatre->now);
     settle_losses(theatre);
     free(session);
 }
@@ -180,7 +180,7 @@ static void open_showing(struct theatre *theatre, struct title *title)
     struct showing *showing = allocate(sizeof *showing);
 
     showing->title = title;
-    showing->stream = (struct media_state){
+    showing->media = (struct media_state){
         .key = object->key,
         .size = (int64_t)object->size,
         .rate = trace->rates != NULL ? trace->rates[index] : theatre->replay->cache.media_rate,
@@ -188,30 +188,30 @@ static void open_showing(struct theatre *theatre, struct title *title)
         .media_type = object->media_type,
         .may_follow = true,
     };
-    list_init(&showing->stream.viewers);
-    title->stream = &showing->stream;
+    list_init(&showing->media.viewers);
+    title->media = &showing->media;
 }
 
 static void begin_session(struct theatre *theatre, struct title *title)
 {
-    struct media_state *stream = title->stream;
+    struct media_state *media = title->media;
     struct session *session = allocate(sizeof *session);
-    double duration = MIN((double)stream->size / (double)stream->rate * SECOND, DURATION_LIMIT);
+    double duration = MIN((double)media->size / (double)media->rate * SECOND, DURATION_LIMIT);
 
     *session = (struct session){.ending.rank = (double)theatre->now + ceil(duration),
                                 .title = title,
                                 .began = theatre->now,
                                 .served_from = NOT_SERVED};
     heap_add(&theatre->endings, &session->ending);
-    stream->stored = title->entry.home != 0;
-    stream->may_store =
-        !stream->stored && (media_manages(theatre->streams, stream->media_type) ||
-                            replacement_judge(theatre->replacement, &title->entry, theatre->now));
-    catch_up(theatre, stream);
-    media_arrive(theatre->streams, stream, &session->viewer, theatre->now);
+    media->stored = title->entry.home != 0;
+    media->may_store =
+        !media->stored && (media_manages(theatre->media_policy, media->media_type) ||
+                           replacement_judge(theatre->replacement, &title->entry, theatre->now));
+    catch_up(theatre, media);
+    media_arrive(theatre->media_policy, media, &session->viewer, theatre->now);
     if (session->viewer.use != USE_WRITE)
         return;
-    stream->stored = title->being_written = true;
+    media->stored = title->being_written = true;
     if (!replacement_insert(theatre->replacement, &title->entry, theatre->now))
         note_loss(theatre, title);
 }
@@ -229,7 +229,7 @@ static void take_request(struct theatre *theatre, uint32_t index)
         describe_entry(theatre, title);
     settle_losses(theatre);
     if (family == MEDIA_VIDEO || family == MEDIA_AUDIO) {
-        if (title->stream == NULL)
+        if (title->media == NULL)
             open_showing(theatre, title);
         begin_session(theatre, title);
     } else if (title->entry.home != 0) {
@@ -246,14 +246,14 @@ static struct outcome close_theatre(struct theatre *theatre)
     while (theatre->endings.count > 0)
         end_session(theatre);
 
-    struct media_usage usage = media_usage(theatre->streams);
+    struct media_usage usage = media_usage(theatre->media_policy);
 
     ENSURE(usage.bandwidth == 0 && usage.window_space == 0);
-    media_destroy(theatre->streams);
+    media_destroy(theatre->media_policy);
     replacement_destroy(theatre->replacement);
     heap_free(&theatre->endings);
     for (size_t index = 0; index < theatre->replay->trace->object_count; index++)
-        free(theatre->titles[index].stream);
+        free(theatre->titles[index].media);
     free(theatre->titles);
     theatre->tally.hits = llround(theatre->hits);
     return (struct outcome){.first = theatre->tally,
@@ -272,7 +272,7 @@ struct outcome replay_events(const struct replay *replay)
 
     theatre.replacement = replacement_create(&replay->cache, evicted, &theatre, &failure);
     ENSURE(theatre.replacement != NULL);
-    theatre.streams =
+    theatre.media_policy =
         media_create(theatre.replacement, replay->cache.bandwidth, follow_grants, &theatre);
     for (size_t request = 0; request < trace->request_count; request++) {
         now += trace->requests[request].pause_ms * MILLISECOND;

@@ -22,7 +22,7 @@ static const char *const output_names[] = {
 
 static char *const main_policies[] = {"lru",          "fifo", "lfu",    "size", "gdsf",
                                       "generational", "tdif", "s3fifo", "auto"};
-static char *const stream_policies[] = {"rbc", "interval", "wlru", "lru-k", "lru-min", "lru"};
+static char *const media_policies[] = {"rbc", "interval", "wlru", "lru-k", "lru-min", "lru"};
 static const double usual_shares[] = {0.01, 0.02, 0.05, 0.10, 0.20, 0.50};
 
 enum option_code {
@@ -258,8 +258,8 @@ static void fill_in_defaults(struct options *options)
     static char *standard_input[] = {"-"};
 
     if (options->policy_count == 0 && options->events) {
-        for (size_t index = 0; index < COUNT_OF(stream_policies); index++)
-            options->policies[options->policy_count++] = stream_policies[index];
+        for (size_t index = 0; index < COUNT_OF(media_policies); index++)
+            options->policies[options->policy_count++] = media_policies[index];
     }
     if (options->policy_count == 0) {
         for (size_t index = 0; index < COUNT_OF(main_policies); index++)

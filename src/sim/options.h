@@ -34,7 +34,7 @@ struct options {
     const char *report; /* NULL: none */
     struct workload workload;
     bool generates; /* the trace is made from `workload` */
-    bool events;    /* streams take time and bandwidth */
+    bool events;    /* media takes time and bandwidth */
     bool timing, help, version;
 };
 

@@ -15,7 +15,7 @@ struct tally {
 struct outcome {
     struct tally first;
     struct tally second; /* the second level's own hits, and the time of what missed both */
-    int64_t objects_granted, intervals_granted; /* to streams, in a replay of events */
+    int64_t objects_granted, intervals_granted; /* to media, in a replay of events */
 };
 
 struct replay {

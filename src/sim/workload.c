@@ -22,8 +22,8 @@ enum parameter {
     INTERARRIVAL,
     THETA,
     MIX,
-    STREAMS,
-    STREAM_SIZE,
+    MEDIA_COUNT,
+    MEDIA_SIZE,
     RATE,
     OTHERS,
     OTHER_SIZE,
@@ -36,8 +36,8 @@ static const char *const names[PARAMETER_COUNT] = {
     [INTERARRIVAL] = "interarrival",
     [THETA] = "theta",
     [MIX] = "mix",
-    [STREAMS] = "streams",
-    [STREAM_SIZE] = "stream-size",
+    [MEDIA_COUNT] = "streams",
+    [MEDIA_SIZE] = "stream-size",
     [RATE] = "rate",
     [OTHERS] = "others",
     [OTHER_SIZE] = "other-size",
@@ -92,10 +92,10 @@ static bool set_parameter(struct workload *workload, enum parameter parameter, s
         return parse_theta(text, &workload->theta, failure);
     case MIX:
         return parse_share(text, &workload->mix, failure);
-    case STREAMS:
-        return parse_count(text, &workload->streams, failure);
-    case STREAM_SIZE:
-        return parse_range(text, parse_size, workload->stream_size, failure);
+    case MEDIA_COUNT:
+        return parse_count(text, &workload->media_count, failure);
+    case MEDIA_SIZE:
+        return parse_range(text, parse_size, workload->media_size, failure);
     case RATE:
         return parse_range(text, parse_rate, workload->rate, failure);
     case OTHERS:
@@ -130,7 +130,7 @@ bool workload_parse(struct workload *workload, const char *text, struct failure 
         return false;
 
     double requests = (double)workload->requests;
-    double largest = (double)MAX(workload->stream_size[1], workload->other_size[1]);
+    double largest = (double)MAX(workload->media_size[1], workload->other_size[1]);
 
     return (requests * (double)workload->interarrival <= SPAN_LIMIT &&
             requests * largest < 0x1p62) ||
@@ -205,10 +205,10 @@ void workload_generate(const struct workload *workload, struct trace *trace)
     struct library libraries[] = {
         {(size_t)workload->others, .size = workload->other_size,
          .media_type = media_type_code(SLICE("image/jpeg"))},
-        {(size_t)workload->streams, .size = workload->stream_size, .rate = workload->rate,
+        {(size_t)workload->media_count, .size = workload->media_size, .rate = workload->rate,
          .media_type = media_type_code(SLICE("video/mpeg"))},
     };
-    size_t most_objects = (size_t)MIN(workload->others + workload->streams, workload->requests);
+    size_t most_objects = (size_t)MIN(workload->others + workload->media_count, workload->requests);
     uint64_t seed = (uint64_t)workload->seed;
 
     *trace =

@@ -1,4 +1,4 @@
-/* A seeded trace like that of section 3.1 of Tewari et al.: streams, and objects that are not. */
+/* A seeded trace like that of section 3.1 of Tewari et al.: media, and objects that are not. */
 #pragma once
 
 #include "sim/trace.h"
@@ -7,8 +7,8 @@ struct workload {
     int64_t seed, requests;
     int64_t interarrival; /* the mean time between requests, which come at random */
     double theta;         /* Zipf's skew: object i is requested in proportion to 1/i^(1 - theta) */
-    double mix;           /* the share of the requests that are for streams */
-    int64_t streams, stream_size[2], rate[2]; /* a count, and ranges to draw evenly from */
+    double mix;           /* the share of the requests that are for media */
+    int64_t media_count, media_size[2], rate[2]; /* a count, and ranges to draw evenly from */
     int64_t others, other_size[2];
 };
 

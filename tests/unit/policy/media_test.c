@@ -1,27 +1,27 @@
 #include "policy/media.h"
 #include "unit/policy/rig.h"
 
-#define STREAM_COUNT 6
+#define FILM_COUNT 6
 #define SEAT_COUNT 24
 
 static struct rig rig;
-static struct media_policy *streams;
-static struct media_state films[STREAM_COUNT];
+static struct media_policy *policy;
+static struct media_state films[FILM_COUNT];
 static struct viewer viewers[SEAT_COUNT];
 static struct media_state *watching[SEAT_COUNT];
 
-static void ignore_change(void *owner, struct media_state *stream)
+static void ignore_change(void *owner, struct media_state *media)
 {
-    (void)owner, (void)stream;
+    (void)owner, (void)media;
 }
 
 /* Film n is the rig's object 200 + n, of `size` times n + 1 bytes, and plays at 10 a second. */
 static void start(const char *spec, int64_t capacity, int64_t bandwidth, int64_t size)
 {
     rig_start(&rig, spec, capacity);
-    streams = media_create(rig.driver, bandwidth, ignore_change, NULL);
+    policy = media_create(rig.driver, bandwidth, ignore_change, NULL);
     memset(watching, 0, sizeof watching);
-    for (int film = 0; film < STREAM_COUNT; film++) {
+    for (int film = 0; film < FILM_COUNT; film++) {
         films[film] = (struct media_state){
             .key = rig_describe(&rig, (struct object){.number = 200 + film, .size = 1})->key,
             .size = size * (film + 1),
@@ -35,7 +35,7 @@ static void start(const char *spec, int64_t capacity, int64_t bandwidth, int64_t
 static void leave(int seat)
 {
     if (watching[seat] != NULL)
-        media_leave(streams, watching[seat], &viewers[seat]);
+        media_leave(policy, watching[seat], &viewers[seat]);
     watching[seat] = NULL;
 }
 
@@ -43,26 +43,26 @@ static void stop(void)
 {
     for (int seat = 0; seat < SEAT_COUNT; seat++)
         leave(seat);
-    ck_assert_int_eq(media_usage(streams).bandwidth, 0);
+    ck_assert_int_eq(media_usage(policy).bandwidth, 0);
     rig_check_books(&rig, 0);
-    media_destroy(streams);
+    media_destroy(policy);
     rig_stop(&rig);
 }
 
 static struct viewer *arrive(int seat, int film, int64_t position)
 {
-    struct media_state *stream = watching[seat] = &films[film];
+    struct media_state *media = watching[seat] = &films[film];
     int number = 200 + film;
 
     rig.now += SECOND;
     viewers[seat] = (struct viewer){.position = position};
-    stream->stored = rig.held[number];
-    if (stream->stored)
+    media->stored = rig.held[number];
+    if (media->stored)
         replacement_hit(rig.driver, &rig.entries[number], rig.now);
-    media_arrive(streams, stream, &viewers[seat], rig.now);
+    media_arrive(policy, media, &viewers[seat], rig.now);
     if (viewers[seat].use == USE_WRITE)
-        stream->stored = rig.held[number] = replacement_insert(
-            rig.driver, rig_describe(&rig, (struct object){.number = number, .size = stream->size}),
+        media->stored = rig.held[number] = replacement_insert(
+            rig.driver, rig_describe(&rig, (struct object){.number = number, .size = media->size}),
             rig.now);
     return &viewers[seat];
 }
@@ -70,13 +70,13 @@ static struct viewer *arrive(int seat, int film, int64_t position)
 static void move(int seat, int64_t position)
 {
     viewers[seat].position = position;
-    media_move(streams, watching[seat], rig.now);
+    media_move(policy, watching[seat], rig.now);
 }
 
 static void assert_usage(int64_t space, int64_t bandwidth)
 {
-    ck_assert_int_eq(media_usage(streams).window_space, space);
-    ck_assert_int_eq(media_usage(streams).bandwidth, bandwidth);
+    ck_assert_int_eq(media_usage(policy).window_space, space);
+    ck_assert_int_eq(media_usage(policy).bandwidth, bandwidth);
 }
 
 TEST(a_run_has_one_writer_where_its_intervals_would_have_one_each)
@@ -183,14 +183,13 @@ static void check_budgets(int64_t bandwidth, bool runs)
     rig_check_books(&rig, space);
     assert_quietly(space + replacement_usage(rig.driver).used <= rig.settings.capacity,
                    "over in space");
-    assert_quietly(rate == media_usage(streams).bandwidth, "the bandwidth is miscounted");
+    assert_quietly(rate == media_usage(policy).bandwidth, "the bandwidth is miscounted");
     assert_quietly(rate <= bandwidth * 9 / 10, "over in bandwidth");
 }
 
 static void act_randomly(uint64_t *seed)
 {
-    int seat = (int)(random_next(seed) % SEAT_COUNT),
-        film = (int)(random_next(seed) % STREAM_COUNT);
+    int seat = (int)(random_next(seed) % SEAT_COUNT), film = (int)(random_next(seed) % FILM_COUNT);
     uint64_t action = random_next(seed) % 16;
 
     if (watching[seat] == NULL) {
@@ -199,11 +198,11 @@ static void act_randomly(uint64_t *seed)
         leave(seat);
     } else if (action == 2) {
         films[film].rate = 1 + (int64_t)(random_next(seed) % 30);
-        media_move(streams, &films[film], rig.now);
+        media_move(policy, &films[film], rig.now);
     } else if (action == 3) {
         rig_request(&rig, random_object(seed));
     } else if (action == 4 && !rig.held[200 + film]) {
-        media_lose_object(streams, &films[film]);
+        media_lose_object(policy, &films[film]);
     } else {
         move(seat, MIN(viewers[seat].position + (int64_t)(random_next(seed) % 4000),
                        watching[seat]->size));
@@ -219,13 +218,13 @@ TEST(neither_budget_is_ever_exceeded)
         uint64_t seed = round;
 
         start(specs[round % 4], 50000, bandwidth, 20000);
-        for (int film = 0; film < STREAM_COUNT; film++)
+        for (int film = 0; film < FILM_COUNT; film++)
             films[film].margin = 100 * film;
         for (int step = 0; step < 3000; step++) {
             act_randomly(&seed);
             check_budgets(bandwidth, round % 4 < 2);
         }
-        ck_assert_int_gt(media_usage(streams).intervals_granted, 20);
+        ck_assert_int_gt(media_usage(policy).intervals_granted, 20);
         stop();
     }
 }

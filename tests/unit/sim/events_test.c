@@ -46,20 +46,19 @@ static struct trace generate(const char *text)
 TEST(a_workload_has_the_mix_skew_and_pace_that_were_asked_for)
 {
     struct trace trace = generate("mix=20%,theta=0,streams=4,interarrival=2s,rate=7B/s..9B/s");
-    int requests[1004] = {0}, for_streams = 0, most = 0;
+    int requests[1004] = {0}, for_media = 0, most = 0;
 
     for (size_t index = 0; index < trace.request_count; index++) {
         uint32_t object = trace.requests[index].object;
 
         if (trace.rates[object] >= 7 && trace.rates[object] <= 9) {
-            for_streams++;
+            for_media++;
             requests[object]++;
             most = MAX(most, requests[object]);
         }
     }
-    ck_assert_double_eq_tol(for_streams / 20000.0, 0.2, 0.01);
-    ck_assert_double_eq_tol((double)most / for_streams, 1 / (1 + 1 / 2.0 + 1 / 3.0 + 1 / 4.0),
-                            0.03);
+    ck_assert_double_eq_tol(for_media / 20000.0, 0.2, 0.01);
+    ck_assert_double_eq_tol((double)most / for_media, 1 / (1 + 1 / 2.0 + 1 / 3.0 + 1 / 4.0), 0.03);
     ck_assert_double_eq_tol((double)(trace.end - trace.start) / SECOND, 40000, 1000);
     trace_free(&trace);
 }
