@@ -30,7 +30,7 @@ const char *connect_describe_failure(const struct connect_result *result)
         [DNS_NOT_FOUND] = "name not found",
         [DNS_REFUSED] = "name server not answering, or reporting an error",
         [DNS_TIMED_OUT] = "name server not answering, timed out",
-        [DNS_NO_SERVERS] = "no name server is set in the resolver file or dns.servers",
+        [DNS_NO_SERVERS] = "the resolver file could not be read, and dns.servers is not set",
         [DNS_OVERLOADED] = "too many names are being looked up",
     };
 

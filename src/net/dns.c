@@ -1,207 +1,295 @@
 #include "net/dns.h"
 
+#include "base/buffer.h"
 #include "base/clock.h"
+#include "net/dns_message.h"
 
-#include <sys/select.h> /* ares.h needs it first */
-
-#include <ares.h>
-#include <arpa/nameser.h>
+#include <errno.h>
 #include <netinet/in.h>
+#include <unistd.h>
 
-#define ROUNDS 3
-#define FIRST_WAITS_IN_ALL 7 /* c-ares doubles its wait in each round: 1 + 2 + 4 */
-#define LONGEST_FIRST_WAIT SECOND
+#define FAILURE_LIMIT 2 /* for each question and server */
+#define DOUBLING_LIMIT 2
+#define READ_SIZE 4096
+#define IPV6_GRACE (2 * SECOND)
 
-struct dns_client {
-    struct loop *loop;
-    ares_channel channel;
-    struct list sockets;
-    struct timer timer;
-    int64_t first_wait;
+enum {
+    IPV6,
+    IPV4,
+    FAMILY_COUNT
 };
 
-struct dns_socket {
+struct question {
+    struct dns_query *query;
+    struct dns_request request;
+    bool open, tcp;
+    size_t turns;  /* how often it has moved on to the next server */
+    size_t server; /* the one that was asked last */
+    uint8_t failures[DNS_SERVER_LIMIT];
+    struct timer next_turn;
+};
+
+/* A socket to one server. It stays open while others are asked, since a late reply is as good. */
+struct channel {
     struct link link;
+    struct dns_query *query;
+    size_t server;
+    bool tcp, connecting;
     struct event event;
+    struct buffer input;
 };
 
-/* ares_timeout() looks at every open question, so it is asked only when the timer has fired. */
-static void on_timer(struct timer *timer)
-{
-    struct dns_client *client = CONTAINER_OF(timer, struct dns_client, timer);
-    struct timeval wait;
+struct dns_query {
+    struct dns_order order;
+    struct question questions[FAMILY_COUNT];
+    struct list channels;
+    struct timer ipv6_grace;
+    bool out_of_sockets;
+};
 
-    ares_process_fd(client->channel, ARES_SOCKET_BAD, ARES_SOCKET_BAD);
-    if (ares_timeout(client->channel, NULL, &wait) != NULL)
-        timer_start(timer, MIN(MAX(wait.tv_sec * SECOND + wait.tv_usec, 5 * MILLISECOND),
-                               client->first_wait));
+static void settle(struct question *question)
+{
+    struct dns_query *query = question->query;
+
+    question->open = false;
+    timer_pause(&question->next_turn);
+    query->order.answer->complete = !query->questions[IPV6].open && !query->questions[IPV4].open;
+    task_post(query->order.progress);
 }
 
-static void on_socket(int socket, short events, void *argument)
+static void note_failure(struct question *question, size_t server)
 {
-    struct dns_client *client = argument;
-
-    ares_process_fd(client->channel, events & EV_READ ? socket : ARES_SOCKET_BAD,
-                    events & EV_WRITE ? socket : ARES_SOCKET_BAD);
+    if (question->failures[server] < FAILURE_LIMIT)
+        question->failures[server]++;
+    if (question->server == server)
+        timer_start(&question->next_turn, 0);
 }
 
-static void forget_socket(struct dns_client *client, int socket)
+static void close_channel(struct channel *channel)
 {
-    LIST_EACH (link, &client->sockets) {
-        struct dns_socket *known = CONTAINER_OF(link, struct dns_socket, link);
-        if (event_get_fd(&known->event) == socket) {
-            event_del(&known->event);
-            link_remove(link);
-            free(known);
+    event_del(&channel->event);
+    close(event_get_fd(&channel->event));
+    buffer_free(&channel->input);
+    link_remove(&channel->link);
+    free(channel);
+}
+
+static void fail_channel(struct channel *channel)
+{
+    for (size_t family = 0; family < FAMILY_COUNT; family++) {
+        struct question *question = &channel->query->questions[family];
+        if (question->open && question->tcp == channel->tcp)
+            note_failure(question, channel->server);
+    }
+    close_channel(channel);
+}
+
+static bool send_question(const struct channel *channel, const struct question *question)
+{
+    struct slice bytes = dns_request_bytes(&question->request, channel->tcp);
+
+    return send(event_get_fd(&channel->event), bytes.data, bytes.length, MSG_NOSIGNAL) ==
+           (ssize_t)bytes.length;
+}
+
+static void take_reply(const struct channel *channel, struct question *question, struct slice reply)
+{
+    struct dns_query *query = channel->query;
+    enum dns_verdict verdict = dns_reply_read(&question->request, reply, query->order.answer);
+
+    if (verdict == REPLY_ADDRESSES || verdict == REPLY_NO_ADDRESS) {
+        settle(question);
+    } else if (verdict == REPLY_TRUNCATED && !question->tcp) {
+        question->tcp = true;
+        question->turns = channel->server;
+        timer_start(&question->next_turn, 0);
+    } else if (verdict == REPLY_FAILURE || (verdict == REPLY_TRUNCATED && channel->tcp)) {
+        note_failure(question, channel->server);
+    }
+    /* Some servers never reply about IPv6, which must not hold up the rest of a search list. */
+    if (verdict == REPLY_NO_ADDRESS && !question->request.ipv6)
+        timer_start(&query->ipv6_grace, IPV6_GRACE);
+}
+
+/* Takes the next whole message from the input. */
+static bool next_message(struct channel *channel, struct slice *message)
+{
+    struct slice input = buffer_slice(&channel->input);
+    size_t start = channel->tcp ? DNS_LENGTH_SIZE : 0;
+
+    if (input.length <= start)
+        return false;
+
+    const uint8_t *bytes = (const uint8_t *)input.data;
+    size_t length = channel->tcp ? (size_t)bytes[0] << 8 | bytes[1] : input.length;
+    if (input.length < start + length)
+        return false;
+    *message = (struct slice){input.data + start, length};
+    buffer_consume(&channel->input, start + length);
+    return true;
+}
+
+static void on_readable(int socket, short events, void *argument)
+{
+    struct channel *channel = argument;
+    ssize_t count = recv(socket, buffer_reserve(&channel->input, READ_SIZE), READ_SIZE, 0);
+
+    (void)events;
+    if (count < 0 ? errno != EAGAIN : count == 0 && channel->tcp) {
+        fail_channel(channel);
+        return;
+    }
+    buffer_commit(&channel->input, (size_t)MAX(count, 0));
+    for (struct slice message; next_message(channel, &message);) {
+        for (size_t family = 0; family < FAMILY_COUNT; family++) {
+            struct question *question = &channel->query->questions[family];
+            if (question->open)
+                take_reply(channel, question, message);
+        }
+    }
+}
+
+static void watch(struct channel *channel, int socket, short events, event_callback_fn callback)
+{
+    event_assign(&channel->event, loop_base(channel->query->order.loop), socket, events, callback,
+                 channel);
+    event_add(&channel->event, NULL);
+}
+
+static void on_connected(int socket, short events, void *argument)
+{
+    struct channel *channel = argument;
+
+    (void)events;
+    channel->connecting = false;
+    watch(channel, socket, EV_READ | EV_PERSIST, on_readable);
+    for (size_t family = 0; family < FAMILY_COUNT; family++) {
+        struct question *question = &channel->query->questions[family];
+        if (question->open && question->tcp && !send_question(channel, question)) {
+            fail_channel(channel);
             return;
         }
     }
 }
 
-static void watch_socket(void *argument, ares_socket_t socket, int readable, int writable)
+/* The kernel gives each socket a random port. Returns -1 on failure. */
+static int connect_to_server(struct dns_query *query, const struct dns_server *server, bool tcp)
 {
-    struct dns_client *client = argument;
+    struct sockaddr_storage target;
+    socklen_t length = endpoint_to_socket(&server->endpoint, &target);
+    int type = (tcp ? SOCK_STREAM : SOCK_DGRAM) | SOCK_NONBLOCK | SOCK_CLOEXEC;
+    int descriptor = socket(target.ss_family, type, 0);
 
-    forget_socket(client, socket);
-    if (!readable && !writable)
-        return;
-
-    struct dns_socket *watched = allocate(sizeof *watched);
-    short events = (short)(EV_PERSIST | (readable ? EV_READ : 0) | (writable ? EV_WRITE : 0));
-    event_assign(&watched->event, loop_base(client->loop), socket, events, on_socket, client);
-    event_add(&watched->event, NULL);
-    list_append(&client->sockets, &watched->link);
-}
-
-static int set_servers(ares_channel channel, const struct endpoint *servers, size_t count)
-{
-    struct ares_addr_port_node nodes[DNS_SERVER_LIMIT] = {0};
-
-    for (size_t index = 0; index < count; index++) {
-        const struct address *address = &servers[index].address;
-        struct ares_addr_port_node *node = &nodes[index];
-        size_t size = address_is_ipv4(address) ? sizeof node->addr.addr4 : sizeof node->addr.addr6;
-
-        node->next = index + 1 < count ? node + 1 : NULL;
-        node->family = address_is_ipv4(address) ? AF_INET : AF_INET6;
-        node->udp_port = node->tcp_port = servers[index].port;
-        memcpy(&node->addr, address->bytes + sizeof address->bytes - size, size);
+    if (descriptor < 0 && (errno == EMFILE || errno == ENFILE)) {
+        loop_reclaim_descriptors(query->order.loop);
+        descriptor = socket(target.ss_family, type, 0);
+        query->out_of_sockets = descriptor < 0;
     }
-    return ares_set_servers_ports(channel, nodes);
+    if (descriptor < 0)
+        return -1;
+    if (target.ss_family == AF_INET6)
+        ((struct sockaddr_in6 *)&target)->sin6_scope_id = server->zone;
+    if (connect(descriptor, (struct sockaddr *)&target, length) == 0 || errno == EINPROGRESS)
+        return descriptor;
+    close(descriptor);
+    return -1;
 }
 
-static int open_channel(struct dns_client *client)
+/* Returns NULL on failure. */
+static struct channel *find_or_open_channel(struct dns_query *query, size_t server, bool tcp)
 {
-    struct ares_options options = {
-        .flags = ARES_FLAG_NOSEARCH | ARES_FLAG_NOALIASES,
-        .timeout = (int)(client->first_wait / MILLISECOND),
-        .tries = ROUNDS,
-        .lookups = "b",
-        .resolvconf_path = "/dev/null",
-        .sock_state_cb = watch_socket,
-        .sock_state_cb_data = client,
-    };
-
-    return ares_init_options(&client->channel, &options,
-                             ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES |
-                                 ARES_OPT_LOOKUPS | ARES_OPT_RESOLVCONF | ARES_OPT_SOCK_STATE_CB);
-}
-
-struct dns_client *dns_client_create(struct loop *loop, const struct endpoint *servers,
-                                     size_t count, int64_t timeout)
-{
-    if (count == 0)
-        return NULL;
-    count = MIN(count, DNS_SERVER_LIMIT);
-
-    struct dns_client *client = allocate(sizeof *client);
-    int64_t share = timeout / (int64_t)(FIRST_WAITS_IN_ALL * count);
-    client->loop = loop;
-    client->first_wait = MIN(share + MILLISECOND, LONGEST_FIRST_WAIT);
-    list_init(&client->sockets);
-    timer_init(&client->timer, loop, on_timer);
-
-    int status = open_channel(client);
-    if (status == ARES_SUCCESS)
-        status = set_servers(client->channel, servers, count);
-    if (status != ARES_SUCCESS) {
-        log_error("cannot set up name resolution: %s", ares_strerror(status));
-        dns_client_destroy(client);
-        return NULL;
+    LIST_EACH (link, &query->channels) {
+        struct channel *channel = CONTAINER_OF(link, struct channel, link);
+        if (channel->server == server && channel->tcp == tcp)
+            return channel;
     }
-    return client;
+
+    int socket = connect_to_server(query, &query->order.servers.items[server], tcp);
+    if (socket < 0)
+        return NULL;
+
+    struct channel *channel = allocate(sizeof *channel);
+    *channel = (struct channel){.query = query, .server = server, .tcp = tcp, .connecting = tcp};
+    list_append(&query->channels, &channel->link);
+    if (tcp)
+        watch(channel, socket, EV_WRITE, on_connected);
+    else
+        watch(channel, socket, EV_READ | EV_PERSIST, on_readable);
+    return channel;
 }
 
-void dns_client_destroy(struct dns_client *client)
+/* Returns false if every server has failed too often. */
+static bool choose_server(struct question *question)
 {
-    if (client == NULL)
+    size_t count = question->query->order.servers.count;
+
+    for (size_t skipped = 0; skipped < count; skipped++) {
+        question->server = question->turns++ % count;
+        if (question->failures[question->server] < FAILURE_LIMIT)
+            return true;
+    }
+    return false;
+}
+
+static void ask_next_server(struct timer *timer)
+{
+    struct question *question = CONTAINER_OF(timer, struct question, next_turn);
+    struct dns_query *query = question->query;
+    size_t round = question->turns / query->order.servers.count;
+
+    if (!choose_server(question)) {
+        query->order.answer->status = query->out_of_sockets ? DNS_OVERLOADED : DNS_REFUSED;
+        settle(question);
         return;
-    if (client->channel != NULL)
-        ares_destroy(client->channel);
-    timer_destroy(&client->timer);
-    free(client);
+    }
+    timer_start(timer, query->order.first_wait << MIN(round, DOUBLING_LIMIT));
+
+    struct channel *channel = find_or_open_channel(query, question->server, question->tcp);
+    if (channel == NULL)
+        note_failure(question, question->server);
+    else if (!channel->connecting && !send_question(channel, question))
+        fail_channel(channel);
 }
 
-static void add_record(struct dns_reply *reply, const void *bytes, size_t size, int seconds)
+static void on_ipv6_grace_over(struct timer *timer)
 {
-    struct address *address = &reply->addresses[reply->count++];
-
-    *address = (struct address){.bytes[10] = 0xff, .bytes[11] = 0xff};
-    memcpy(address->bytes + sizeof address->bytes - size, bytes, size);
-    reply->lifetime = MIN(reply->lifetime, MAX(seconds, 0) * SECOND);
+    settle(&CONTAINER_OF(timer, struct dns_query, ipv6_grace)->questions[IPV6]);
 }
 
-static int parse_records(struct dns_reply *reply, bool ipv6, const uint8_t *packet, int length)
+struct dns_query *dns_query_start(const struct dns_order *order)
 {
-    struct ares_addrttl four[DNS_ADDRESS_LIMIT];
-    struct ares_addr6ttl six[DNS_ADDRESS_LIMIT];
-    int count = DNS_ADDRESS_LIMIT;
-    int status = ipv6 ? ares_parse_aaaa_reply(packet, length, NULL, six, &count)
-                      : ares_parse_a_reply(packet, length, NULL, four, &count);
+    struct dns_query *query = allocate(sizeof *query);
 
-    for (int index = 0; status == ARES_SUCCESS && index < count; index++) {
-        if (ipv6)
-            add_record(reply, &six[index].ip6addr, sizeof six->ip6addr, six[index].ttl);
+    ENSURE(order->servers.count > 0);
+    query->order = *order;
+    list_init(&query->channels);
+    timer_init(&query->ipv6_grace, order->loop, on_ipv6_grace_over);
+    for (size_t family = 0; family < FAMILY_COUNT; family++) {
+        struct question *question = &query->questions[family];
+        question->query = query;
+        question->request = dns_request_make(&order->answer->name, family == IPV6);
+        question->open = true;
+        question->tcp = order->servers.tcp_only;
+        timer_init(&question->next_turn, order->loop, ask_next_server);
+    }
+    for (size_t family = 0; family < FAMILY_COUNT; family++) {
+        struct question *question = &query->questions[family];
+        if (question->request.length > 0)
+            ask_next_server(&question->next_turn);
         else
-            add_record(reply, &four[index].ipaddr, sizeof four->ipaddr, four[index].ttl);
+            settle(question);
     }
-    return status == ARES_SUCCESS && count == 0 ? ARES_ENODATA : status;
+    return query;
 }
 
-static enum dns_status translate(int status)
+void dns_query_end(struct dns_query *query)
 {
-    switch (status) {
-    case ARES_SUCCESS:
-        return DNS_FOUND;
-    case ARES_ENODATA:
-    case ARES_ENOTFOUND:
-    case ARES_EBADNAME:
-        return DNS_NOT_FOUND;
-    case ARES_ETIMEOUT:
-        return DNS_TIMED_OUT;
-    default:
-        return DNS_REFUSED;
-    }
-}
-
-static void on_reply(void *argument, int status, int timeouts, unsigned char *packet, int length)
-{
-    struct dns_question *question = argument;
-    struct dns_reply reply = {.lifetime = INT64_MAX};
-
-    (void)timeouts;
-    if (status == ARES_EDESTRUCTION)
+    if (query == NULL)
         return;
-    if (status == ARES_SUCCESS)
-        status = parse_records(&reply, question->ipv6, packet, length);
-    reply.status = translate(status);
-    question->replied(question->owner, &reply);
-}
-
-void dns_ask(struct dns_client *client, const char *name, struct dns_question *question)
-{
-    ares_query(client->channel, name, ns_c_in, question->ipv6 ? ns_t_aaaa : ns_t_a, on_reply,
-               question);
-    if (client->timer.deadline == 0)
-        timer_start(&client->timer, client->first_wait);
+    LIST_EACH_SAFE (link, &query->channels)
+        close_channel(CONTAINER_OF(link, struct channel, link));
+    for (size_t family = 0; family < FAMILY_COUNT; family++)
+        timer_destroy(&query->questions[family].next_turn);
+    timer_destroy(&query->ipv6_grace);
+    free(query);
 }

@@ -1,42 +1,37 @@
-/* Asks name servers for address records: c-ares on a loop, with no search domains or files. */
+/*
+ * Asks name servers for the addresses of one full name. The sockets and timers are Larder's, and
+ * c-ares only parses: its channels share one port among questions (against RFC 5452, section 9.2),
+ * and their caching, patience and support for zones differ from release to release.
+ */
 #pragma once
 
-#include "base/address.h"
+#include "net/answer.h"
 #include "net/loop.h"
 
 #define DNS_SERVER_LIMIT 8
-#define DNS_ADDRESS_LIMIT 8 /* of each family */
 
-enum dns_status {
-    DNS_FOUND,
-    DNS_NOT_FOUND,
-    DNS_REFUSED, /* no server could be reached, or all reported an error */
-    DNS_TIMED_OUT,
-    DNS_NO_SERVERS,
-    DNS_OVERLOADED,
+struct dns_server {
+    struct endpoint endpoint;
+    uint32_t zone; /* the interface of a link-local address */
 };
 
-struct dns_reply {
-    enum dns_status status;
-    struct address addresses[DNS_ADDRESS_LIMIT];
+struct dns_servers {
+    struct dns_server items[DNS_SERVER_LIMIT];
     size_t count;
-    int64_t lifetime;
+    bool tcp_only;
 };
 
-/* It sits inside its owner, which must stay until the reply or the end of the client. */
-struct dns_question {
-    bool ipv6;
-    void (*replied)(void *owner, const struct dns_reply *reply);
-    void *owner;
+struct dns_order {
+    struct loop *loop;
+    struct dns_servers servers; /* at least one */
+    int64_t first_wait;         /* for a reply, before the next server is asked as well */
+    struct name_answer *answer; /* it holds the name, and is filled in */
+    struct task *progress;      /* posted when the answer has grown or is complete */
 };
 
-struct dns_client;
+struct dns_query;
 
-/* All tries at all servers together take about `timeout`. Returns NULL if there is no server. */
-struct dns_client *dns_client_create(struct loop *loop, const struct endpoint *servers,
-                                     size_t count, int64_t timeout);
-/* Open questions get no reply. NULL is ignored. */
-void dns_client_destroy(struct dns_client *client);
-
-/* The reply may come from inside this call. */
-void dns_ask(struct dns_client *client, const char *name, struct dns_question *question);
+/* Silent servers are asked again and again, until the query is ended. */
+struct dns_query *dns_query_start(const struct dns_order *order);
+/* Complete or not. NULL is ignored. */
+void dns_query_end(struct dns_query *query);

@@ -1,8 +1,10 @@
-/* Reads the hosts file and the resolver file, so that no look-up has to touch the disk. */
+/* The formats of the three files that say how this machine resolves names. */
 #pragma once
 
-#include "base/address.h"
-#include "net/table.h"
+#include "net/dns.h"
+#include "net/watched_file.h"
+
+#define SEARCH_LIMIT 32
 
 struct host_entry {
     struct table_item item;
@@ -10,8 +12,22 @@ struct host_entry {
     size_t count;
 };
 
-/* Adds a host_entry for each name. A file that cannot be read is logged and counts as empty. */
-void hosts_load(struct table *hosts, const char *path);
+/* hosts(5). The content is a table with a host_entry for each name. */
+extern const struct file_format hosts_format;
 
-/* Returns how many `nameserver` lines it took. An address may carry a port, as in 127.0.0.1:53. */
-size_t name_servers_load(const char *path, struct endpoint *servers, size_t limit);
+struct resolver_file {
+    struct dns_servers servers;
+    struct host_name search[SEARCH_LIMIT];
+    size_t search_count;
+    int64_t ndots, timeout_seconds, attempts;
+};
+
+/* resolv.conf(5), with glibc's defaults. A server may carry a port, as in 127.0.0.1:53. */
+extern const struct file_format resolver_format;
+
+struct nsswitch_file {
+    bool files_then_dns; /* hosts come from these two sources, in this order, and from no other */
+};
+
+/* nsswitch.conf(5) */
+extern const struct file_format nsswitch_format;

@@ -2,14 +2,25 @@ noinst_LIBRARIES += libnet.a
 libnet_a_SOURCES = \
 	src/net/connection.c src/net/connection.h \
 	src/net/connector.c src/net/connector.h \
-	src/net/dns.c src/net/dns.h \
-	src/net/hosts.c src/net/hosts.h \
 	src/net/layer.h \
 	src/net/listener.c src/net/listener.h \
 	src/net/loop.c src/net/loop.h \
 	src/net/pool.c src/net/pool.h \
-	src/net/resolver.c src/net/resolver.h \
 	src/net/table.c src/net/table.h
+
+# Names. Only resolver.h is for other folders.
+libnet_a_SOURCES += \
+	src/net/answer.c src/net/answer.h \
+	src/net/dns.c src/net/dns.h \
+	src/net/dns_message.c src/net/dns_message.h \
+	src/net/hosts.c src/net/hosts.h \
+	src/net/inquiry.c src/net/inquiry.h \
+	src/net/job.c src/net/job.h \
+	src/net/name_sources.c src/net/name_sources.h \
+	src/net/nsswitch.c src/net/nsswitch.h \
+	src/net/resolver.c src/net/resolver.h \
+	src/net/search_list.c src/net/search_list.h \
+	src/net/watched_file.c src/net/watched_file.h
 
 # TLS. Only tls.h is for other folders.
 libnet_a_SOURCES += \

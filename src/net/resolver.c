@@ -2,17 +2,21 @@
 
 #include "base/clock.h"
 #include "base/counters.h"
-#include "net/hosts.h"
+#include "net/inquiry.h"
+
+#include <arpa/inet.h>
 
 #define CACHED_LIMIT 4096
 #define OPEN_LIMIT 4096
 #define LONGEST_LIFETIME HOUR
 #define DOUBTFUL_LIFETIME (5 * SECOND) /* of "not found", and of half an answer */
+#define REFRESH_INTERVAL SECOND
 
 struct resolver {
-    struct loop *loop;
-    struct dns_client *client; /* NULL: there are no name servers */
-    struct table hosts, cached, open;
+    struct name_sources sources;
+    struct table cached, open;
+    struct list waiting;  /* look-ups, while the files are checked */
+    struct timer refresh; /* while names are open: their servers may have been replaced */
 };
 
 struct cached_name {
@@ -21,160 +25,106 @@ struct cached_name {
     int64_t expires;
 };
 
-/* A name that the servers are being asked about, for any number of look-ups. */
+/* A name that is being asked about, for any number of look-ups. */
 struct open_name {
     struct table_item item;
     struct resolver *resolver;
     struct list lookups;
-    struct dns_question questions[2];
-    size_t replies;
-    struct name_answer answer;
-    int64_t expires;
+    struct inquiry inquiry;
 };
 
-static void answer_add(struct name_answer *answer, const struct address *addresses, size_t count)
+static void remember(struct resolver *resolver, struct slice host, const struct name_answer *answer)
 {
-    for (size_t index = 0; index < count && answer->count < ANSWER_LIMIT; index++) {
-        size_t place = 0;
-        while (place < answer->count &&
-               !address_equals(&answer->addresses[place], &addresses[index]))
-            place++;
-        if (place == answer->count)
-            answer->addresses[answer->count++] = addresses[index];
-    }
-}
+    bool doubtful = answer->count == 0 || answer->status != DNS_NOT_FOUND;
 
-static void remember(struct resolver *resolver, const struct open_name *name)
-{
     if (resolver->cached.count == CACHED_LIMIT)
         table_delete(&resolver->cached, table_oldest(&resolver->cached));
 
-    struct cached_name *cached = table_add(&resolver->cached, name->item.name, sizeof *cached);
-    cached->answer = name->answer;
-    cached->expires = name->expires;
-    if (name->answer.count == 0 || name->answer.status != DNS_NOT_FOUND)
-        cached->expires = MIN(cached->expires, clock_steady() + DOUBTFUL_LIFETIME);
+    struct cached_name *cached = table_add(&resolver->cached, host, sizeof *cached);
+    cached->answer = *answer;
+    cached->expires =
+        clock_steady() + MIN(answer->lifetime, doubtful ? DOUBTFUL_LIFETIME : LONGEST_LIFETIME);
 }
 
-static void tell_lookups(struct open_name *name)
+static void complete(struct name_lookup *lookup)
 {
-    LIST_EACH_SAFE (link, &name->lookups) {
+    lookup->answer.complete = true;
+    task_post(&lookup->task);
+}
+
+/* A look-up that has addresses makes do with them. The others wait to begin again. */
+static void close_name(struct open_name *name)
+{
+    for (struct link *link; (link = list_pop(&name->lookups)) != NULL;) {
         struct name_lookup *lookup = CONTAINER_OF(link, struct name_lookup, link);
-        lookup->answer = name->answer;
-        task_post(&lookup->task);
-        if (name->answer.complete)
-            link_remove(link);
+        if (lookup->answer.complete || lookup->answer.count > 0)
+            complete(lookup);
+        else
+            list_append(&name->resolver->waiting, link);
     }
+    inquiry_end(&name->inquiry);
+    table_delete(&name->resolver->open, &name->item);
 }
 
-static void on_reply(void *owner, const struct dns_reply *reply)
+static void on_report(struct inquiry *inquiry)
 {
-    struct open_name *name = owner;
-    struct name_answer *answer = &name->answer;
+    struct open_name *name = CONTAINER_OF(inquiry, struct open_name, inquiry);
+    const struct name_answer *answer = &inquiry->answer;
 
-    answer_add(answer, reply->addresses, reply->count);
-    if (reply->status == DNS_FOUND)
-        name->expires = MIN(name->expires, clock_steady() + reply->lifetime);
-    else if (reply->status != DNS_NOT_FOUND)
-        answer->status = reply->status;
-    answer->complete = ++name->replies == COUNT_OF(name->questions);
-    tell_lookups(name);
+    LIST_EACH (link, &name->lookups) {
+        struct name_lookup *lookup = CONTAINER_OF(link, struct name_lookup, link);
+        lookup->answer = *answer;
+        task_post(&lookup->task);
+    }
     if (!answer->complete)
         return;
     /* A server's failure is not remembered: the next request finds out whether it is back. */
     if (answer->count > 0 || answer->status == DNS_NOT_FOUND)
-        remember(name->resolver, name);
-    table_delete(&name->resolver->open, &name->item);
+        remember(name->resolver, name->item.name, answer);
+    close_name(name);
 }
 
-/* The name may be gone when this returns. */
-static void ask_servers(struct open_name *name)
+/* The C library also takes the old spellings of IPv4, such as 127.1 and 0x7f000001. */
+static bool parse_literal(const char *name, struct address *address)
 {
-    struct dns_client *client = name->resolver->client;
+    struct sockaddr_in old = {.sin_family = AF_INET};
 
-    name->replies = 0;
-    name->answer.status = DNS_NOT_FOUND;
-    if (client == NULL) {
-        name->replies = COUNT_OF(name->questions) - 1;
-        on_reply(name, &(struct dns_reply){.status = DNS_NO_SERVERS});
-        return;
-    }
-    for (size_t index = 0; index < COUNT_OF(name->questions); index++) {
-        name->questions[index] = (struct dns_question){index == 0, on_reply, name};
-        dns_ask(client, name->item.name.data, &name->questions[index]);
-    }
+    if (address_parse(slice_from(name), address))
+        return true;
+    if (name[strspn(name, "0123456789abcdefx.")] != '\0' || inet_aton(name, &old.sin_addr) == 0)
+        return false;
+    *address = endpoint_from_socket((struct sockaddr *)&old).address;
+    return true;
 }
 
-static void configure(struct resolver *resolver, const struct resolver_options *options)
+static bool answer_without_sources(struct name_answer *answer)
 {
-    struct endpoint listed[DNS_SERVER_LIMIT];
-    const struct endpoint *servers = options->servers;
-    size_t count = options->server_count;
-
-    if (count == 0) {
-        servers = listed;
-        count = name_servers_load(options->resolver_file, listed, COUNT_OF(listed));
-    }
-    resolver->client = dns_client_create(resolver->loop, servers, count, options->timeout);
-    table_init(&resolver->cached);
-    table_init(&resolver->hosts);
-    hosts_load(&resolver->hosts, options->hosts_file);
-}
-
-static void unconfigure(struct resolver *resolver)
-{
-    dns_client_destroy(resolver->client);
-    table_destroy(&resolver->cached);
-    table_destroy(&resolver->hosts);
-}
-
-struct resolver *resolver_create(struct loop *loop, const struct resolver_options *options)
-{
-    struct resolver *resolver = allocate(sizeof *resolver);
-
-    resolver->loop = loop;
-    table_init(&resolver->open);
-    configure(resolver, options);
-    return resolver;
-}
-
-void resolver_reconfigure(struct resolver *resolver, const struct resolver_options *options)
-{
-    unconfigure(resolver);
-    configure(resolver, options);
-    LIST_EACH_SAFE (link, &resolver->open.by_use)
-        ask_servers(CONTAINER_OF(link, struct open_name, item.by_use));
-}
-
-void resolver_destroy(struct resolver *resolver)
-{
-    unconfigure(resolver);
-    table_destroy(&resolver->open);
-    free(resolver);
-}
-
-static bool answer_locally(struct resolver *resolver, struct slice name, struct name_answer *answer)
-{
-    static const struct address loopback[] = {
-        {.bytes = {[10] = 0xff, [11] = 0xff, [12] = 127, [15] = 1}},
-        {.bytes[15] = 1},
-    };
+    struct slice name = slice_from(answer->name.text);
     struct address literal;
-    const struct host_entry *listed = table_find(&resolver->hosts, name);
 
-    if (address_parse(name, &literal))
-        answer_add(answer, &literal, 1);
-    else if (slice_equals(name, SLICE("localhost")) || slice_ends_with(name, SLICE(".localhost")))
-        answer_add(answer, loopback, COUNT_OF(loopback));
-    else if (listed != NULL)
-        answer_add(answer, listed->addresses, listed->count);
+    if (parse_literal(answer->name.text, &literal)) {
+        answer_add(answer, &literal);
+    } else if (slice_equals(name, SLICE("localhost")) ||
+               slice_ends_with(name, SLICE(".localhost"))) {
+        answer_add(answer, &(struct address){{[10] = 0xff, [11] = 0xff, [12] = 127, [15] = 1}});
+        answer_add(answer, &(struct address){.bytes[15] = 1});
+    }
     return answer->count > 0;
 }
 
-static bool answer_from_cache(struct resolver *resolver, struct slice name,
-                              struct name_answer *answer)
+static bool answer_from_hosts_file(struct resolver *resolver, struct name_answer *answer)
 {
-    struct cached_name *cached = table_find(&resolver->cached, name);
+    const struct host_entry *entry =
+        name_sources_find_host(&resolver->sources, slice_from(answer->name.text));
+
+    for (size_t index = 0; entry != NULL && index < entry->count; index++)
+        answer_add(answer, &entry->addresses[index]);
+    return entry != NULL;
+}
+
+static bool answer_from_cache(struct resolver *resolver, struct name_lookup *lookup)
+{
+    struct cached_name *cached = table_find(&resolver->cached, slice_from(lookup->host));
 
     if (cached == NULL)
         return false;
@@ -182,56 +132,127 @@ static bool answer_from_cache(struct resolver *resolver, struct slice name,
         table_delete(&resolver->cached, &cached->item);
         return false;
     }
-    *answer = cached->answer;
+    lookup->answer = cached->answer;
     return true;
 }
 
-/* c-ares reads a backslash as an escape, which would ask for a name that no rule has seen. */
+/* Returns NULL if too many names are open. */
+static struct open_name *find_or_open_name(struct resolver *resolver, struct slice host)
+{
+    struct open_name *name = table_find(&resolver->open, host);
+
+    if (name != NULL || resolver->open.count == OPEN_LIMIT)
+        return name;
+    counter_add(COUNTER_DNS_QUERIES, 1);
+    name = table_add(&resolver->open, host, sizeof *name);
+    name->resolver = resolver;
+    list_init(&name->lookups);
+    inquiry_start(&name->inquiry, &resolver->sources, name->item.name, on_report);
+    if (resolver->refresh.deadline == 0)
+        timer_start(&resolver->refresh, REFRESH_INTERVAL);
+    return name;
+}
+
+static void look_up(struct resolver *resolver, struct name_lookup *lookup)
+{
+    if (answer_from_hosts_file(resolver, &lookup->answer) || answer_from_cache(resolver, lookup)) {
+        complete(lookup);
+        return;
+    }
+
+    struct open_name *name = find_or_open_name(resolver, slice_from(lookup->host));
+    if (name == NULL) {
+        lookup->answer.status = DNS_OVERLOADED;
+        complete(lookup);
+        return;
+    }
+    /* Whoever joins late is owed the whole timeout too. */
+    name->inquiry.deadline = clock_steady() + resolver->sources.timeout;
+    list_append(&name->lookups, &lookup->link);
+    if (name->inquiry.answer.count > 0) {
+        lookup->answer = name->inquiry.answer;
+        task_post(&lookup->task);
+    }
+}
+
+static void forget_names(struct resolver *resolver)
+{
+    while (resolver->open.count > 0)
+        close_name(table_oldest(&resolver->open));
+    while (resolver->cached.count > 0)
+        table_delete(&resolver->cached, table_oldest(&resolver->cached));
+}
+
+static void on_sources_ready(struct name_sources *sources, bool changed)
+{
+    struct resolver *resolver = CONTAINER_OF(sources, struct resolver, sources);
+
+    if (changed)
+        forget_names(resolver);
+    for (struct link *link; (link = list_pop(&resolver->waiting)) != NULL;)
+        look_up(resolver, CONTAINER_OF(link, struct name_lookup, link));
+}
+
+static void on_refresh(struct timer *timer)
+{
+    struct resolver *resolver = CONTAINER_OF(timer, struct resolver, refresh);
+
+    if (resolver->open.count == 0)
+        return;
+    name_sources_refresh(&resolver->sources);
+    timer_start(timer, REFRESH_INTERVAL);
+}
+
+struct resolver *resolver_create(struct loop *loop, const struct resolver_options *options)
+{
+    struct resolver *resolver = allocate(sizeof *resolver);
+
+    table_init(&resolver->cached);
+    table_init(&resolver->open);
+    list_init(&resolver->waiting);
+    timer_init(&resolver->refresh, loop, on_refresh);
+    name_sources_init(&resolver->sources, loop, on_sources_ready);
+    name_sources_configure(&resolver->sources, options);
+    return resolver;
+}
+
+void resolver_reconfigure(struct resolver *resolver, const struct resolver_options *options)
+{
+    name_sources_configure(&resolver->sources, options);
+}
+
+void resolver_destroy(struct resolver *resolver)
+{
+    forget_names(resolver);
+    ENSURE(list_is_empty(&resolver->waiting));
+    name_sources_destroy(&resolver->sources);
+    timer_destroy(&resolver->refresh);
+    table_destroy(&resolver->cached);
+    table_destroy(&resolver->open);
+    free(resolver);
+}
+
+/* The C library reads a backslash as an escape, which would ask for a name that no rule has seen.
+ */
 static bool is_askable(struct slice name)
 {
     return name.length > 0 && memchr(name.data, '\\', name.length) == NULL &&
            !slice_ends_with(name, SLICE("."));
 }
 
-/* Returns false if too many names are open. */
-static bool join_or_ask(struct resolver *resolver, struct slice text, struct name_lookup *lookup)
-{
-    struct open_name *name = table_find(&resolver->open, text);
-
-    if (name != NULL) {
-        lookup->answer = name->answer;
-        list_append(&name->lookups, &lookup->link);
-        task_post(&lookup->task);
-        return true;
-    }
-    if (resolver->open.count == OPEN_LIMIT)
-        return false;
-    counter_add(COUNTER_DNS_QUERIES, 1);
-    name = table_add(&resolver->open, text, sizeof *name);
-    name->resolver = resolver;
-    name->answer.name = lookup->answer.name;
-    name->expires = clock_steady() + LONGEST_LIFETIME;
-    list_init(&name->lookups);
-    list_append(&name->lookups, &lookup->link);
-    ask_servers(name);
-    return true;
-}
-
 void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, struct slice host)
 {
-    struct host_name normal = host_name_from(host);
-    struct slice name = slice_from(normal.text);
     struct name_answer *answer = &lookup->answer;
 
-    *answer = (struct name_answer){.name = normal, .status = DNS_NOT_FOUND};
-    if (is_askable(name) && !answer_locally(resolver, name, answer) &&
-        !answer_from_cache(resolver, name, answer)) {
-        if (join_or_ask(resolver, name, lookup))
-            return;
-        answer->status = DNS_OVERLOADED;
-    }
-    answer->complete = true;
-    task_post(&lookup->task);
+    *answer = (struct name_answer){.name = host_name_from(host), .status = DNS_NOT_FOUND};
+    snprintf(lookup->host, sizeof lookup->host, "%s%s", answer->name.text,
+             slice_ends_with(host, SLICE(".")) ? "." : "");
+    if (!is_askable(slice_from(answer->name.text)) || answer_without_sources(answer))
+        complete(lookup);
+    else if (name_sources_refresh(&resolver->sources))
+        look_up(resolver, lookup);
+    else
+        list_append(&resolver->waiting, &lookup->link);
 }
 
 void name_lookup_end(struct name_lookup *lookup)

@@ -1,5 +1,8 @@
 """From a URL's host to a connection: literals, the hosts file, DNS and Happy Eyeballs."""
 
+import os
+import time
+
 import pytest
 
 from harness import NameServer, in_parallel, silent_port, wait_until
@@ -57,14 +60,6 @@ def test_hosts_file_comes_before_dns(make_larder, twins, names):
     larder.hosts_file.write_text("# comment\n127.0.0.3 other.test site.test\n")
     assert larder.start().get(twins[0].url("/", "site.test")).text == "127.0.0.3"
     assert names.queries == []
-
-
-def test_search_domains_are_not_tried(make_larder, origin, names):
-    names.add("wiki.internal.test")
-    larder = make_larder()
-    larder.resolver_file.write_text(f"search internal.test\nnameserver {names.host}\n")
-    assert larder.start().get(origin.url("/", "wiki")).status in (502, 503)
-    assert "wiki.internal.test" not in names.queries
 
 
 def test_answers_are_cached_and_equal_lookups_merged(start_larder, origin, names):
@@ -138,3 +133,102 @@ def test_parent_is_followed_to_its_new_address(start_larder, twins, names):
     assert larder.get(url).text == "127.0.0.2"
     names.add("parent.test", "127.0.0.3", ttl=1)
     wait_until(lambda: larder.get(url).text == "127.0.0.3", "the parent's new address")
+
+
+@pytest.fixture
+def site(origin, names):
+    """The URL of a page on site.test that is never stored, and whose connection is never kept."""
+    origin.reply("/", 200, CLOSE)
+    names.add("site.test")
+    return origin.url("/", "site.test")
+
+
+def test_search_list_applies_beside_the_servers_setting(make_larder, site, origin, names):
+    larder = make_larder()
+    larder.resolver_file.write_text("search other.test test\n")
+    assert larder.start().get(origin.url("/", "site")).status == 200
+    assert list(dict.fromkeys(names.queries)) == ["site.other.test", "site.test"]
+    assert origin.requests[0].headers["Host"] == f"site:{origin.port}"
+
+
+def test_search_goes_on_when_only_ipv6_gets_no_reply(make_larder, site, origin, names):
+    names.silent = lambda name, version: version == 6
+    larder = make_larder()
+    larder.resolver_file.write_text("search other.test test\n")
+    assert larder.start().get(origin.url("/", "site")).status == 200
+
+
+def test_open_lookup_moves_to_the_files_new_server(make_larder, site, names, cleanup):
+    dead = cleanup.enter_context(NameServer())
+    dead.silent = True
+    larder = make_larder({"dns": {"servers": None}, "timeouts": {"dns": "10m"}})
+    larder.resolver_file.write_text(f"nameserver {dead.address}\n")
+    client = larder.start().send_get(site)
+    wait_until(lambda: dead.queries, "a query")
+    (larder.folder / "new").write_text(f"nameserver {names.address}\n")
+    (larder.folder / "new").replace(larder.resolver_file)
+    assert client.read_response().status == 200
+
+
+@pytest.mark.parametrize("file", ["hosts_file", "resolver_file"])
+def test_file_that_hangs_holds_up_no_name_reload_or_stop(make_larder, site, file):
+    larder = make_larder({"workers": 1})
+    getattr(larder, file).unlink()
+    os.mkfifo(getattr(larder, file))
+    assert larder.start().get(site).status == 200
+    assert "reloaded" in larder.reload()
+    larder.stop()
+
+
+@pytest.mark.parametrize("state", ["silent", "failing", "gone"])
+def test_second_server_stands_in(start_larder, site, names, cleanup, state):
+    first = NameServer()
+    if state == "gone":
+        first.__exit__()
+    else:
+        setattr(cleanup.enter_context(first), state, True)
+    larder = start_larder({"dns": {"servers": [first.address, names.address]}})
+    assert larder.get(site).status == 200
+
+
+def test_one_failure_is_not_the_end(larder, site, names):
+    names.failing = lambda name, version: len(names.queries) < 2
+    assert larder.get(site).status == 200
+
+
+def test_slow_answer_is_awaited_for_the_whole_timeout(start_larder, site, origin, names):
+    """Fast answers come first, since they make some resolvers impatient."""
+    larder = start_larder({"workers": 1, "timeouts": {"dns": "30s"}})
+    for number in range(5):
+        names.add(f"fast{number}.test")
+        assert larder.get(origin.url("/", f"fast{number}.test")).status == 200
+    names.delay = 7.5
+    assert larder.get(site).status == 200
+
+
+def test_request_that_joins_a_lookup_gets_the_whole_timeout(start_larder, site, names):
+    larder = start_larder({"workers": 1, "timeouts": {"dns": "3s"}})
+    names.silent = True
+    first = larder.send_get(site)
+    wait_until(lambda: len(names.queries) >= 6, "the third try")
+    began = time.monotonic()
+    assert larder.get(site).status == first.read_response().status == 504
+    assert time.monotonic() - began > 2.9
+
+
+def test_name_that_was_not_found_is_soon_asked_for_again(start_larder, site, names):
+    larder = start_larder({"workers": 1})
+    names.remove("site.test")
+    assert larder.get(site).status in (502, 503)
+    names.add("site.test")
+    wait_until(lambda: larder.get(site).status == 200, "the new name")
+
+
+def test_source_ports_vary_while_a_question_is_open(start_larder, site, origin, names):
+    larder = start_larder({"workers": 1})
+    names.silent = lambda name, version: name == "site.test"
+    larder.send_get(site)
+    wait_until(lambda: names.queries, "the open question")
+    for number in range(31):
+        assert larder.get(f"http://host{number}.test./").status in (502, 503)
+    assert len(set(names.ports)) >= 28  # random ports may repeat

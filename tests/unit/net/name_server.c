@@ -3,6 +3,7 @@
 #define HEADER_SIZE 12
 #define TYPE_AAAA 28
 #define NO_SUCH_NAME 3
+#define RECURSION_AVAILABLE 0x80
 
 /* Returns the length of the header and the question. */
 static size_t read_question(const uint8_t *packet, char name[256], bool *ipv6)
@@ -56,7 +57,7 @@ static void on_question(int socket, short events, void *argument)
     size_t length = read_question(packet, name, &ipv6);
     const struct name_record *record = find_record(server, name);
     packet[2] |= 0x80;
-    packet[3] = record == NULL ? NO_SUCH_NAME : 0;
+    packet[3] = RECURSION_AVAILABLE | (record == NULL ? NO_SUCH_NAME : 0);
     packet[11] = 0; /* no EDNS */
     if (record != NULL && (ipv6 ? record->mute_ipv6 : record->mute_ipv4))
         return;

@@ -1,5 +1,6 @@
 #include "net/resolver.h"
 
+#include "net/dns_message.h"
 #include "unit/net/name_server.h"
 
 #include <stdio.h>
@@ -138,10 +139,53 @@ TEST(a_reload_reads_the_resolver_file_and_carries_open_lookups_over)
     resolver_reconfigure(resolver, &options);
     expect(&open, "127.0.0.7 ");
     resolve(resolver, "1a.test", "127.0.0.8 ");
-    resolve(resolver, "1a", "");
+    resolve(resolver, "1a", "127.0.0.8 ");
+    resolve(resolver, "1a.", "");
 
-    rig_write_file("resolv.conf", "# nobody\n");
-    resolver_reconfigure(resolver, &options);
+    resolver_reconfigure(resolver, &(struct resolver_options){.timeout = MINUTE});
     ck_assert_int_eq(resolve(resolver, "1a.test", ""), DNS_NO_SERVERS);
     resolver_destroy(resolver);
+}
+
+TEST(names_that_dns_cannot_carry_are_not_asked_for)
+{
+    struct resolver *resolver = start_resolver(MINUTE, NULL);
+    char label[65] = "";
+
+    memset(label, 'n', sizeof label - 1);
+    ck_assert_int_eq(resolve(resolver, label, ""), DNS_NOT_FOUND);
+    resolve(resolver, "a..test", "");
+    resolve(resolver, ".test", "");
+    resolve(resolver, "test..", "");
+    ck_assert_int_eq(server.questions, 0);
+    resolver_destroy(resolver);
+}
+
+TEST(only_a_whole_reply_to_the_very_question_gives_addresses)
+{
+    static const uint8_t record[] = {0xc0, 12, 0, 1, 0, 1, 0, 0, 0, 9, 0, 4, 127, 0, 0, 2};
+    struct host_name name = {"a.test"};
+    struct dns_request request = dns_request_make(&name, false);
+    struct name_answer answer = {.lifetime = HOUR};
+    char packet[100];
+    struct slice reply = {packet, request.length + sizeof record};
+
+    memcpy(packet, dns_request_bytes(&request, false).data, request.length);
+    memcpy(packet + request.length, record, sizeof record);
+    packet[7] = 1;
+    ck_assert_int_eq(dns_reply_read(&request, reply, &answer), REPLY_UNRELATED);
+    packet[2] |= (char)0x80;
+    for (size_t length = 0; length < reply.length; length++)
+        ck_assert_int_ne(dns_reply_read(&request, slice_first(reply, length), &answer),
+                         REPLY_ADDRESSES);
+    for (size_t place = 0; place < request.length; place = place == 1 ? 12 : place + 1) {
+        packet[place] ^= 1;
+        ck_assert_int_eq(dns_reply_read(&request, reply, &answer), REPLY_UNRELATED);
+        packet[place] ^= 1;
+    }
+    ck_assert_int_eq(answer.count, 0);
+    packet[13] = 'A';
+    ck_assert_int_eq(dns_reply_read(&request, reply, &answer), REPLY_ADDRESSES);
+    ck_assert_str_eq(address_format(&answer.addresses[0]).text, "127.0.0.2");
+    ck_assert_int_eq(answer.lifetime, 9 * SECOND);
 }
