@@ -1,5 +1,6 @@
 #include "http/body.h"
 
+#include "http/lines.h"
 #include "http/syntax.h"
 
 /* Where a body stands. All but DATA, ENDED and BROKEN are places in RFC 9112 section 7.1. */
@@ -22,7 +23,8 @@ enum {
 
 void http_body_start(struct http_body *body, const struct http_head *head)
 {
-    *body = (struct http_body){.framing = head->framing, .state = ENDED};
+    *body = (struct http_body){
+        .framing = head->framing, .state = ENDED, .is_tolerant = http_is_response(head)};
     if (head->framing == HTTP_CHUNKED) {
         body->state = SIZE_START;
     } else if (head->framing == HTTP_UNTIL_CLOSE) {
@@ -63,7 +65,7 @@ static int in_size(struct http_body *body, char byte)
     return SIZE;
 }
 
-/* Extensions and trailers are dropped, so all that matters is that nobody could end them sooner. */
+/* Here all that matters of extensions and trailers is that nobody could end them sooner. */
 static int in_text(char byte, int same_state, int state_after_cr)
 {
     if (byte == '\r')
@@ -76,7 +78,17 @@ static int expect(char byte, char expected, int next_state)
     return byte == expected ? next_state : BROKEN;
 }
 
-static int next_state(struct http_body *body, char byte)
+/* Where a line leads that ends in this state. */
+static int after_line(const struct http_body *body)
+{
+    if (body->state < DATA)
+        return body->remaining > 0 ? DATA : TRAILER_START;
+    if (body->state < TRAILER_START)
+        return SIZE_START;
+    return body->state == TRAILER || body->state == TRAILER_LF ? TRAILER_START : ENDED;
+}
+
+static int by_the_grammar(struct http_body *body, char byte)
 {
     switch (body->state) {
     case SIZE_START:
@@ -86,23 +98,76 @@ static int next_state(struct http_body *body, char byte)
         return after_size(byte);
     case EXTENSION:
         return in_text(byte, EXTENSION, SIZE_LF);
-    case SIZE_LF:
-        body->overhead = 0;
-        return expect(byte, '\n', body->remaining > 0 ? DATA : TRAILER_START);
     case DATA_CR:
         return expect(byte, '\r', DATA_LF);
-    case DATA_LF:
-        body->overhead = 0;
-        return expect(byte, '\n', SIZE_START);
     case TRAILER_START:
         return in_text(byte, TRAILER, LAST_LF);
     case TRAILER:
         return in_text(byte, TRAILER, TRAILER_LF);
-    case TRAILER_LF:
-        return expect(byte, '\n', TRAILER_START);
     default:
-        return expect(byte, '\n', ENDED);
+        return expect(byte, '\n', after_line(body));
     }
+}
+
+/*
+ * Where a byte leads that the grammar forbids. Between them, Chromium and curl take any number of
+ * CRs before an LF, anything after a size, and anything in a trailer.
+ */
+static int by_tolerance(const struct http_body *body, char byte)
+{
+    if (body->state == SIZE_START)
+        return BROKEN;
+    if (byte == '\n')
+        return after_line(body);
+    if (byte == '\r')
+        return body->state;
+    switch (body->state) {
+    case SIZE: /* but for a size that is too large, and for 0x10, which is not the last chunk */
+        return hex_value(byte) >= 0 || body->remaining == 0 ? BROKEN : EXTENSION;
+    case AFTER_SIZE:
+    case EXTENSION:
+        return EXTENSION;
+    default:
+        return body->state >= TRAILER_START ? TRAILER : BROKEN;
+    }
+}
+
+/* The line is gathered where it will stay, and is written anew or dropped when it ends. */
+static void gather_trailer(struct http_body *body, char byte)
+{
+    struct buffer *trailers = body->trailers, line = {0};
+
+    if (byte != '\n') {
+        buffer_append(trailers, (struct slice){&byte, 1});
+        body->unchecked++;
+        return;
+    }
+    ENSURE(body->unchecked <= buffer_length(trailers));
+    buffer_append(&line,
+                  slice_skip(buffer_slice(trailers), buffer_length(trailers) - body->unchecked));
+    trailers->end -= body->unchecked;
+    body->unchecked = 0;
+
+    struct slice rest = buffer_slice(&line);
+    struct http_field field;
+    if (http_split_field(http_cut_field_line(&rest), &field))
+        http_write_trailer(trailers, field.name, field.value);
+    buffer_free(&line);
+}
+
+static void take_byte(struct http_body *body, char byte)
+{
+    int state = by_the_grammar(body, byte);
+
+    if (state == BROKEN && body->is_tolerant) {
+        state = by_tolerance(body, byte);
+        body->doubtful = true;
+    }
+    if (body->state < TRAILER_START && byte == '\n')
+        body->overhead = 0;
+    else if (body->state >= TRAILER_START && body->trailers != NULL)
+        gather_trailer(body, byte);
+    body->state = state;
 }
 
 /* Reads up to the next data or the end. Returns what is wrong, or NULL. */
@@ -113,9 +178,9 @@ static const char *skip_framing(struct http_body *body, struct slice *input)
         if (++body->overhead > (in_trailers ? HTTP_HEAD_LIMIT : HTTP_CHUNK_LINE_LIMIT)) {
             body->state = BROKEN;
             return in_trailers ? "the trailers are longer than 64 KiB"
-                               : "a chunk's size line is longer than 4 KiB";
+                               : "a chunk's size line is longer than 16 KiB";
         }
-        body->state = next_state(body, input->data[0]);
+        take_byte(body, input->data[0]);
         *input = slice_skip(*input, 1);
     }
     return body->state == BROKEN ? "the chunked body is malformed" : NULL;
@@ -163,9 +228,6 @@ static bool may_be_trailer(struct slice name)
 
 void http_write_trailer(struct buffer *output, struct slice name, struct slice value)
 {
-    for (size_t index = 0; index < value.length; index++)
-        if (http_is_control(value.data[index]) && value.data[index] != '\t')
-            return;
-    if (may_be_trailer(name))
+    if (may_be_trailer(name) && !http_has_control(value))
         http_write_field(output, name, slice_trim(value));
 }

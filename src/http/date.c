@@ -140,6 +140,17 @@ static void settle_century(struct date *date, int64_t now)
     }
 }
 
+static bool convert(struct date date, int64_t *time)
+{
+    if (date.day < 1 || date.day > days_in_month(date.year, date.month) || date.hour > 23 ||
+        date.minute > 59 || date.second > 60)
+        return false;
+    /* RFC 9111 section 4.2: a leap second becomes the nearest time before it. */
+    date.second = MIN(date.second, 59);
+    *time = to_time(&date);
+    return true;
+}
+
 bool http_parse_date(struct slice text, int64_t now, int64_t *time)
 {
     struct date date;
@@ -150,12 +161,138 @@ bool http_parse_date(struct slice text, int64_t now, int64_t *time)
             return false;
         settle_century(&date, now);
     }
-    if (date.day < 1 || date.day > days_in_month(date.year, date.month) || date.hour > 23 ||
-        date.minute > 59 || date.second > 60)
+    return convert(date, time);
+}
+
+/* A date whose parts may come in any order. Those that have not come yet are negative. */
+struct sloppy_date {
+    struct date date;
+    bool has_short_year;
+    int64_t offset; /* of the zone */
+};
+
+/* Takes a number of 1 to `most` digits off `text`. */
+static bool take_number(struct slice *text, size_t most, int *number)
+{
+    struct slice digits = http_cut_digits(text);
+
+    return digits.length > 0 && digits.length <= most &&
+           read_digits(digits.data, digits.length, number);
+}
+
+static bool take_byte(struct slice *text, char byte)
+{
+    bool is_there = text->length > 0 && text->data[0] == byte;
+
+    *text = slice_skip(*text, is_there);
+    return is_there;
+}
+
+/* A weekday, a month or one of RFC 822's zones. Any other word might change the meaning. */
+static bool take_word(struct slice *text, struct sloppy_date *sloppy)
+{
+    static const struct {
+        const char *names;
+        int hours;
+    } zones[] = {{"GMT,UTC,UT,Z", 0}, {"EDT", -4},     {"EST,CDT", -5},
+                 {"CST,MDT", -6},     {"MST,PDT", -7}, {"PST", -8}};
+    struct slice word = {text->data, 0};
+
+    while (word.length < text->length && http_is_letter(text->data[word.length]))
+        word.length++;
+    *text = slice_skip(*text, word.length);
+    for (size_t index = 0; index < COUNT_OF(zones); index++) {
+        if (http_is_one_of(word, zones[index].names)) {
+            sloppy->offset = zones[index].hours * HOUR;
+            return true;
+        }
+    }
+    if (take_name(&word, weekdays, COUNT_OF(weekdays), 3) >= 0)
+        return true;
+    if (sloppy->date.month >= 0)
         return false;
-    /* RFC 9111 section 4.2: a leap second becomes the nearest time before it. */
-    date.second = MIN(date.second, 59);
-    *time = to_time(&date);
+    sloppy->date.month = take_name(&word, months, COUNT_OF(months), 3);
+    return sloppy->date.month >= 0;
+}
+
+/* What follows the sign in +0100, +01:00 or +1. */
+static bool take_offset(struct slice *text, int sign, struct sloppy_date *sloppy)
+{
+    size_t length = text->length;
+    int hours, minutes = 0;
+
+    if (!take_number(text, 4, &hours))
+        return false;
+    if (length - text->length > 2) {
+        minutes = hours % 100;
+        hours /= 100;
+    } else if (take_byte(text, ':') && !take_number(text, 2, &minutes)) {
+        return false;
+    }
+    sloppy->offset = sign * (hours * HOUR + minutes * MINUTE);
+    return hours <= 14 && minutes <= 59;
+}
+
+/* The time of day, or else the day, or else the year. */
+static bool take_numeric_part(struct slice *text, struct sloppy_date *sloppy)
+{
+    struct date *date = &sloppy->date;
+    size_t length = text->length;
+    int number;
+
+    if (!take_number(text, 4, &number))
+        return false;
+    length -= text->length;
+    if (date->hour < 0 && take_byte(text, ':')) {
+        date->hour = number;
+        return take_number(text, 2, &date->minute) &&
+               (!take_byte(text, ':') || take_number(text, 2, &date->second));
+    }
+    if (date->day < 0 && length <= 2) {
+        date->day = number;
+        return true;
+    }
+    if (date->year >= 0)
+        return false;
+    date->year = number;
+    sloppy->has_short_year = length == 2;
+    return length == 2 || length == 4;
+}
+
+static bool take_sloppy_part(struct slice *text, struct sloppy_date *sloppy)
+{
+    bool zone_is_next = sloppy->date.hour >= 0;
+
+    if (http_is_letter(text->data[0]))
+        return take_word(text, sloppy);
+    if (http_is_digit(text->data[0]))
+        return take_numeric_part(text, sloppy);
+    if (take_byte(text, '+'))
+        return zone_is_next && take_offset(text, 1, sloppy);
+    if (take_byte(text, '-'))
+        return !zone_is_next || take_offset(text, -1, sloppy);
+    return take_byte(text, ' ') || take_byte(text, ',') || take_byte(text, '\t');
+}
+
+bool http_parse_sloppy_date(struct slice text, int64_t now, int64_t *time)
+{
+    struct sloppy_date sloppy = {.date = {.year = -1, .month = -1, .day = -1, .hour = -1}};
+    struct date *date = &sloppy.date;
+
+    if (http_parse_date(text, now, time))
+        return true;
+    /* Old browsers add "; length=1", and JavaScript adds the zone's name in parentheses. */
+    text = http_unquote(slice_cut(&text, ';'));
+    for (text = slice_cut(&text, '('); text.length > 0;)
+        if (!take_sloppy_part(&text, &sloppy))
+            return false;
+    if (date->year < 0 || date->month < 0 || date->hour < 0)
+        return false;
+    if (sloppy.has_short_year)
+        settle_century(date, now);
+    if (!convert(*date, time))
+        return false;
+    *time -= sloppy.offset;
     return true;
 }
 

@@ -1,69 +1,7 @@
 #include "http/framing.h"
 
+#include "http/hop.h"
 #include "http/syntax.h"
-
-/* RFC 9110 section 7.6.1, and Trailer because trailers are dropped. */
-static const uint64_t hop_by_hop_fields =
-    HTTP_BIT(HTTP_CONNECTION) | HTTP_BIT(HTTP_KEEP_ALIVE) | HTTP_BIT(HTTP_PROXY_AUTHENTICATE) |
-    HTTP_BIT(HTTP_PROXY_AUTHENTICATION_INFO) | HTTP_BIT(HTTP_PROXY_AUTHORIZATION) |
-    HTTP_BIT(HTTP_PROXY_CONNECTION) | HTTP_BIT(HTTP_TE) | HTTP_BIT(HTTP_TRAILER) |
-    HTTP_BIT(HTTP_TRANSFER_ENCODING) | HTTP_BIT(HTTP_UPGRADE);
-
-/*
- * What Connection can take out of a message. The other known fields are meant for every recipient:
- * without them the next hop would frame, route or cache the message otherwise than we do.
- */
-static const uint64_t removable_fields = HTTP_BIT(HTTP_OTHER_FIELD) | HTTP_BIT(HTTP_AUTHORIZATION) |
-                                         HTTP_BIT(HTTP_COOKIE) | HTTP_BIT(HTTP_REFERER) |
-                                         HTTP_BIT(HTTP_SET_COOKIE) | HTTP_BIT(HTTP_USER_AGENT);
-
-struct options {
-    size_t count;
-    bool close, keep_alive, upgrade;
-};
-
-static void mark_named_field(struct http_head *head, struct slice name)
-{
-    for (size_t index = 0; index < head->field_count; index++) {
-        struct http_field *field = &head->fields[index];
-        if ((removable_fields & HTTP_BIT(field->id)) && slice_equals_caseless(field->name, name))
-            field->hop_by_hop = true;
-    }
-}
-
-static void read_options(struct http_head *head, enum http_field_id id, struct options *options)
-{
-    struct http_list list = http_list_of(head, id);
-    struct slice option;
-
-    while (http_list_next(&list, &option) && ++options->count <= HTTP_FIELD_LIMIT) {
-        if (slice_equals_caseless(option, SLICE("keep-alive")))
-            options->keep_alive = true;
-        else if (slice_equals_caseless(option, SLICE("close")))
-            options->close = true;
-        else if (slice_equals_caseless(option, SLICE("upgrade")))
-            options->upgrade = true;
-        else
-            mark_named_field(head, option);
-    }
-}
-
-/* RFC 9112 section 9.3. Clients that know of the proxy may say the same in Proxy-Connection. */
-static bool read_connection(struct http_head *head, bool is_request, struct http_fault *fault)
-{
-    struct options options = {0};
-
-    for (size_t index = 0; index < head->field_count; index++)
-        head->fields[index].hop_by_hop = hop_by_hop_fields & HTTP_BIT(head->fields[index].id);
-    read_options(head, HTTP_CONNECTION, &options);
-    if (is_request)
-        read_options(head, HTTP_PROXY_CONNECTION, &options);
-    if (options.count > HTTP_FIELD_LIMIT)
-        return http_refuse(fault, 431, "Connection names more than 256 fields");
-    head->keep_alive = !options.close && (head->minor_version > 0 || options.keep_alive);
-    head->upgrade = options.upgrade && head->minor_version > 0 && http_has(head, HTTP_UPGRADE);
-    return true;
-}
 
 /* RFC 9110 section 8.6: one number, which may be repeated. Otherwise HTTP_LENGTH_UNKNOWN. */
 static int64_t declared_length(const struct http_head *head)
@@ -136,7 +74,9 @@ bool http_frame_request(struct http_head *request, struct http_fault *fault)
         return http_refuse(fault, 400, "there is more than one Host field");
     if (hosts == 0 && request->minor_version > 0 && request->method != HTTP_METHOD_CONNECT)
         return http_refuse(fault, 400, "an HTTP/1.1 request needs a Host field");
-    if (!read_connection(request, true, fault) || !frame_request_body(request, fault))
+    if (!http_read_connection(request))
+        return http_refuse(fault, 431, "Connection names more than 256 fields");
+    if (!frame_request_body(request, fault))
         return false;
     if (request->method == HTTP_METHOD_CONNECT) { /* RFC 9110 section 9.3.6 */
         if (request->framing == HTTP_CHUNKED || request->content_length > 0)
@@ -147,19 +87,75 @@ bool http_frame_request(struct http_head *request, struct http_fault *fault)
 }
 
 /*
- * RFC 9112 section 6.3, rule 4. We never offer a coding but chunked, and could not take one off.
- * A word that names no real coding, such as "identity" or "binary", has left the bytes alone.
+ * The length where Content-Length is not one number. curl goes by the digits that start the last
+ * line, and Chromium reads until the close. The digits spare a wait for a close that may not come,
+ * but not if they are only part of a number such as 1,024 or 1.0E7: that would cut the body.
  */
-static bool frame_coded_response(struct http_head *response, struct http_fault *fault)
+static int64_t likely_length(const struct http_head *head)
+{
+    struct slice value = SLICE("");
+    int64_t length;
+
+    for (size_t index = 0; index < head->field_count; index++)
+        if (head->fields[index].id == HTTP_CONTENT_LENGTH)
+            value = head->fields[index].value;
+    value = slice_skip(value, slice_starts_with(value, SLICE("+")));
+    if (!slice_to_number(http_cut_digits(&value), &length) ||
+        (length == 0 && value.length > 0)) /* as in 0xff */
+        return HTTP_LENGTH_UNKNOWN;
+    value = slice_skip(value, slice_starts_with(value, SLICE(".0")) ? 2 : 0);
+    for (size_t index = 0; index < value.length; index++)
+        if (http_is_digit(value.data[index]))
+            return HTTP_LENGTH_UNKNOWN;
+    return length;
+}
+
+/*
+ * We never offer a coding but chunked, and could not take one off. Only if Content-Encoding names
+ * it too will the client. A word such as "identity" or "binary" has left the bytes alone.
+ */
+static bool hides_content(const struct http_head *response)
+{
+    struct http_list list = http_list_of(response, HTTP_TRANSFER_ENCODING);
+    size_t count = 0;
+
+    for (struct slice coding; http_list_next(&list, &coding);)
+        if (http_is_one_of(coding, "gzip,x-gzip,deflate,compress,x-compress,br,zstd"))
+            if (count++ > 0 || !http_lists(response, HTTP_CONTENT_ENCODING, coding))
+                return true;
+    return false;
+}
+
+/* RFC 9112 section 6.3, rules 3 and 4. To browsers, chunked counts wherever it is in the list. */
+static void read_response_codings(struct http_head *response)
 {
     struct codings codings = read_codings(response);
+    struct http_fault objection;
 
-    if (!check_codings(response, codings, fault))
-        return false;
-    if (codings.count > 1 ||
-        http_is_one_of(codings.last, "gzip,x-gzip,deflate,compress,x-compress,br,zstd"))
-        return http_refuse(fault, 502, "chunked is the only supported transfer coding");
-    response->framing = codings.chunked_count > 0 ? HTTP_CHUNKED : HTTP_UNTIL_CLOSE;
+    response->doubtful |= codings.count > 1 || !check_codings(response, codings, &objection);
+    if (codings.chunked_count > 0)
+        response->framing = HTTP_CHUNKED;
+    else
+        response->doubtful |= http_lists(response, HTTP_CONTENT_ENCODING, codings.last);
+}
+
+static bool frame_response_body(struct http_head *response, struct http_fault *fault)
+{
+    if (http_has(response, HTTP_TRANSFER_ENCODING)) {
+        if (hides_content(response))
+            return http_refuse(fault, 502, "chunked is the only supported transfer coding");
+        read_response_codings(response);
+        if (response->framing == HTTP_CHUNKED)
+            return true;
+    }
+    response->content_length = declared_length(response);
+    if (response->content_length == HTTP_LENGTH_UNKNOWN &&
+        http_has(response, HTTP_CONTENT_LENGTH)) {
+        response->content_length = likely_length(response);
+        response->doubtful = true;
+    }
+    response->framing =
+        response->content_length == HTTP_LENGTH_UNKNOWN ? HTTP_UNTIL_CLOSE : HTTP_BY_LENGTH;
     return true;
 }
 
@@ -175,25 +171,16 @@ bool http_frame_response(struct http_head *response, enum http_verb method,
 {
     bool coded = http_has(response, HTTP_TRANSFER_ENCODING);
 
-    if (!read_connection(response, false, fault))
-        return false;
-    if (!coded)
-        response->content_length = declared_length(response);
-
+    response->doubtful |= !http_read_connection(response);
     if (has_no_body(response->status, method)) {
+        if (!coded)
+            response->content_length = declared_length(response);
         /* If the server goes on to send what it announced, that must not pass for a response. */
         if (response->status == 204 && (coded || response->content_length > 0))
             response->keep_alive = false;
-    } else if (coded) {
-        if (!frame_coded_response(response, fault))
-            return false;
-    } else if (response->content_length != HTTP_LENGTH_UNKNOWN) {
-        response->framing = HTTP_BY_LENGTH;
-    } else if (http_has(response, HTTP_CONTENT_LENGTH)) {
-        return http_refuse(fault, 502, "Content-Length is not one number");
-    } else {
-        response->framing = HTTP_UNTIL_CLOSE;
+    } else if (!frame_response_body(response, fault)) {
+        return false;
     }
-    response->keep_alive &= response->framing != HTTP_UNTIL_CLOSE;
+    response->keep_alive &= response->framing != HTTP_UNTIL_CLOSE && !response->doubtful;
     return true;
 }

@@ -7,12 +7,15 @@ libhttp_a_SOURCES = \
 	src/http/forward.c src/http/forward.h \
 	src/http/framing.c src/http/framing.h \
 	src/http/freshness.c src/http/freshness.h \
+	src/http/hop.c src/http/hop.h \
 	src/http/lines.c src/http/lines.h \
 	src/http/message.c src/http/message.h \
-	src/http/parse.c \
+	src/http/parse_request.c \
+	src/http/parse_response.c \
 	src/http/problem.c src/http/problem.h \
 	src/http/proxy_protocol.c src/http/proxy_protocol.h \
 	src/http/range.c src/http/range.h \
+	src/http/status_line.c src/http/status_line.h \
 	src/http/storage.c src/http/storage.h \
 	src/http/syntax.c src/http/syntax.h \
 	src/http/url.c src/http/url.h \

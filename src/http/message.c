@@ -54,6 +54,16 @@ size_t http_count_lines(const struct http_head *head, enum http_field_id id)
     return count;
 }
 
+struct slice http_sole_value(const struct http_head *head, enum http_field_id id)
+{
+    struct slice first = http_value(head, id);
+
+    for (size_t index = 0; first.length > 0 && index < head->field_count; index++)
+        if (head->fields[index].id == id && !slice_equals(head->fields[index].value, first))
+            return SLICE("");
+    return first;
+}
+
 bool http_lists(const struct http_head *head, enum http_field_id id, struct slice member)
 {
     struct http_list list = http_list_of(head, id);
@@ -64,24 +74,14 @@ bool http_lists(const struct http_head *head, enum http_field_id id, struct slic
     return false;
 }
 
-static struct slice cut_word(struct slice *rest)
-{
-    struct slice word = {rest->data, 0};
-
-    while (word.length < rest->length && !http_is_blank(rest->data[word.length]))
-        word.length++;
-    *rest = slice_trim(slice_skip(*rest, word.length));
-    return word;
-}
-
 /* RFC 9110 section 7.6.3: each member is a protocol, a recipient and perhaps a comment. */
 bool http_came_through(const struct http_head *head, struct slice pseudonym)
 {
     struct http_list list = http_list_of(head, HTTP_VIA);
 
     for (struct slice hop; http_list_next(&list, &hop);) {
-        cut_word(&hop);
-        if (slice_equals_caseless(cut_word(&hop), pseudonym))
+        http_cut_word(&hop);
+        if (slice_equals_caseless(http_cut_word(&hop), pseudonym))
             return true;
     }
     return false;
@@ -92,7 +92,7 @@ static bool names_connection_scheme(const struct http_head *head, enum http_fiel
     struct http_list list = http_list_of(head, id);
 
     for (struct slice member; http_list_next(&list, &member);)
-        if (http_is_one_of(cut_word(&member), "NTLM,Negotiate,Kerberos"))
+        if (http_is_one_of(http_cut_word(&member), "NTLM,Negotiate,Kerberos"))
             return true;
     return false;
 }
@@ -138,14 +138,4 @@ void http_write_field(struct buffer *output, struct slice name, struct slice val
     buffer_append(output, SLICE(": "));
     buffer_append(output, value);
     buffer_append(output, SLICE("\r\n"));
-}
-
-void http_write_fields(struct buffer *output, const struct http_head *head, uint64_t except)
-{
-    except |= HTTP_BIT(HTTP_CONTENT_LENGTH);
-    for (size_t index = 0; index < head->field_count; index++) {
-        const struct http_field *field = &head->fields[index];
-        if (!field->hop_by_hop && (except & HTTP_BIT(field->id)) == 0)
-            http_write_field(output, field->name, field->value);
-    }
 }

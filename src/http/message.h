@@ -102,6 +102,11 @@ struct http_head {
     bool simple;            /* RFC 1945's Simple-Request, whose answer is the body alone */
     bool doubtful;          /* a response that others might read otherwise: not to be stored */
     uint64_t present;       /* the set of known fields that occur */
+    /*
+     * Empty, unless a response has more fields than fit. Then it is all of their lines, which only
+     * http_write_fields() reads, and `fields` is full, with the first lines of each known field.
+     */
+    struct slice crowded_lines;
     size_t field_count;
     struct http_field fields[HTTP_FIELD_LIMIT];
 };
@@ -127,9 +132,10 @@ enum http_progress http_find_request(struct slice input, size_t *length, struct 
 enum http_progress http_find_response(struct slice input, size_t *length, struct http_fault *fault);
 
 /*
- * `text` is exactly one head. Both may rewrite it in place to unfold lines; text that Larder wrote
- * is never changed. After a failure the head has no fields, but a request keeps as much of its
- * method and target as was read, for the log.
+ * `text` is exactly one head. Both may rewrite it in place to mend lines; text that Larder wrote
+ * is never changed. A request must be beyond dispute. A response may be as sloppy as browsers
+ * allow, and loses the lines that are no fields. After a failure the head has no fields, but a
+ * request keeps as much of its method and target as was read, for the log.
  */
 bool http_parse_request(char *text, size_t length, struct http_head *request,
                         struct http_fault *fault);
@@ -141,6 +147,11 @@ bool http_is_simple_response(struct slice input, bool has_ended);
 
 /* The head that such a response would have had. All of the input is its body. */
 void http_make_simple_response(struct http_head *head);
+
+static inline bool http_is_response(const struct http_head *head)
+{
+    return head->status != 0;
+}
 
 static inline bool http_has(const struct http_head *head, enum http_field_id id)
 {

@@ -67,18 +67,25 @@ bool http_fit_ranges(struct http_ranges *ranges, int64_t length)
     return length > 0;
 }
 
+/* Servers also write "bytes=" as in Range, or "bytes:", or no unit at all. */
+static struct slice skip_unit(struct slice value)
+{
+    if (!slice_equals_caseless(slice_first(value, strlen("bytes")), SLICE("bytes")))
+        return value;
+    value = slice_trim(slice_skip(value, strlen("bytes")));
+    return slice_skip(value, value.length > 0 && (value.data[0] == '=' || value.data[0] == ':'));
+}
+
 /* Section 14.4. */
 bool http_parse_content_range(const struct http_head *response, struct http_span *span,
                               int64_t *length)
 {
-    struct slice rest = http_value(response, HTTP_CONTENT_RANGE);
+    struct slice rest = skip_unit(http_sole_value(response, HTTP_CONTENT_RANGE));
     int64_t first, last, complete;
 
-    if (http_count_lines(response, HTTP_CONTENT_RANGE) != 1 ||
-        !slice_equals_caseless(slice_cut(&rest, ' '), SLICE("bytes")) ||
-        !slice_to_number(slice_trim(slice_cut(&rest, '-')), &first) ||
-        !slice_to_number(slice_cut(&rest, '/'), &last) || !slice_to_number(rest, &complete) ||
-        last < first || last >= complete)
+    if (!slice_to_number(slice_trim(slice_cut(&rest, '-')), &first) ||
+        !slice_to_number(slice_trim(slice_cut(&rest, '/')), &last) ||
+        !slice_to_number(slice_trim(rest), &complete) || last < first || last >= complete)
         return false;
     if (response->content_length != HTTP_LENGTH_UNKNOWN &&
         response->content_length != last + 1 - first)

@@ -4,6 +4,9 @@
 
 #define LONGEST_SECONDS (INT64_C(1) << 31)
 
+/* They are looked at again whenever more input comes, so they must be few. */
+#define EMPTY_LINES_LIMIT 32
+
 /* RFC 9110 section 5.6.2, in rows of 32 bytes. */
 /* clang-format off */
 const bool http_token_bytes[256] = {
@@ -16,6 +19,63 @@ const bool http_token_bytes[256] = {
     1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0, 1, 0, 1, 0,
 };
 /* clang-format on */
+
+struct slice http_skip_empty_lines(struct slice text)
+{
+    for (int count = 0; count < EMPTY_LINES_LIMIT; count++) {
+        if (slice_starts_with(text, SLICE("\r\n")))
+            text = slice_skip(text, 2);
+        else if (slice_starts_with(text, SLICE("\n")))
+            text = slice_skip(text, 1);
+        else
+            break;
+    }
+    return text;
+}
+
+struct slice http_cut_line(struct slice *rest)
+{
+    struct slice line = slice_cut(rest, '\n');
+
+    if (line.length > 0 && line.data[line.length - 1] == '\r')
+        line.length--;
+    return line;
+}
+
+struct slice http_cut_word(struct slice *rest)
+{
+    struct slice word = {rest->data, 0};
+
+    while (word.length < rest->length && !http_is_blank(rest->data[word.length]))
+        word.length++;
+    *rest = slice_trim(slice_skip(*rest, word.length));
+    return word;
+}
+
+struct slice http_cut_digits(struct slice *rest)
+{
+    struct slice digits = {rest->data, 0};
+
+    while (digits.length < rest->length && http_is_digit(rest->data[digits.length]))
+        digits.length++;
+    *rest = slice_skip(*rest, digits.length);
+    return digits;
+}
+
+/* RFC 9112 section 2.3. */
+bool http_is_version(struct slice word)
+{
+    return word.length == strlen("HTTP/1.1") && slice_starts_with(word, SLICE("HTTP/")) &&
+           http_is_digit(word.data[5]) && word.data[6] == '.' && http_is_digit(word.data[7]);
+}
+
+bool http_has_control(struct slice text)
+{
+    for (size_t index = 0; index < text.length; index++)
+        if (http_is_control(text.data[index]) && text.data[index] != '\t')
+            return true;
+    return false;
+}
 
 bool http_parse_number(struct slice text, int64_t ceiling, int64_t *number)
 {

@@ -1,4 +1,4 @@
-/* The rules of RFC 9110 section 5.6 that field values share: tokens, numbers and lists. */
+/* The small rules that all parts of a message share: lines, tokens, numbers and lists. */
 #pragma once
 
 #include "http/message.h"
@@ -25,6 +25,11 @@ static inline bool http_is_digit(char byte)
     return byte >= '0' && byte <= '9';
 }
 
+static inline bool http_is_letter(char byte)
+{
+    return ascii_lower(byte) >= 'a' && ascii_lower(byte) <= 'z';
+}
+
 static inline bool http_is_blank(char byte)
 {
     return byte == ' ' || byte == '\t';
@@ -42,6 +47,28 @@ static inline bool http_refuse(struct http_fault *fault, int status, const char 
     return false;
 }
 
+/* A head with nothing in it. The room for fields is large, and is left as it is. */
+static inline void http_clear_head(struct http_head *head)
+{
+    memset(head, 0, offsetof(struct http_head, fields));
+    head->content_length = HTTP_LENGTH_UNKNOWN;
+}
+
+/* `text` without the few empty lines that may stand before a head. */
+struct slice http_skip_empty_lines(struct slice text);
+
+/* Each returns the start of `rest`, and moves past it and past the line end or blanks after it. */
+struct slice http_cut_line(struct slice *rest);
+struct slice http_cut_word(struct slice *rest);
+
+/* Returns the digits that `rest` starts with, if any, and moves past them. */
+struct slice http_cut_digits(struct slice *rest);
+
+bool http_is_version(struct slice word);
+
+/* Whether it holds a control byte other than tab, which no field's value should. */
+bool http_has_control(struct slice text);
+
 /* Reads decimal digits and nothing else. A number above `ceiling` reads as `ceiling`. */
 bool http_parse_number(struct slice text, int64_t ceiling, int64_t *number);
 
@@ -58,6 +85,9 @@ void http_write_lower_case(struct buffer *output, struct slice text);
 
 enum http_field_id http_identify_field(struct slice name);
 size_t http_count_lines(const struct http_head *head, enum http_field_id id);
+
+/* The value that all of the field's lines have; empty if they differ. */
+struct slice http_sole_value(const struct http_head *head, enum http_field_id id);
 
 /* A walk through a comma-separated list, over one text or over all lines of a field. */
 struct http_list {

@@ -15,11 +15,6 @@ static bool contains(struct slice text, char byte)
     return text.length > 0 && memchr(text.data, byte, text.length) != NULL;
 }
 
-static bool is_letter(char byte)
-{
-    return ascii_lower(byte) >= 'a' && ascii_lower(byte) <= 'z';
-}
-
 /* Returns what stands before a path, query or fragment, and leaves the rest. */
 static struct slice cut_authority(struct slice *rest)
 {
@@ -41,8 +36,9 @@ static bool is_host_name(struct slice host)
 
     for (size_t index = 0; index < host.length; index++) {
         char byte = host.data[index];
-        if (byte == '.' ? previous == '.'
-                        : !is_letter(byte) && !http_is_digit(byte) && byte != '-' && byte != '_')
+        if (byte == '.'
+                ? previous == '.'
+                : !http_is_letter(byte) && !http_is_digit(byte) && byte != '-' && byte != '_')
             return false;
         previous = byte;
     }
@@ -141,7 +137,7 @@ static struct slice take_scheme(struct slice *rest)
         char byte = rest->data[index];
         if (byte == ':' && index > 0)
             return slice_cut(rest, ':');
-        if (!is_letter(byte) && (index == 0 || !contains(SLICE("0123456789+-."), byte)))
+        if (!http_is_letter(byte) && (index == 0 || !contains(SLICE("0123456789+-."), byte)))
             break;
     }
     return SLICE("");
@@ -301,20 +297,18 @@ static bool take_origin(struct slice scheme, struct slice *rest, struct http_url
     }
     *rest = slice_skip(*rest, 2);
     url->path = SLICE("");
-    return take_authority(rest, url, &fault);
+    return http_parse_authority(cut_authority(rest), default_port_of(url->secure), url, &fault);
 }
 
 void http_write_resolved(struct buffer *output, const struct http_url *base, struct slice reference)
 {
     struct http_url url = *base;
-    struct slice whole = slice_cut(&reference, '#'), rest = whole;
+    struct slice rest = slice_cut(&reference, '#');
     struct slice scheme = take_scheme(&rest);
 
     if ((scheme.length > 0 || slice_starts_with(rest, SLICE("//"))) &&
-        !take_origin(scheme, &rest, &url)) {
-        write_encoded(output, whole); /* no URL of ours, as http_parse_url() will say */
+        !take_origin(scheme, &rest, &url))
         return;
-    }
     write_origin(output, &url);
     write_merged(output, url.path, rest);
 }

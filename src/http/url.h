@@ -35,7 +35,10 @@ void http_write_url(struct buffer *output, const struct http_url *url);
 /* The path as a request line needs it: with a leading slash, or "*" for a bare OPTIONS. */
 void http_write_path(struct buffer *output, const struct http_url *url, enum http_verb method);
 
-/* Writes the URL that a Location value means (RFC 3986 section 5.2), in its normal spelling. */
+/*
+ * Writes the URL that a Location value means (RFC 3986 section 5.2), in its normal spelling. Writes
+ * nothing if it is no URL of ours, or has userinfo, which only the client can make use of.
+ */
 void http_write_resolved(struct buffer *output, const struct http_url *base,
                          struct slice reference);
 

@@ -9,7 +9,7 @@
 
 static bool read_date(const struct http_head *head, enum http_field_id id, int64_t *time)
 {
-    return http_parse_date(http_value(head, id), START_OF_2020, time);
+    return http_parse_sloppy_date(http_value(head, id), START_OF_2020, time);
 }
 
 static bool is_weak(struct slice tag)
@@ -17,9 +17,13 @@ static bool is_weak(struct slice tag)
     return slice_equals_caseless(slice_first(tag, 2), SLICE("W/"));
 }
 
+/* One pair of quotes with something between: no list, and no tag that is the same for all. */
 static bool is_strong(struct slice tag)
 {
-    return http_unquote(tag).length < tag.length;
+    struct slice inside = http_unquote(tag);
+
+    return inside.length < tag.length && inside.length > 0 &&
+           memchr(inside.data, '"', inside.length) == NULL && !http_has_control(inside);
 }
 
 /* What the weak comparison of section 8.8.3.2 looks at. */
@@ -28,23 +32,42 @@ static struct slice opaque_part(struct slice tag)
     return is_weak(tag) ? slice_skip(tag, 2) : tag;
 }
 
-/* Section 8.8.2.2: the second had passed when the response was made, so no change can share it. */
+/* Whether the field is absent, or all its lines agree and are not empty. */
+static bool is_unanimous(const struct http_head *head, enum http_field_id id)
+{
+    return http_count_lines(head, id) <= 1 || http_sole_value(head, id).length > 0;
+}
+
+/*
+ * Section 8.8.2.2: the second had passed when the response was made, so no change can share it.
+ * Only valid dates will do, since a guess at a zone could be hours out.
+ */
 static bool has_strong_date(const struct http_head *response)
 {
     int64_t modified, date;
 
-    return !is_weak(http_value(response, HTTP_ETAG)) &&
-           read_date(response, HTTP_LAST_MODIFIED, &modified) &&
-           read_date(response, HTTP_DATE, &date) && date - modified >= SECOND;
+    return !is_weak(http_value(response, HTTP_ETAG)) && is_unanimous(response, HTTP_ETAG) &&
+           http_parse_date(http_sole_value(response, HTTP_LAST_MODIFIED), START_OF_2020,
+                           &modified) &&
+           http_parse_date(http_value(response, HTTP_DATE), START_OF_2020, &date) &&
+           date - modified >= SECOND;
 }
 
 struct slice http_strong_validator(const struct http_head *response)
 {
-    struct slice tag = http_value(response, HTTP_ETAG);
+    struct slice tag = http_sole_value(response, HTTP_ETAG);
 
     if (is_strong(tag))
         return tag;
     return has_strong_date(response) ? http_value(response, HTTP_LAST_MODIFIED) : SLICE("");
+}
+
+bool http_same_version(const struct http_head *left, const struct http_head *right)
+{
+    struct slice validator = http_strong_validator(left);
+
+    return validator.length > 0 && slice_equals(validator, http_strong_validator(right)) &&
+           slice_equals(http_value(left, HTTP_ETAG), http_value(right, HTTP_ETAG));
 }
 
 /* RFC 9111 section 4.3.1. Both go back byte for byte, as many servers compare them as text. */
@@ -53,9 +76,11 @@ void http_write_conditions(struct buffer *output, const struct http_head *stored
     struct slice tag = http_value(stored, HTTP_ETAG);
     int64_t modified;
 
-    if (tag.length > 0)
+    /* A star would match every version, and a control byte would get the request refused. */
+    if (tag.length > 0 && !slice_equals(tag, SLICE("*")) && !http_has_control(tag))
         http_write_field(output, SLICE("If-None-Match"), tag);
-    if (read_date(stored, HTTP_LAST_MODIFIED, &modified))
+    if (read_date(stored, HTTP_LAST_MODIFIED, &modified) &&
+        !http_has_control(http_value(stored, HTTP_LAST_MODIFIED)))
         http_write_field(output, SLICE("If-Modified-Since"),
                          http_value(stored, HTTP_LAST_MODIFIED));
 }
@@ -136,8 +161,8 @@ static bool is_unchanged_since(const struct http_head *request, const struct htt
     int64_t since, modified;
 
     if (http_count_lines(request, HTTP_IF_MODIFIED_SINCE) != 1 ||
-        !http_parse_date(http_value(request, HTTP_IF_MODIFIED_SINCE), now, &since) ||
-        !http_parse_date(http_value(stored, id), now, &modified))
+        !http_parse_sloppy_date(http_value(request, HTTP_IF_MODIFIED_SINCE), now, &since) ||
+        !http_parse_sloppy_date(http_value(stored, id), now, &modified))
         return false;
     /* RFC 1945 section 10.9: a date in the future is invalid, unless the origin gave it. */
     return modified == since || (modified < since && since <= now);
@@ -175,7 +200,7 @@ bool http_if_range_holds(const struct http_head *request, const struct http_head
     if (http_count_lines(request, HTTP_IF_RANGE) > 1)
         return false;
     if (is_strong(condition))
-        return slice_equals(condition, http_value(stored, HTTP_ETAG));
+        return slice_equals(condition, http_sole_value(stored, HTTP_ETAG));
     return slice_equals(condition, http_value(stored, HTTP_LAST_MODIFIED)) &&
            has_strong_date(stored);
 }

@@ -5,9 +5,16 @@
 
 /*
  * What If-Range may carry and parts may be joined under: a strong ETag, or else a Last-Modified
- * that is strong by section 8.8.2.2. Empty if the response has neither, or has a weak ETag.
+ * that is strong by section 8.8.2.2. Empty if the response has neither, has a weak ETag, or has
+ * ETags that differ.
  */
 struct slice http_strong_validator(const struct http_head *response);
+
+/*
+ * Whether parts of the two may be joined. An ETag that is malformed cannot vouch for that, but it
+ * does tell two versions apart that have the same date.
+ */
+bool http_same_version(const struct http_head *left, const struct http_head *right);
 
 /* Writes the If-None-Match and If-Modified-Since lines that revalidate a stored response. */
 void http_write_conditions(struct buffer *output, const struct http_head *stored);

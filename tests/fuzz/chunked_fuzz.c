@@ -5,17 +5,22 @@
 struct decoded {
     enum http_progress progress;
     size_t used;
-    struct buffer content;
+    bool doubtful;
+    struct buffer content, trailers;
 };
 
-static struct decoded decode(struct slice input, size_t read_size, size_t limit)
+static const struct http_head request = {.framing = HTTP_CHUNKED};
+static const struct http_head response = {.status = 200, .framing = HTTP_CHUNKED};
+
+static struct decoded decode(const struct http_head *head, struct slice input, size_t read_size,
+                             size_t limit)
 {
-    static const struct http_head head = {.framing = HTTP_CHUNKED};
     struct decoded decoded = {.progress = HTTP_INCOMPLETE};
     struct http_body body;
     struct http_fault fault;
 
-    http_body_start(&body, &head);
+    http_body_start(&body, head);
+    body.trailers = &decoded.trailers;
     while (decoded.progress == HTTP_INCOMPLETE && decoded.used < input.length) {
         struct slice piece = slice_first(slice_skip(input, decoded.used), read_size), data;
         size_t offered = piece.length;
@@ -26,11 +31,27 @@ static struct decoded decode(struct slice input, size_t read_size, size_t limit)
         buffer_append(&decoded.content, data);
         decoded.used += offered - piece.length;
     }
+    decoded.doubtful = body.doubtful;
     return decoded;
 }
 
-static void check_encoding(struct slice content)
+static void free_decoded(struct decoded *decoded)
 {
+    buffer_free(&decoded->content);
+    buffer_free(&decoded->trailers);
+}
+
+static void check_alike(const struct decoded *left, const struct decoded *right)
+{
+    ENSURE(left->progress == right->progress);
+    ENSURE(slice_equals(buffer_slice(&left->content), buffer_slice(&right->content)));
+    ENSURE(slice_equals(buffer_slice(&left->trailers), buffer_slice(&right->trailers)));
+}
+
+/* What we write of it must satisfy the strict rules. */
+static void check_encoding(const struct decoded *decoded)
+{
+    struct slice content = buffer_slice(&decoded->content);
     struct buffer text = {0};
 
     if (content.length > 0) {
@@ -38,24 +59,33 @@ static void check_encoding(struct slice content)
         buffer_append(&text, content);
         buffer_append(&text, SLICE("\r\n"));
     }
-    buffer_append(&text, SLICE("0\r\n\r\n"));
-    struct decoded again = decode(buffer_slice(&text), SIZE_MAX, SIZE_MAX);
-    ENSURE(again.progress == HTTP_COMPLETE && again.used == buffer_length(&text));
-    ENSURE(slice_equals(buffer_slice(&again.content), content));
-    buffer_free(&again.content);
+    buffer_append(&text, SLICE("0\r\n"));
+    buffer_append(&text, buffer_slice(&decoded->trailers));
+    buffer_append(&text, SLICE("\r\n"));
+    struct decoded again = decode(&request, buffer_slice(&text), SIZE_MAX, SIZE_MAX);
+    ENSURE(again.used == buffer_length(&text));
+    check_alike(&again, decoded);
+    free_decoded(&again);
     buffer_free(&text);
 }
 
 FUZZ_TARGET(chunked)
 {
-    struct decoded whole = decode(input, SIZE_MAX, SIZE_MAX);
-    struct decoded pieces = decode(input, 1 + input.length % 7, 1 + input.length % 5);
+    struct decoded whole = decode(&response, input, SIZE_MAX, SIZE_MAX);
+    struct decoded pieces = decode(&response, input, 1 + input.length % 7, 1 + input.length % 5);
+    struct decoded strict = decode(&request, input, SIZE_MAX, SIZE_MAX);
 
-    ENSURE(whole.progress == pieces.progress && whole.used == pieces.used);
-    ENSURE(slice_equals(buffer_slice(&whole.content), buffer_slice(&pieces.content)));
-    if (whole.progress == HTTP_COMPLETE)
-        ENSURE(slice_ends_with(slice_first(input, whole.used), SLICE("\r\n\r\n")));
-    check_encoding(buffer_slice(&whole.content));
-    buffer_free(&whole.content);
-    buffer_free(&pieces.content);
+    check_alike(&whole, &pieces);
+    ENSURE(whole.used == pieces.used && whole.doubtful == pieces.doubtful);
+    if (whole.doubtful)
+        ENSURE(strict.progress == HTTP_INVALID);
+    else
+        check_alike(&whole, &strict);
+    if (strict.progress == HTTP_COMPLETE)
+        ENSURE(slice_ends_with(slice_first(input, strict.used), SLICE("\r\n\r\n")));
+    if (whole.progress == HTTP_COMPLETE && buffer_length(&whole.trailers) < HTTP_HEAD_LIMIT - 2)
+        check_encoding(&whole);
+    free_decoded(&whole);
+    free_decoded(&pieces);
+    free_decoded(&strict);
 }

@@ -20,7 +20,7 @@ static bool holds_none_of(struct slice text, struct slice bytes)
     return true;
 }
 
-/* No line may be skipped or split: there is one field for each line in the unfolded text. */
+/* No line may be split, and none of a request skipped: each unfolded line is one field. */
 static void check_lines(struct slice text, const struct http_head *head)
 {
     size_t lines = 0;
@@ -29,7 +29,7 @@ static void check_lines(struct slice text, const struct http_head *head)
         struct slice line = slice_cut(&text, '\n');
         lines += line.length > 0 && !slice_equals(line, SLICE("\r"));
     }
-    ENSURE(lines == 1 + head->field_count);
+    ENSURE(http_is_response(head) ? lines > head->field_count : lines == 1 + head->field_count);
     ENSURE(holds_none_of(head->target, SLICE("\r\n\0 \t")));
     ENSURE(holds_none_of(head->reason, SLICE("\r\n\0")));
     for (size_t index = 0; index < head->field_count; index++) {
@@ -84,10 +84,12 @@ struct parsed_head *parse_own_head(const struct buffer *text, enum head_kind kin
     struct http_fault fault;
     struct parsed_head *parsed = parse(bytes, kind, &fault);
 
-    if (parsed != NULL)
-        ENSURE(memcmp(parsed->text, bytes.data, bytes.length) == 0);
-    else
-        ENSURE(bytes.length > HTTP_HEAD_LIMIT || strstr(fault.cause, "256 fields") != NULL);
+    if (parsed == NULL) {
+        ENSURE(kind == REQUEST_HEAD && strstr(fault.cause, "256 fields") != NULL);
+        return NULL;
+    }
+    ENSURE(memcmp(parsed->text, bytes.data, bytes.length) == 0);
+    ENSURE(!parsed->head.doubtful);
     return parsed;
 }
 
@@ -128,6 +130,17 @@ static void check_same_fields(const struct http_head *head, const struct http_he
     ENSURE(copied + framed == copy->fields + copy->field_count);
 }
 
+static void check_written_alike(const struct http_head *head, const struct http_head *copy)
+{
+    struct buffer first = {0}, second = {0};
+
+    http_write_fields(&first, head, 0);
+    http_write_fields(&second, copy, 0);
+    ENSURE(slice_equals(buffer_slice(&first), buffer_slice(&second)));
+    buffer_free(&first);
+    buffer_free(&second);
+}
+
 void check_relaying(struct buffer *text, const struct http_head *head, enum head_kind kind)
 {
     http_write_fields(text, head, 0);
@@ -144,7 +157,9 @@ void check_relaying(struct buffer *text, const struct http_head *head, enum head
         ENSURE(copy->framing != HTTP_BY_LENGTH || copy->content_length == head->content_length);
         ENSURE(copy->method == head->method && slice_equals(copy->target, head->target));
         ENSURE(copy->status == head->status && slice_equals(copy->reason, head->reason));
-        check_same_fields(head, copy);
+        if (head->crowded_lines.length == 0 && copy->crowded_lines.length == 0)
+            check_same_fields(head, copy);
+        check_written_alike(head, copy);
     }
     free_head(parsed);
 }

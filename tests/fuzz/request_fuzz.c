@@ -26,6 +26,7 @@ FUZZ_TARGET(request)
     ENSURE(!http_has(request, HTTP_CONTENT_LENGTH) || !http_has(request, HTTP_TRANSFER_ENCODING));
     ENSURE(http_has(request, HTTP_TRANSFER_ENCODING) == (request->framing == HTTP_CHUNKED));
     ENSURE(!http_came_through(request, SLICE("larder")) || http_has(request, HTTP_VIA));
+    ENSURE(!request->simple || (request->field_count == 0 && !request->keep_alive));
     check_variant(request);
 
     buffer_printf(&text, "%.*s %.*s HTTP/1.%d\r\n", SLICE_PRINT(request->method_name),

@@ -2,6 +2,7 @@
 #include "fuzz/fuzz.h"
 #include "fuzz/heads.h"
 #include "http/storage.h"
+#include "http/syntax.h"
 #include "http/validation.h"
 
 static void check_shareable(const struct http_head *stored)
@@ -93,19 +94,80 @@ static void check_storing(const struct http_head *response, struct slice rest)
     buffer_free(&text);
 }
 
+/* The rules for requests are the strict ones. They differ only on control bytes in values. */
+static void check_strictly(struct slice head)
+{
+    struct slice status_line = http_cut_line(&head);
+
+    ENSURE(slice_starts_with(status_line, SLICE("HTTP/1.1 ")) && status_line.data[12] == ' ');
+    ENSURE(!http_has_control(status_line));
+    for (struct slice line; (line = http_cut_line(&head)).length > 0;) {
+        ENSURE(head.data[-2] == '\r' && memchr(line.data, '\r', line.length) == NULL);
+        if (http_has_control(line))
+            continue;
+        struct parsed_head *request = head_with_value("POST / HTTP/1.0\r\n", line, REQUEST_HEAD);
+        ENSURE(request != NULL ? request->head.field_count == 1
+                               : slice_equals(line, SLICE("Transfer-Encoding: chunked")));
+        free_head(request);
+    }
+    ENSURE(head.length == 0);
+}
+
+static void check_writing_anew(const struct http_head *response)
+{
+    struct buffer text = {0};
+
+    ENSURE(response->status >= 100 && response->status <= 999);
+    ENSURE(!response->keep_alive || (response->framing != HTTP_UNTIL_CLOSE && !response->doubtful));
+    if (response->framing != HTTP_NO_BODY && http_has(response, HTTP_TRANSFER_ENCODING))
+        ENSURE(response->doubtful || !http_has(response, HTTP_CONTENT_LENGTH));
+    http_write_status_line(&text, response->status, response->reason);
+    check_relaying(&text, response, RESPONSE_HEAD);
+    check_strictly(buffer_slice(&text));
+    buffer_free(&text);
+}
+
+/* Behind a crowd of other fields, those of the input must mean just what they did. */
+static void check_in_a_crowd(struct slice input, const struct http_head *response)
+{
+    struct buffer text = {0}, crowd = {0}, written = {0};
+
+    if (!slice_starts_with(input, SLICE("HTTP/1.1 200 OK\r\nC")) || input.length > KIB ||
+        http_lists(response, HTTP_CONNECTION, SLICE("X")))
+        return;
+    for (size_t count = 0; count < HTTP_FIELD_LIMIT; count++)
+        buffer_append(&crowd, SLICE("X: y\r\n"));
+    buffer_append(&text, SLICE("HTTP/1.1 200 OK\r\n"));
+    buffer_append(&text, buffer_slice(&crowd));
+    buffer_append(&text, slice_skip(input, strlen("HTTP/1.1 200 OK\r\n")));
+
+    struct slice rest = buffer_slice(&text);
+    struct parsed_head *crowded = take_head(&rest, RESPONSE_HEAD);
+    ENSURE(crowded != NULL || response->field_count > 6);
+    if (crowded != NULL) {
+        ENSURE(crowded->head.framing == response->framing);
+        ENSURE(crowded->head.content_length == response->content_length);
+        http_write_fields(&crowd, response, 0);
+        http_write_fields(&written, &crowded->head, 0);
+        ENSURE(slice_equals(buffer_slice(&written), buffer_slice(&crowd)));
+    }
+    free_head(crowded);
+    buffer_free(&written);
+    buffer_free(&crowd);
+    buffer_free(&text);
+}
+
 FUZZ_TARGET(response)
 {
-    struct parsed_head *parsed = take_head(&input, RESPONSE_HEAD);
-    struct buffer text = {0};
+    struct slice rest = input;
+    struct parsed_head *parsed = take_head(&rest, RESPONSE_HEAD);
 
     if (parsed == NULL)
         return;
-    const struct http_head *response = &parsed->head;
-    ENSURE(response->status >= 100 && response->status <= 999);
-    ENSURE(response->framing != HTTP_UNTIL_CLOSE || !response->keep_alive);
-    http_write_status_line(&text, response->status, response->reason);
-    check_relaying(&text, response, RESPONSE_HEAD);
-    check_storing(response, input);
-    buffer_free(&text);
+    ENSURE(!http_is_simple_response(input, true));
+    check_writing_anew(&parsed->head);
+    check_in_a_crowd(input, &parsed->head);
+    if (parsed->head.field_count < HTTP_FIELD_LIMIT)
+        check_storing(&parsed->head, rest);
     free_head(parsed);
 }

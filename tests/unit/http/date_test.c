@@ -55,6 +55,49 @@ TEST(nothing_else_is_a_date)
         ck_assert_msg(!http_parse_date(slice_from(cases[row]), NOW, &time), "%s", cases[row]);
 }
 
+TEST(sloppy_dates_are_read_if_they_have_one_meaning)
+{
+    static const char *const same[] = {
+        "Sun, 06 Nov 1994 08:49:37 GMT",
+        "Sun, 6 Nov 1994 8:49:37 UTC",
+        "Sun, 06-Nov-1994 08:49:37 GMT",
+        "Sun 06 Nov 94 08:49:37",
+        "Sunday,  06 November 1994 08:49:37 +0000",
+        "06 Nov 1994 03:49:37 EST",
+        "Sun, 06 Nov 1994 03:19:37 -05:30",
+        "Sun Nov 06 00:49:37 PST 1994",
+        "Sun Nov 06 1994 09:49:37 GMT+0100 (Central European Time)",
+        "Sun, 06 Nov 1994 08:49:37 GMT; length=10",
+        "\"Sun, 06 Nov 1994 08:49:37 GMT\"",
+    };
+    static const char *const refused[] = {
+        "",
+        "0",
+        "-1",
+        "784111777",
+        "now",
+        "06 Nov 1994",
+        "Nov 1994 08:49:37",
+        "06/11/94 08:49:37",
+        "31 Nov 1994 08:49:37",
+        "06 Nov 1994 08:49:37 IST",
+        "06 Nov 1994 08:49:37 PM",
+        "06 Nov 1994 08:49:37 +2500",
+        "06 Nov Dec 1994 08:49:37",
+        "06 Nov 994 08:49:37",
+        "Sun, 06 Nov 1994 08:49:37 GMT, Mon, 07 Nov 1994 08:49:37 GMT",
+    };
+    int64_t time;
+
+    for (size_t row = 0; row < COUNT_OF(same); row++)
+        ck_assert_msg(http_parse_sloppy_date(slice_from(same[row]), NOW, &time) &&
+                          time == 784111777 * SECOND,
+                      "%s", same[row]);
+    for (size_t row = 0; row < COUNT_OF(refused); row++)
+        ck_assert_msg(!http_parse_sloppy_date(slice_from(refused[row]), NOW, &time), "%s",
+                      refused[row]);
+}
+
 TEST(what_is_written_reads_back)
 {
     struct buffer *text = scratch();

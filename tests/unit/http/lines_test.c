@@ -28,17 +28,20 @@ TEST(a_head_ends_in_the_same_place_wherever_it_is_split)
     check_every_split(http_find_request, "\nA-VERY-LONG-METHOD-NAME / HTTP/1.0\n\n");
     check_every_split(http_find_response, "HTTP/1.1 200 OK\r\nA: b\n\r\n");
     check_every_split(http_find_response, "\r\nHTTP/1.0 200\r\n\n");
+    check_every_split(http_find_response, "\n \nicHTTP 200\r\r\nA: b\r\r\n\r\r\n");
+    check_every_split(http_find_response, "ICY 200 OK\r\n\r\r\nA: b\r\n\r\n");
 }
 
-TEST(a_simple_request_is_refused_with_its_last_byte)
+TEST(a_simple_request_ends_with_its_line)
 {
-    struct slice text = SLICE("GET /index.html\r\n");
     struct http_fault fault;
-    size_t length = 0;
+    const struct http_head *request = try_request(SLICE("GET http://a/b\r\nHost: c\r\n"), &fault);
 
-    for (size_t count = 0; count <= text.length; count++)
-        ck_assert_int_eq(http_find_request(slice_first(text, count), &length, &fault),
-                         count < text.length ? HTTP_INCOMPLETE : HTTP_INVALID);
+    check_every_split(http_find_request, "\r\nGET /index.html\n");
+    ck_assert(request->simple && request->minor_version == 0 && !request->keep_alive);
+    ck_assert(request->field_count == 0 && request->framing == HTTP_NO_BODY);
+    assert_slice(request->target, "http://a/b");
+    ck_assert(!request_with("GET", "")->simple);
 }
 
 /*

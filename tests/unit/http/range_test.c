@@ -83,6 +83,23 @@ TEST(content_range_must_place_the_body_beyond_doubt)
     ck_assert(span.start == 4 && span.end == 10 && length == 5 * GIB);
 }
 
+TEST(a_sloppy_content_range_is_read_if_its_numbers_are_plain)
+{
+    static const char *const cases[] = {
+        "Content-Range: bytes=4-9/10",
+        "Content-Range: Bytes: 4 - 9 / 10",
+        "Content-Range: 4-9/10",
+        "Content-Range: bytes 4-9/10\nContent-Range: bytes 4-9/10",
+    };
+    struct http_span span;
+    int64_t length;
+
+    for (size_t row = 0; row < COUNT_OF(cases); row++)
+        ck_assert_msg(http_parse_content_range(response_with(206, cases[row]), &span, &length) &&
+                          span.start == 4 && span.end == 10 && length == 10,
+                      "%s", cases[row]);
+}
+
 TEST(spans_are_written_with_their_last_byte)
 {
     struct buffer *output = scratch();

@@ -29,7 +29,9 @@ TEST(malformed_and_ambiguous_requests_are_refused)
         int status;
         struct slice text;
     } cases[] = {
-        {400, SLICE("GET /\r\n")},
+        {400, SLICE("POST /\r\n")},
+        {400, SLICE("GET / \r\n")},
+        {400, SLICE("GET a\r\n")},
         {400, SLICE("GET\r\n")},
         {400, SLICE("\x16\x03\x01")},
         {400, SLICE("\x05\x01\0")},
@@ -105,7 +107,7 @@ TEST(a_refusal_names_the_protocol_that_came_instead)
 {
     struct http_fault fault;
 
-    ck_assert_ptr_null(try_request(SLICE("GET /\r\n"), &fault));
+    ck_assert_ptr_null(try_request(SLICE("HEAD /\r\n"), &fault));
     ck_assert_ptr_nonnull(strstr(fault.cause, "HTTP/0.9"));
     ck_assert_ptr_null(try_request(SLICE("\x16\x03"), &fault));
     ck_assert_ptr_nonnull(strstr(fault.cause, "TLS"));

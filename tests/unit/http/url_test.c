@@ -117,8 +117,8 @@ TEST(references_resolve_as_in_rfc_3986)
         {"g h?\t", "http://a/b/c/g%20h?%09"},
         {"//G", "http://g/"},
         {"HTTPS://G:443/x/../y#z", "https://g/y"},
-        {"mailto:a@b", "mailto:a@b"},
-        {"http://u@g/", "http://g/"},
+        {"mailto:a@b", ""},
+        {"http://u@g/", ""},
     };
     struct http_url base = parsed("http://A:80/b/c/d?q");
 

@@ -20,10 +20,37 @@ TEST(only_what_changes_with_every_byte_is_a_strong_validator)
         {NEW, ""},
         {"Last-Modified: " DATE_HOUR_AGO, ""},
         {"ETag: \"", ""},
+        {TAG TAG, "\"a\""},
+        {TAG "ETag: \"b\"\n" OLD, ""},
+        {"ETag: \"a\", \"b\"", ""},
+        {"ETag: \"\"", ""},
+        {OLD "Last-Modified: " DATE_SECOND_AGO, ""},
+        {DATED "Last-Modified: 14 Nov 2023 21:13:20", ""},
     };
 
     for (size_t row = 0; row < COUNT_OF(cases); row++)
         assert_slice(http_strong_validator(response_with(200, cases[row][0])), cases[row][1]);
+}
+
+TEST(parts_are_joined_only_if_no_validator_tells_them_apart)
+{
+    static const struct {
+        const char *left, *right;
+        bool same;
+    } cases[] = {
+        {TAG OLD, TAG NEW, true},
+        {OLD, OLD, true},
+        {"ETag: a\n" OLD, "ETag: a\n" OLD, true},
+        {"ETag: a\n" OLD, "ETag: b\n" OLD, false},
+        {"ETag: a", "ETag: a", false},
+        {WEAK_TAG OLD, WEAK_TAG OLD, false},
+        {"", "", false},
+    };
+
+    for (size_t row = 0; row < COUNT_OF(cases); row++)
+        ck_assert_msg(http_same_version(response_with(206, cases[row].left),
+                                        response_with(206, cases[row].right)) == cases[row].same,
+                      "row %zu", row);
 }
 
 TEST(revalidation_sends_every_usable_validator)
@@ -31,6 +58,8 @@ TEST(revalidation_sends_every_usable_validator)
     struct buffer *output = scratch();
 
     http_write_conditions(output, response_with(200, "ETag:\nLast-Modified: never"));
+    http_write_conditions(output, response_with(200, "ETag: *"));
+    http_write_conditions(output, response_with(200, "ETag: \"\x01\""));
     http_write_conditions(output, response_with(200, WEAK_TAG OLD));
     assert_slice(buffer_slice(output), "If-None-Match: W/\"a\"\r\n" SINCE DATE_HOUR_AGO "\r\n");
 }
@@ -86,6 +115,8 @@ TEST(a_client_with_a_current_copy_gets_304)
         {TAG NEW, "If-None-Match: \"a\"\n" SINCE DATE_HOUR_AGO, true},
         {OLD, SINCE DATE_HOUR_AGO, true},
         {OLD, SINCE "Tuesday, 14-Nov-23 22:00:00 GMT", true},
+        {"Last-Modified: 1 Nov 2023 1:00 UTC", SINCE "1 Nov 2023 1:00 UTC", true},
+        {OLD, SINCE DATE_HOUR_AGO "; length=5", true},
         {NEW, SINCE DATE_SECOND_AGO, false},
         {DATED, SINCE DATE_NOW, true},
         {DATED, SINCE DATE_SECOND_AGO, false},

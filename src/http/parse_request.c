@@ -1,6 +1,6 @@
 /*
- * Turns the text of a head into a struct http_head. http-parser only cuts it into pieces: it lets
- * too much through to be the judge, so lines.c checks the text before and framing.c the result.
+ * Turns the text of a request's head into a struct http_head. http-parser only cuts it into pieces:
+ * it lets too much through to be the judge, so lines.c checks the text before and framing.c after.
  */
 #include "http/framing.h"
 #include "http/lines.h"
@@ -15,7 +15,6 @@ struct tokenizer {
     http_parser parser;
     struct http_head *head;
     struct http_fault *fault;
-    bool is_response;
     enum {
         READING,
         AT_FRAMING_FIELD,
@@ -39,25 +38,13 @@ static int on_target(http_parser *parser, const char *text, size_t length)
     return GO_ON;
 }
 
-static int on_reason(http_parser *parser, const char *text, size_t length)
-{
-    struct tokenizer *tokenizer = parser->data;
-
-    if (length > 0) /* the stand-in line after a framing field has none, and must not erase it */
-        tokenizer->head->reason = slice_trim((struct slice){text, length});
-    return GO_ON;
-}
-
 static int on_name(http_parser *parser, const char *text, size_t length)
 {
     struct tokenizer *tokenizer = parser->data;
     struct http_head *head = tokenizer->head;
     struct slice name = {text, length};
-
-    /* RFC 9112 section 5.1: blanks before the colon are refused in a request, dropped otherwise. */
-    if (tokenizer->is_response)
-        name = slice_trim(name);
     enum http_field_id id = http_identify_field(name);
+
     if (id == HTTP_OTHER_FIELD && !http_is_token(name))
         return stop_refusing(tokenizer, 400, "a field name is malformed");
     if (head->field_count == HTTP_FIELD_LIMIT)
@@ -90,7 +77,6 @@ static struct slice feed(struct tokenizer *tokenizer, struct slice text)
 {
     static const http_parser_settings callbacks = {
         .on_url = on_target,
-        .on_status = on_reason,
         .on_header_field = on_name,
         .on_header_value = on_value,
         .on_headers_complete = on_end,
@@ -126,7 +112,7 @@ static void step_over_framing_value(struct tokenizer *tokenizer, struct slice *r
 
 static bool read_fields(struct tokenizer *tokenizer, char *text, size_t length)
 {
-    if (!http_clean_field_lines(text, length, tokenizer->is_response, tokenizer->fault))
+    if (!http_clean_field_lines(text, length, tokenizer->fault))
         return false;
 
     struct slice rest = feed(tokenizer, (struct slice){text, length});
@@ -156,23 +142,12 @@ static enum http_verb identify_method(struct slice name)
     return HTTP_METHOD_OTHER;
 }
 
-/* Feeds the parser a start line that has been checked, and then the end of that line. */
-static bool feed_start_line(struct tokenizer *tokenizer, struct slice line, struct slice rest)
-{
-    http_parser *parser = &tokenizer->parser;
-
-    feed(tokenizer, (struct slice){line.data, (size_t)(rest.data - line.data)});
-    /* RFC 9110 section 2.5: a later minor version is treated as the highest that we know. */
-    tokenizer->head->minor_version = parser->http_minor > 0;
-    return HTTP_PARSER_ERRNO(parser) == HPE_OK;
-}
-
 static bool read_request_line(struct tokenizer *tokenizer, struct slice *rest)
 {
     struct http_head *request = tokenizer->head;
     struct slice line = http_cut_line(rest);
 
-    if (!http_check_request_line(line, tokenizer->fault))
+    if (!http_check_request_line(line, &request->simple, tokenizer->fault))
         return false;
     request->method_name = slice_cut(&line, ' ');
     request->method = identify_method(request->method_name);
@@ -180,68 +155,35 @@ static bool read_request_line(struct tokenizer *tokenizer, struct slice *rest)
     /* The parser knows a fixed list of methods, so it gets one with the same form of target. */
     start_parser(tokenizer, HTTP_REQUEST,
                  request->method == HTTP_METHOD_CONNECT ? SLICE("CONNECT ") : SLICE("GET "));
-    return feed_start_line(tokenizer, line, *rest) ||
+    feed(tokenizer, (struct slice){line.data, (size_t)(rest->data - line.data)});
+    /* RFC 9110 section 2.5: a later minor version is treated as the highest that we know. */
+    request->minor_version = !request->simple && tokenizer->parser.http_minor > 0;
+    return HTTP_PARSER_ERRNO(&tokenizer->parser) == HPE_OK ||
            http_refuse(tokenizer->fault, 400, "the URL is malformed");
 }
 
-static bool read_status_line(struct tokenizer *tokenizer, struct slice *rest)
+static bool read_head(char *text, size_t length, struct http_head *head, struct http_fault *fault)
 {
-    struct slice line = http_cut_line(rest);
-
-    if (!http_check_status_line(line, tokenizer->fault))
-        return false;
-    start_parser(tokenizer, HTTP_RESPONSE, SLICE(""));
-    if (!feed_start_line(tokenizer, line, *rest))
-        return http_refuse(tokenizer->fault, 502, "the status line is malformed");
-    tokenizer->head->status = tokenizer->parser.status_code;
-    return true;
-}
-
-static bool read_head(char *text, size_t length, bool is_response, struct http_head *head,
-                      struct http_fault *fault)
-{
-    struct tokenizer tokenizer = {.head = head, .fault = fault, .is_response = is_response};
+    struct tokenizer tokenizer = {.head = head, .fault = fault};
     struct slice rest = http_skip_empty_lines((struct slice){text, length});
 
-    memset(head, 0, offsetof(struct http_head, fields));
-    head->content_length = HTTP_LENGTH_UNKNOWN;
-    return (is_response ? read_status_line : read_request_line)(&tokenizer, &rest) &&
-           read_fields(&tokenizer, text + (length - rest.length), rest.length);
-}
-
-/* Leaves nothing in a refused head that could be acted on by mistake. */
-static bool discard(struct http_head *head)
-{
-    head->field_count = head->present = 0;
-    head->keep_alive = head->upgrade = false;
-    head->framing = HTTP_NO_BODY;
-    return false;
+    if (!read_request_line(&tokenizer, &rest))
+        return false;
+    if (head->simple)
+        return (rest.length == 0 && text[length - 1] == '\n') ||
+               http_refuse(fault, 400, "a request with no version must be one line");
+    return read_fields(&tokenizer, text + (length - rest.length), rest.length);
 }
 
 bool http_parse_request(char *text, size_t length, struct http_head *request,
                         struct http_fault *fault)
 {
-    if (read_head(text, length, false, request, fault) && http_frame_request(request, fault))
+    http_clear_head(request);
+    if (read_head(text, length, request, fault) && http_frame_request(request, fault))
         return true;
-    return discard(request);
-}
-
-bool http_parse_response(char *text, size_t length, enum http_verb method,
-                         struct http_head *response, struct http_fault *fault)
-{
-    if (read_head(text, length, true, response, fault) &&
-        http_frame_response(response, method, fault))
-        return true;
-    fault->status = 502;
-    return discard(response);
-}
-
-void http_make_simple_response(struct http_head *head)
-{
-    memset(head, 0, offsetof(struct http_head, fields));
-    head->status = 200;
-    head->reason = SLICE("OK");
-    head->framing = HTTP_UNTIL_CLOSE;
-    head->content_length = HTTP_LENGTH_UNKNOWN;
-    head->doubtful = true;
+    /* Nothing is left in a refused head that could be acted on by mistake. */
+    request->field_count = request->present = 0;
+    request->keep_alive = request->upgrade = request->simple = false;
+    request->framing = HTTP_NO_BODY;
+    return false;
 }
