@@ -57,6 +57,7 @@ static void close_name(struct open_name *name)
 {
     for (struct link *link; (link = list_pop(&name->lookups)) != NULL;) {
         struct name_lookup *lookup = CONTAINER_OF(link, struct name_lookup, link);
+        lookup->name = NULL;
         if (lookup->answer.complete || lookup->answer.count > 0)
             complete(lookup);
         else
@@ -168,6 +169,7 @@ static void look_up(struct resolver *resolver, struct name_lookup *lookup)
     }
     /* Whoever joins late is owed the whole timeout too. */
     name->inquiry.deadline = clock_steady() + resolver->sources.timeout;
+    lookup->name = name;
     list_append(&name->lookups, &lookup->link);
     if (name->inquiry.answer.count > 0) {
         lookup->answer = name->inquiry.answer;
@@ -244,6 +246,7 @@ void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, st
 {
     struct name_answer *answer = &lookup->answer;
 
+    lookup->name = NULL;
     *answer = (struct name_answer){.name = host_name_from(host), .status = DNS_NOT_FOUND};
     snprintf(lookup->host, sizeof lookup->host, "%s%s", answer->name.text,
              slice_ends_with(host, SLICE(".")) ? "." : "");
@@ -257,6 +260,12 @@ void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, st
 
 void name_lookup_end(struct name_lookup *lookup)
 {
+    struct open_name *name = lookup->name;
+
+    lookup->name = NULL;
     link_remove(&lookup->link);
     task_cancel(&lookup->task);
+    /* It holds sockets or a thread. But half an answer is worth completing, for the cache. */
+    if (name != NULL && list_is_empty(&name->lookups) && name->inquiry.answer.count == 0)
+        close_name(name);
 }

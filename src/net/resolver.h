@@ -8,6 +8,7 @@ struct name_lookup {
     struct task task;
     struct name_answer answer;
     char host[HOST_LIMIT + 2]; /* in lower case, with its final dot if it had one */
+    struct open_name *name;    /* while it is among that one's look-ups */
     struct link link;
 };
 

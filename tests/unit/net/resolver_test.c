@@ -111,6 +111,23 @@ TEST(a_dead_name_or_family_holds_up_nothing_else)
     resolver_destroy(resolver);
 }
 
+TEST(names_that_nobody_waits_for_give_their_sockets_back)
+{
+    struct resolver *resolver = start_resolver(MINUTE, NULL);
+    struct name_lookup lookup;
+    char host[32];
+
+    rig_limit_descriptors(5);
+    for (int number = 0; number < 20; number++) {
+        snprintf(host, sizeof host, "host%d.test", number);
+        begin(&lookup, resolver, host);
+        name_lookup_end(&lookup);
+    }
+    resolve(resolver, "brief.test", "127.0.0.3 ");
+    rig_unlimit_descriptors();
+    resolver_destroy(resolver);
+}
+
 TEST(silence_times_out_and_is_not_remembered)
 {
     struct resolver *resolver = start_resolver(100 * MILLISECOND, NULL);
@@ -139,7 +156,9 @@ TEST(a_reload_reads_the_resolver_file_and_carries_open_lookups_over)
     resolver_reconfigure(resolver, &options);
     expect(&open, "127.0.0.7 ");
     resolve(resolver, "1a.test", "127.0.0.8 ");
-    resolve(resolver, "1a", "127.0.0.8 ");
+    begin(&open, resolver, "1a");
+    expect(&open, "127.0.0.8 ");
+    ck_assert_str_eq(open.answer.name.text, "1a.test");
     resolve(resolver, "1a.", "");
 
     resolver_reconfigure(resolver, &(struct resolver_options){.timeout = MINUTE});
