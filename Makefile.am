@@ -8,7 +8,7 @@ AM_LDFLAGS = $(HARDENING_LDFLAGS)
 ARFLAGS = cr
 
 # Each library stands before those that it uses.
-LDADD = libadmin.a libproxy.a libserver.a libupstream.a liblog.a libaccess.a \
+LDADD = libadmin.a libserver.a libtransaction.a libfetch.a libupstream.a liblog.a libaccess.a \
 	libcache.a libspool.a libnet.a libsettings.a libpolicy.a libhttp.a libbase.a \
 	$(DEPENDENCIES_LIBS) $(SYSTEMD_LIBS) -lm
 UNIT_LDADD = libunit.a $(LDADD) $(CHECK_LIBS)
@@ -42,7 +42,8 @@ include src/cache/local.mk
 include src/access/local.mk
 include src/log/local.mk
 include src/upstream/local.mk
-include src/proxy/local.mk
+include src/fetch/local.mk
+include src/transaction/local.mk
 include src/server/local.mk
 include src/admin/local.mk
 include src/daemon/local.mk

@@ -1,4 +1,4 @@
-"""Measures `auto` against its targets on real traces, and rewrites its table in the docs."""
+"""Measures `auto` against other policies on real traces, and rewrites its table in the docs."""
 
 import argparse
 import csv
@@ -8,12 +8,10 @@ import sys
 from pathlib import Path
 
 BEGIN, END = "<!-- targets -->\n", "<!-- end of targets -->\n"
-TARGET_PERCENTS = ("1", "10")
+MAIN_PERCENTS = ("1", "10")
 OTHER_PERCENTS = ("0.1", "3", "30")
 POLICIES = ("auto", "gdsf", "s3fifo", "lfu", "tdif", "lru")
 OBJECTIVES = {"hits": "hit ratio", "bytes": "byte hit ratio", "time": "miss time saved"}
-TARGETS = {"hits": 70.2, "bytes": 35.8}
-LRU_TOLERANCE = 0.5
 
 Row = dict[str, str]
 Scores = dict[str, list[float]]  # by policy, a percentage for each case
@@ -54,23 +52,11 @@ def leads(scores: Scores, *rivals: str) -> list[float]:
             for case, ours in enumerate(scores["auto"])]
 
 
-def verdict(objective: str, scores: Scores) -> str:
-    mean = statistics.mean(scores["auto"])
-    if objective in TARGETS:
-        target, met = f"{TARGETS[objective]}%", mean >= TARGETS[objective]
-    else:
-        target = "above `gdsf`, `tdif`"
-        met = all(mean > statistics.mean(scores[rival]) for rival in ("gdsf", "tdif"))
-    met = met and min(leads(scores, "lru")) >= -LRU_TOLERANCE
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
 def table_row(objective: str, percents: tuple[str, ...], scores: Scores) -> str:
     over_best = leads(scores, *POLICIES[1:])
     cells = [OBJECTIVES[objective], ", ".join(f"{percent}%" for percent in percents),
              *(f"{statistics.mean(scores[policy]):.2f}" for policy in POLICIES),
-             f"{min(over_best):+.1f} to {max(over_best):+.1f}", f"{min(leads(scores, 'lru')):+.1f}",
-             verdict(objective, scores) if percents == TARGET_PERCENTS else ""]
+             f"{min(over_best):+.1f} to {max(over_best):+.1f}", f"{min(leads(scores, 'lru')):+.1f}"]
     return f"| {' | '.join(cells)} |\n"
 
 
@@ -89,9 +75,9 @@ def main() -> None:
     if not marked:
         sys.exit(f"{arguments.document} lacks the lines {BEGIN.strip()} and {END.strip()}")
     headings = ["Mean, in %", "Cache sizes", *(f"`{policy}`" for policy in POLICIES),
-                "Lead over the best", "Least lead over `lru`", "Target"]
+                "Lead over the best", "Least lead over `lru`"]
     table = f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|\n"
-    for percents in TARGET_PERCENTS, OTHER_PERCENTS:
+    for percents in MAIN_PERCENTS, OTHER_PERCENTS:
         for objective in OBJECTIVES:
             scores = measure(arguments.simulator.resolve(), traces, objective, percents)
             table += table_row(objective, percents, scores)

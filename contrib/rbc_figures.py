@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Reruns figures 6 to 11 of Tewari et al., and rewrites their tables in docs/policies.md."""
+"""Reruns figures 6 to 11 of Tewari et al., which docs/policy-reference.md sums up."""
 
 import argparse
 import csv
@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-BEGIN, END = "<!-- figures -->\n", "<!-- end of figures -->"
 SEEDS = (1, 2, 3)
 
 # Streams are requested as often in the mix as they are on their own.
@@ -117,15 +116,9 @@ def table(simulator: Path, figure: Figure) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("simulator", type=Path, help="larder-sim")
-    parser.add_argument("document", type=Path, help="docs/policies.md")
     arguments = parser.parse_args()
-    head, _, rest = arguments.document.read_text(encoding="utf-8").partition(BEGIN)
-    _, marked, tail = rest.partition(END)
-    if not marked:
-        sys.exit(f"{arguments.document} lacks the lines {BEGIN.strip()} and {END.strip()}")
-    tables = "".join(table(arguments.simulator.resolve(), figure) + "\n" for figure in FIGURES)
-    arguments.document.write_text(head + BEGIN + tables + END + tail, encoding="utf-8")
-    print(tables, end="")
+    for figure in FIGURES:
+        print(table(arguments.simulator.resolve(), figure), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,12 +3,18 @@
 
 #include "config/settings.h"
 #include "http/problem.h"
+#include "http/url.h"
 
 struct destination {
     struct slice host;
     uint16_t port;
     bool tunnel; /* by CONNECT */
 };
+
+static inline struct destination destination_of(const struct http_url *url)
+{
+    return (struct destination){.host = url->host, .port = url->port};
+}
 
 struct acl {
     const struct access_settings *settings;

@@ -210,6 +210,21 @@ void htpasswd_destroy(struct htpasswd *file)
     free(file);
 }
 
+static const struct account *find_account(const struct htpasswd *file, const char *user)
+{
+    if (file->count == 0)
+        return NULL;
+    return bsearch(&(struct account){.user = (char *)user}, file->accounts, file->count,
+                   sizeof(struct account), compare_users);
+}
+
+uint64_t htpasswd_account(const struct htpasswd *file, const char *user)
+{
+    const struct account *account = find_account(file, user);
+
+    return account != NULL ? hash_bytes(slice_from(account->hash), 0) | 1 : 0;
+}
+
 /*
  * An unknown user borrows the hash of a real one, and always of the same one, so the time tells
  * nothing even where the file mixes cheap hashes with dear ones.
@@ -221,8 +236,7 @@ bool htpasswd_verify(const struct htpasswd *file, const char *user, const char *
 
     const struct account *decoy =
         &file->accounts[hash_bytes(slice_from(user), file->decoy_seed) % file->count];
-    const struct account *real = bsearch(&(struct account){.user = (char *)user}, file->accounts,
-                                         file->count, sizeof(struct account), compare_users);
+    const struct account *real = find_account(file, user);
     const struct account *account = real != NULL ? real : decoy;
     struct hash_text hash = account->scheme->hash(password, account->hash);
     bool matches = CRYPTO_memcmp(hash.text, account->hash, strlen(account->hash) + 1) == 0;

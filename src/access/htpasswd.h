@@ -14,3 +14,6 @@ void htpasswd_destroy(struct htpasswd *file);
 
 /* Takes as long for a user who does not exist as for one who does. Never call it on a loop. */
 bool htpasswd_verify(const struct htpasswd *file, const char *user, const char *password);
+
+/* A number that changes when the user's line does; 0 if there is no such user. */
+uint64_t htpasswd_account(const struct htpasswd *file, const char *user);

@@ -1,6 +1,7 @@
 noinst_LIBRARIES += libaccess.a
 libaccess_a_SOURCES = \
 	src/access/acl.c src/access/acl.h \
+	src/access/grant.c src/access/grant.h \
 	src/access/htpasswd.c src/access/htpasswd.h \
 	src/access/passwords.c src/access/passwords.h \
 	src/access/quota.c src/access/quota.h \

@@ -278,3 +278,8 @@ void passwords_cancel(struct passwords *passwords, struct password_check *check)
     free(check->job);
     check->job = NULL;
 }
+
+uint64_t passwords_account(const struct passwords *passwords, const char *user)
+{
+    return htpasswd_account(passwords->file, user);
+}

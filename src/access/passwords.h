@@ -37,3 +37,6 @@ enum password_verdict passwords_check(struct passwords *passwords, struct passwo
 
 /* Gives up a check, pending or not. `done` is not posted after this, but may be waiting. */
 void passwords_cancel(struct passwords *passwords, struct password_check *check);
+
+/* As htpasswd_account(). */
+uint64_t passwords_account(const struct passwords *passwords, const char *user);

@@ -66,3 +66,25 @@ void snapshot_release(struct snapshot *snapshot)
     settings_free(snapshot->settings);
     free(snapshot);
 }
+
+bool snapshot_inspects(const struct snapshot *snapshot, struct slice host)
+{
+    return snapshot->authority != NULL &&
+           domain_set_contains(snapshot->settings->https.inspect, host);
+}
+
+struct lease *lease_create(struct snapshot *snapshot)
+{
+    struct lease *lease = allocate(sizeof *lease);
+
+    *lease = (struct lease){snapshot_hold(snapshot), .users = 1};
+    return lease;
+}
+
+void lease_release(struct lease *lease)
+{
+    if (--lease->users == 0) {
+        snapshot_release(lease->snapshot);
+        free(lease);
+    }
+}

@@ -21,3 +21,20 @@ struct snapshot {
 struct snapshot *snapshot_create(struct settings *settings, bool is_start, struct failure *failure);
 struct snapshot *snapshot_hold(struct snapshot *snapshot);
 void snapshot_release(struct snapshot *snapshot);
+
+bool snapshot_inspects(const struct snapshot *snapshot, struct slice host);
+
+/* A worker's one reference to a snapshot. Its requests count here, and so share no cache line. */
+struct lease {
+    struct snapshot *snapshot;
+    int users;
+};
+
+struct lease *lease_create(struct snapshot *snapshot);
+void lease_release(struct lease *lease);
+
+static inline struct lease *lease_hold(struct lease *lease)
+{
+    lease->users++;
+    return lease;
+}

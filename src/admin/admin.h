@@ -2,13 +2,13 @@
 #pragma once
 
 #include "admin/history.h"
-#include "proxy/proxy.h"
+#include "server/server.h"
 
 struct admin {
     struct cache *cache;
     struct reports *reports;
     struct history *history;
-    struct proxy *_Atomic proxy; /* NULL for the moment in which the first workers start */
+    struct server *_Atomic server; /* NULL for the moment in which the first workers start */
     size_t worker_count;
     int64_t started; /* by clock_steady() */
 
@@ -21,7 +21,7 @@ struct admin {
 
 static inline bool admin_is_offline(const struct admin *admin)
 {
-    const struct proxy *proxy = admin->proxy;
+    const struct server *server = admin->server;
 
-    return proxy != NULL && proxy_is_offline(proxy);
+    return server != NULL && server_is_offline(server);
 }

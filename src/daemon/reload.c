@@ -74,10 +74,10 @@ static void switch_snapshot(struct service *service, struct snapshot *snapshot)
 {
     struct snapshot *old = service->snapshot;
 
-    proxy_reconfigure(service->admin.proxy, snapshot);
+    server_reconfigure(service->admin.server, snapshot);
     /* Otherwise every reload would undo what "larderctl offline" has set. */
     if (snapshot->settings->offline != old->settings->offline)
-        proxy_set_offline(service->admin.proxy, snapshot->settings->offline);
+        server_set_offline(service->admin.server, snapshot->settings->offline);
     service->snapshot = snapshot_hold(snapshot);
     snapshot_release(old);
 }

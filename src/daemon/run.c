@@ -52,7 +52,7 @@ static void stop(struct service *service)
     pthread_mutex_unlock(&service->lock);
 
     systemd_notify("STOPPING=1");
-    proxy_drain(service->admin.proxy, grace);
+    server_drain(service->admin.server, grace);
     if (grace > 0)
         log_notice("stopping; requests in progress get %s, or until the next signal",
                    format_duration(grace).text);
@@ -84,7 +84,7 @@ static void serve_until(struct service *service, int64_t deadline)
     };
 
     for (int64_t left; (left = deadline - clock_steady()) > 0;) {
-        if (service->stopping && proxy_has_drained(service->admin.proxy))
+        if (service->stopping && server_has_drained(service->admin.server))
             return;
         if (service->stopping)
             left = MIN(left, DRAIN_CHECK_INTERVAL);
@@ -107,12 +107,12 @@ void service_run(struct service *service)
     for (;;) {
         int64_t uptime = clock_steady() - admin->started;
         serve_until(service, admin->started + (uptime / interval + 1) * interval);
-        if (service->stopping && proxy_has_drained(admin->proxy))
+        if (service->stopping && server_has_drained(admin->server))
             return;
         history_sample(admin->history, clock_steady() - admin->started);
         service_mind_state_dir(service);
         /* Workers end one by one during a drain, which has a limit of its own. */
-        if (watchdog > 0 && (service->stopping || proxy_is_alive(admin->proxy)))
+        if (watchdog > 0 && (service->stopping || server_is_alive(admin->server)))
             systemd_notify("WATCHDOG=1");
     }
 }

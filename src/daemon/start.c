@@ -101,20 +101,20 @@ static bool open_cache(struct service *service, struct failure *failure)
 static bool start_proxy(struct service *service, struct failure *failure)
 {
     struct admin *admin = &service->admin;
-    struct proxy_order order = {
+    struct server_order order = {
         .snapshot = service->snapshot,
         .cache = admin->cache,
         .reports = admin->reports,
-        .serve_site = pages_serve,
-        .site = admin,
+        .site.serve = pages_serve,
+        .site.owner = admin,
         .worker_count = admin->worker_count,
         .sockets = service->sockets.descriptors,
         .socket_count = service->sockets.count,
     };
 
     service->sockets.count = 0;
-    admin->proxy = proxy_start(&order, failure);
-    return admin->proxy != NULL;
+    admin->server = server_start(&order, failure);
+    return admin->server != NULL;
 }
 
 static void initialise(struct service *service, const struct settings_source *source,
@@ -161,8 +161,8 @@ void service_destroy(struct service *service)
     struct admin *admin = &service->admin;
 
     control_destroy(service->control);
-    if (admin->proxy != NULL)
-        proxy_destroy(admin->proxy);
+    if (admin->server != NULL)
+        server_destroy(admin->server);
     if (admin->reports != NULL)
         reports_destroy(admin->reports);
     if (admin->cache != NULL)

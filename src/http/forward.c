@@ -1,7 +1,15 @@
 #include "http/forward.h"
 
 #include "http/body.h"
+#include "http/date.h"
 #include "http/syntax.h"
+
+void http_write_date_field(struct buffer *output, int64_t now)
+{
+    buffer_append(output, SLICE("Date: "));
+    http_write_date(output, now);
+    buffer_append(output, SLICE("\r\n"));
+}
 
 void http_write_framing(struct buffer *output, enum http_framing framing, int64_t length)
 {

@@ -5,6 +5,18 @@
 
 #define HTTP_LAST_CHUNK SLICE("0\r\n\r\n")
 
+static inline bool http_has_body(const struct http_head *request)
+{
+    return request->framing == HTTP_CHUNKED || request->content_length > 0;
+}
+
+static inline bool http_response_has_body(enum http_verb method, int status)
+{
+    return method != HTTP_METHOD_HEAD && status != 204 && status != 304;
+}
+
+void http_write_date_field(struct buffer *output, int64_t now);
+
 /* Writes Content-Length or Transfer-Encoding, or nothing, as the framing needs. */
 void http_write_framing(struct buffer *output, enum http_framing framing, int64_t length);
 

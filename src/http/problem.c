@@ -24,6 +24,12 @@ bool problem_of_request(struct problem *problem, const struct http_fault *fault)
                        fault->cause);
 }
 
+bool problem_of_response(struct problem *problem, struct slice host, const char *cause)
+{
+    return problem_set(problem, PROBLEM_BAD_RESPONSE, 502,
+                       "The response from %.*s cannot be used: %s.", SLICE_PRINT(host), cause);
+}
+
 void problem_write_page(struct buffer *page, const struct problem *problem, struct slice url)
 {
     const char *reason = http_reason(problem->status);

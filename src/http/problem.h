@@ -24,5 +24,8 @@ bool problem_set(struct problem *problem, enum problem_kind kind, int status, co
 /* The same, for a request that is refused as it stands. */
 bool problem_of_request(struct problem *problem, const struct http_fault *fault);
 
+/* The same, for an origin's response that cannot be used. */
+bool problem_of_response(struct problem *problem, struct slice host, const char *cause);
+
 /* Writes the small HTML page that shows the problem. `url` may be empty. */
 void problem_write_page(struct buffer *page, const struct problem *problem, struct slice url);

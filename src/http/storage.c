@@ -1,6 +1,7 @@
 #include "http/storage.h"
 
 #include "http/date.h"
+#include "http/forward.h"
 #include "http/range.h"
 #include "http/syntax.h"
 
@@ -11,8 +12,7 @@ static bool method_allows(const struct http_head *request, const struct http_fre
     if (request->method == HTTP_METHOD_POST)
         return names_itself && freshness->status == 200 &&
                freshness->explicit_lifetime != HTTP_UNSET;
-    return request->method == HTTP_METHOD_GET && request->framing != HTTP_CHUNKED &&
-           request->content_length <= 0;
+    return request->method == HTTP_METHOD_GET && !http_has_body(request);
 }
 
 /* These speak of one request or one client, not of the resource. RFC 6585 bans the last four. */
@@ -41,14 +41,20 @@ static bool status_allows(const struct http_head *response, const struct http_fr
     return !freshness->directives.must_understand || http_reason(status)[0] != '\0';
 }
 
-/* Section 3.5. */
+bool http_is_shared_despite_authorization(const struct http_freshness *freshness)
+{
+    const struct http_directives *directives = &freshness->directives;
+
+    return directives->is_public || directives->must_revalidate ||
+           directives->shared_max_age != HTTP_UNSET;
+}
+
 static bool authorization_allows(const struct http_freshness *freshness,
                                  const struct http_overrides *overrides)
 {
     const struct http_directives *directives = &freshness->directives;
 
-    if (!directives->is_public && !directives->must_revalidate &&
-        directives->shared_max_age == HTTP_UNSET)
+    if (!http_is_shared_despite_authorization(freshness))
         return false;
     /* An origin that gives no lifetime wants to check each client, which a rule must not undo. */
     bool checks_each_client =
@@ -179,11 +185,8 @@ static void write_fields_but(struct buffer *output, const struct http_head *head
 /* RFC 9110 section 6.6.1: a cache adds the Date that is missing, and may replace an invalid one. */
 static void finish_head(struct buffer *output, bool has_date, int64_t now)
 {
-    if (!has_date) {
-        buffer_append(output, SLICE("Date: "));
-        http_write_date(output, now);
-        buffer_append(output, SLICE("\r\n"));
-    }
+    if (!has_date)
+        http_write_date_field(output, now);
     buffer_append(output, SLICE("\r\n"));
 }
 

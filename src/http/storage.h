@@ -30,6 +30,9 @@ enum http_storage http_judge_storage(const struct http_head *request,
                                      const struct http_freshness *freshness,
                                      const struct http_overrides *overrides, bool names_itself);
 
+/* Section 3.5. */
+bool http_is_shared_despite_authorization(const struct http_freshness *freshness);
+
 /* Whether the response makes what is stored for the request's URL unusable. */
 bool http_invalidates(enum http_verb method, int status);
 

@@ -223,6 +223,16 @@ bool connection_may_read(struct connection *connection)
     return false;
 }
 
+ssize_t connection_read_into(struct connection *connection, struct buffer *buffer, size_t size)
+{
+    if (!connection_may_read(connection))
+        return IO_AGAIN;
+
+    ssize_t count = connection_read(connection, buffer_reserve(buffer, size), size);
+    buffer_commit(buffer, (size_t)MAX(count, 0));
+    return count;
+}
+
 bool connection_is_quiet(struct connection *connection)
 {
     char byte;
@@ -328,6 +338,14 @@ bool connection_is_secure(const struct connection *connection)
 int connection_socket(const struct connection *connection)
 {
     return connection->socket;
+}
+
+struct endpoint connection_local_endpoint(const struct connection *connection)
+{
+    struct sockaddr_storage address = {0};
+
+    getsockname(connection->socket, (struct sockaddr *)&address, &(socklen_t){sizeof address});
+    return endpoint_from_socket((const struct sockaddr *)&address);
 }
 
 const char *connection_error(const struct connection *connection)

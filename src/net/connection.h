@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/address.h"
+#include "base/buffer.h"
 #include "net/loop.h"
 
 #include <sys/uio.h>
@@ -36,6 +37,9 @@ ssize_t connection_read(struct connection *connection, void *bytes, size_t size)
  * only once a write has followed it, since a reset may hide behind the bytes.
  */
 bool connection_may_read(struct connection *connection);
+
+/* Appends at most `size` bytes to the buffer, if connection_may_read(). */
+ssize_t connection_read_into(struct connection *connection, struct buffer *buffer, size_t size);
 
 /* Like connection_read(), for a plain connection, but the bytes stay to be read. */
 ssize_t connection_peek(struct connection *connection, void *bytes, size_t size);
@@ -88,6 +92,7 @@ void connection_set_abortive(struct connection *connection, bool abortive);
 
 bool connection_is_secure(const struct connection *connection);
 int connection_socket(const struct connection *connection);
+struct endpoint connection_local_endpoint(const struct connection *connection);
 /* The cause of IO_FAILED, as a phrase. */
 const char *connection_error(const struct connection *connection);
 const char *connection_describe_errno(int error);

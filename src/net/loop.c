@@ -178,3 +178,35 @@ void timer_destroy(struct timer *timer)
         event_del(&timer->event);
     timer->deadline = timer->armed_until = 0;
 }
+
+static void pass(struct timer *timer)
+{
+    struct deadline *deadline = CONTAINER_OF(timer, struct deadline, timer);
+
+    deadline->has_passed = true;
+    if (deadline->reason != 0)
+        task_post(deadline->wake);
+}
+
+void deadline_init(struct deadline *deadline, struct loop *loop, struct task *wake)
+{
+    timer_init(&deadline->timer, loop, pass);
+    deadline->wake = wake;
+    deadline->reason = 0;
+}
+
+void deadline_destroy(struct deadline *deadline)
+{
+    timer_destroy(&deadline->timer);
+}
+
+bool deadline_has_passed(struct deadline *deadline, int reason, int64_t limit)
+{
+    ENSURE(reason != 0);
+    if (deadline->reason != reason) {
+        deadline->reason = reason;
+        deadline->has_passed = false;
+        timer_start(&deadline->timer, limit);
+    }
+    return deadline->has_passed;
+}

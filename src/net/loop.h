@@ -37,3 +37,26 @@ void timer_start(struct timer *timer, int64_t duration);
 void timer_pause(struct timer *timer);
 /* The same, and it may then be freed. */
 void timer_destroy(struct timer *timer);
+
+/*
+ * The time limit on a state machine's present wait. When it passes, the machine is only woken. It
+ * tries once more, which matters: a socket calls for more only when a third of its buffer is free.
+ */
+struct deadline {
+    struct timer timer;
+    struct task *wake;
+    int reason; /* 0: nothing is being waited for */
+    bool has_passed;
+};
+
+void deadline_init(struct deadline *deadline, struct loop *loop, struct task *wake);
+void deadline_destroy(struct deadline *deadline);
+
+/* Whether `limit` has gone by since the first of the calls in a row that gave this reason. */
+bool deadline_has_passed(struct deadline *deadline, int reason, int64_t limit);
+
+/* After progress: the next wait gets its whole limit. */
+static inline void deadline_clear(struct deadline *deadline)
+{
+    deadline->reason = 0;
+}

@@ -56,12 +56,12 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/what_if_test.c \
 	tests/unit/policy/williams_test.c
 
-# Rewrites the table in docs/policies.md. It needs the traces in ../shared, beside the checkout.
+# Rewrites the table in docs/policy-reference.md. It needs the traces in ../shared.
 EXTRA_DIST += contrib/policy_claims.py
 .PHONY: policy-claims
 policy-claims: larder-sim$(EXEEXT)
 	/usr/bin/python3 $(srcdir)/contrib/policy_claims.py larder-sim$(EXEEXT) \
-		$(srcdir)/../shared/traces $(srcdir)/docs/policies.md
+		$(srcdir)/../shared/traces $(srcdir)/docs/policy-reference.md
 
 EXTRA_DIST += contrib/auto_holdout.py contrib/auto_targets.py
 .PHONY: auto-holdout auto-targets bench-auto
@@ -80,8 +80,8 @@ tests_bench_auto_cost_LDADD = libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
 bench-auto: tests/bench/auto_cost$(EXEEXT)
 	tests/bench/auto_cost$(EXEEXT)
 
-# Rewrites the tables of resource-based caching in docs/policies.md.
+# Prints the figures of resource-based caching that docs/policy-reference.md sums up.
 EXTRA_DIST += contrib/rbc_figures.py
 .PHONY: rbc-figures
 rbc-figures: larder-sim$(EXEEXT)
-	/usr/bin/python3 $(srcdir)/contrib/rbc_figures.py larder-sim$(EXEEXT) $(srcdir)/docs/policies.md
+	/usr/bin/python3 $(srcdir)/contrib/rbc_figures.py larder-sim$(EXEEXT)

@@ -1,7 +1,14 @@
 noinst_LIBRARIES += libserver.a
 libserver_a_SOURCES = \
+	src/server/client.c src/server/client.h \
+	src/server/exchange.c src/server/exchange.h \
+	src/server/handover.c \
+	src/server/http1.c \
 	src/server/pipes.c src/server/pipes.h \
-	src/server/tunnel.c src/server/tunnel.h
+	src/server/server.c src/server/server.h \
+	src/server/state.h \
+	src/server/tunnel.c src/server/tunnel.h \
+	src/server/worker.c src/server/worker.h
 
 check_PROGRAMS += tests/unit/server_test
 TESTS += tests/unit/server_test

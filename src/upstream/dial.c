@@ -14,7 +14,7 @@ struct dial {
     const struct parent *parent; /* NULL: direct */
     struct connector *connector;
     struct parent_talk talk;
-    struct uplink uplink;
+    struct hop hop;
     struct timer timer;
     struct task refusal; /* reports a problem that dial_start() already knew */
     struct problem problem;
@@ -24,8 +24,8 @@ struct dial {
 
 static void abandon_connection(struct dial *dial)
 {
-    connection_close(dial->uplink.connection);
-    dial->uplink.connection = NULL;
+    connection_close(dial->hop.connection);
+    dial->hop.connection = NULL;
     parent_talk_end(&dial->talk);
     timer_pause(&dial->timer);
 }
@@ -40,23 +40,23 @@ void dial_cancel(struct dial *dial)
     free(dial);
 }
 
-static void finish(struct dial *dial, const struct uplink *uplink, const struct problem *problem)
+static void finish(struct dial *dial, const struct hop *hop, const struct problem *problem)
 {
     dial_done *done = dial->done;
     void *owner = dial->owner;
 
     dial_cancel(dial);
-    done(owner, uplink, problem);
+    done(owner, hop, problem);
 }
 
 static void succeed(struct dial *dial)
 {
-    struct uplink uplink = dial->uplink;
+    struct hop hop = dial->hop;
 
-    dial->uplink.connection = NULL;
-    connection_set_handler(uplink.connection, NULL, NULL);
+    dial->hop.connection = NULL;
+    connection_set_handler(hop.connection, NULL, NULL);
     counter_add(COUNTER_ORIGIN_CONNECTIONS, 1);
-    finish(dial, &uplink, NULL);
+    finish(dial, &hop, NULL);
 }
 
 static void report_problem(struct dial *dial)
@@ -96,7 +96,7 @@ static void fail_over(struct dial *dial, int status, const char *cause)
 static void shake_hands(void *owner)
 {
     struct dial *dial = owner;
-    int result = tls_handshake(dial->uplink.connection);
+    int result = tls_handshake(dial->hop.connection);
 
     if (result == 0) {
         succeed(dial);
@@ -104,7 +104,7 @@ static void shake_hands(void *owner)
         problem_set(&dial->problem, PROBLEM_BAD_RESPONSE, 502,
                     "No secure connection to %.*s could be made: %s.",
                     SLICE_PRINT(dial->order.destination.host),
-                    connection_error(dial->uplink.connection));
+                    connection_error(dial->hop.connection));
         report_problem(dial);
     }
 }
@@ -118,9 +118,9 @@ static void secure_if_asked(struct dial *dial)
         return;
     }
     timer_start(&dial->timer, order->snapshot->settings->timeouts.request);
-    tls_begin_as_client(dial->uplink.connection, order->snapshot->trust, order->destination.host,
+    tls_begin_as_client(dial->hop.connection, order->snapshot->trust, order->destination.host,
                         order->destination.port);
-    connection_set_handler(dial->uplink.connection, shake_hands, dial);
+    connection_set_handler(dial->hop.connection, shake_hands, dial);
     shake_hands(dial);
 }
 
@@ -137,7 +137,7 @@ static void report_parent_refusal(struct dial *dial)
 static void talk_to_parent(void *owner)
 {
     struct dial *dial = owner;
-    int result = parent_talk_continue(&dial->talk, dial->uplink.connection);
+    int result = parent_talk_continue(&dial->talk, dial->hop.connection);
 
     if (result == IO_AGAIN)
         return;
@@ -157,7 +157,7 @@ static void on_timeout(struct timer *timer)
 {
     struct dial *dial = CONTAINER_OF(timer, struct dial, timer);
 
-    if (!connection_is_secure(dial->uplink.connection)) {
+    if (!connection_is_secure(dial->hop.connection)) {
         /* The parent does not count as down: it may only be waiting for a dead origin. */
         fail_over(dial, 504, "timed out waiting for its answer to CONNECT");
         return;
@@ -183,16 +183,16 @@ static void on_connection(void *owner, const struct connect_result *result)
     const struct timeout_settings *timeouts = &dial->order.snapshot->settings->timeouts;
 
     dial->connector = NULL;
-    dial->uplink = uplink_through(dial->parent, &dial->order);
-    dial->uplink.connection = result->connection;
-    dial->uplink.peer = result->peer;
+    dial->hop = hop_through(dial->parent, &dial->order);
+    dial->hop.connection = result->connection;
+    dial->hop.peer = result->peer;
     if (result->error != 0) {
         on_connection_failed(dial, result);
     } else if (result->connection == NULL) {
         report_problem(dial); /* the ACL's */
     } else if (dial->parent == NULL) {
         secure_if_asked(dial);
-    } else if (dial->uplink.relay != NULL) {
+    } else if (dial->hop.relay != NULL) {
         succeed(dial); /* dial_note_relay() follows */
     } else {
         timer_start(&dial->timer, timeouts->dns + timeouts->connect);

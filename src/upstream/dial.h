@@ -14,11 +14,11 @@ struct dial_order {
     struct address client;
     struct destination destination; /* with `tunnel`: raw bytes, and never from the pool */
     bool secure;
-    bool fresh;       /* not from the pool */
     struct slice via; /* field lines for a CONNECT to a parent, so that loops show */
 };
 
-struct uplink {
+/* A connection to the next hop: the origin, or a parent. */
+struct hop {
     struct connection *connection; /* the receiver owns it, and sets its handler */
     struct address peer;           /* of the origin, or of the parent */
     bool through_parent;
@@ -42,10 +42,10 @@ void dialer_reconfigure(struct dialer *dialer, const struct settings *settings);
 void dialer_destroy(struct dialer *dialer);
 
 /* Takes an idle connection that suits the order, if there is one. */
-bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct uplink *uplink);
+bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct hop *hop);
 
 /* Exactly one of the two is NULL. The dial is gone by the time of the call. */
-typedef void dial_done(void *owner, const struct uplink *uplink, const struct problem *problem);
+typedef void dial_done(void *owner, const struct hop *hop, const struct problem *problem);
 
 /* Makes a new connection. `done` is called once, within the timeouts, and never from in here. */
 struct dial *dial_start(struct dialer *dialer, const struct dial_order *order, dial_done *done,
@@ -53,14 +53,11 @@ struct dial *dial_start(struct dialer *dialer, const struct dial_order *order, d
 void dial_cancel(struct dial *dial);
 
 /*
- * Tells whether the parent in `uplink->relay` answered (`failure` is NULL) or hung up instead.
+ * Tells whether the parent in `hop->relay` answered (`failure` is NULL) or hung up instead.
  * Accepting proves little: a port mapping or a balancer does that for a dead proxy too.
  */
-void dial_note_relay(struct dialer *dialer, const struct dial_order *order,
-                     const struct uplink *uplink, const char *failure);
+void dial_note_relay(struct dialer *dialer, const struct dial_order *order, const struct hop *hop,
+                     const char *failure);
 
 /* Takes over a connection that stands between two messages, and pools it or closes it. */
-void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink);
-
-/* Writes the Proxy-Authorization line for a parent, if it has credentials. */
-void dial_write_credentials(struct buffer *output, const struct parent *parent);
+void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct hop *hop);

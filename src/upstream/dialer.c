@@ -69,11 +69,11 @@ struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_or
                                 .host = order->destination.host};
 }
 
-struct uplink uplink_through(const struct parent *parent, const struct dial_order *order)
+struct hop hop_through(const struct parent *parent, const struct dial_order *order)
 {
     bool relayed = !order->secure && !order->destination.tunnel;
 
-    return (struct uplink){
+    return (struct hop){
         .through_parent = parent != NULL, .parent = parent, .relay = relayed ? parent : NULL};
 }
 
@@ -93,10 +93,10 @@ static bool may_use_pool(const struct dialer *dialer, const struct dial_order *o
 
 /* A connection to a parent that relays requests serves every destination. */
 static struct slice make_key(struct pool_key *key, const struct dial_order *order,
-                             const struct uplink *uplink)
+                             const struct hop *hop)
 {
-    key->parent = uplink->parent;
-    if (uplink->relay != NULL)
+    key->parent = hop->parent;
+    if (hop->relay != NULL)
         return (struct slice){(char *)key, offsetof(struct pool_key, port)};
     key->port = order->destination.port;
     key->secure = order->secure;
@@ -104,13 +104,13 @@ static struct slice make_key(struct pool_key *key, const struct dial_order *orde
     return (struct slice){(char *)key, offsetof(struct pool_key, host) + strlen(key->host.text)};
 }
 
-bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct uplink *uplink)
+bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct hop *hop)
 {
-    if (order->fresh || !may_use_pool(dialer, order))
+    if (!may_use_pool(dialer, order))
         return false;
 
     struct parent_walk walk = dialer_begin_walk(dialer, order);
-    struct uplink found = uplink_through(parent_next(&walk), order);
+    struct hop found = hop_through(parent_next(&walk), order);
     struct pool_key storage;
     struct slice key = make_key(&storage, order, &found);
     struct problem problem;
@@ -123,27 +123,27 @@ bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct up
         return false;
     }
     found.reused = true;
-    *uplink = found;
+    *hop = found;
     return true;
 }
 
-void dial_note_relay(struct dialer *dialer, const struct dial_order *order,
-                     const struct uplink *uplink, const char *failure)
+void dial_note_relay(struct dialer *dialer, const struct dial_order *order, const struct hop *hop,
+                     const char *failure)
 {
     struct parent_walk walk = dialer_begin_walk(dialer, order);
 
     if (failure == NULL)
-        parent_note_up(&walk, uplink->relay);
+        parent_note_up(&walk, hop->relay);
     else
-        parent_note_down(&walk, uplink->relay, failure);
+        parent_note_down(&walk, hop->relay, failure);
 }
 
-void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct uplink *uplink)
+void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct hop *hop)
 {
     struct pool_key key;
 
     if (may_use_pool(dialer, order))
-        pool_put(dialer->pool, make_key(&key, order, uplink), uplink->connection, &uplink->peer);
+        pool_put(dialer->pool, make_key(&key, order, hop), hop->connection, &hop->peer);
     else
-        connection_close(uplink->connection);
+        connection_close(hop->connection);
 }

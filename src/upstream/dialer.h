@@ -16,8 +16,8 @@ struct dialer {
 
 struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order);
 
-/* An uplink that has no connection yet. With no `parent` it is direct. */
-struct uplink uplink_through(const struct parent *parent, const struct dial_order *order);
+/* A hop that has no connection yet. With no `parent` it is direct. */
+struct hop hop_through(const struct parent *parent, const struct dial_order *order);
 
 /* With no `address`, the destination lies behind a parent, and its address is not known. */
 bool dial_is_allowed(const struct dial_order *order, const struct address *address,

@@ -2,7 +2,10 @@ noinst_LIBRARIES += libupstream.a
 libupstream_a_SOURCES = \
 	src/upstream/dial.c src/upstream/dial.h \
 	src/upstream/dialer.c src/upstream/dialer.h \
-	src/upstream/parents.c src/upstream/parents.h
+	src/upstream/http1.c \
+	src/upstream/parents.c src/upstream/parents.h \
+	src/upstream/state.h \
+	src/upstream/upstream.c src/upstream/upstream.h
 
 check_PROGRAMS += tests/unit/upstream_test
 TESTS += tests/unit/upstream_test

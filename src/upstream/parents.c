@@ -3,7 +3,6 @@
 #include "base/clock.h"
 #include "base/counters.h"
 #include "http/message.h"
-#include "upstream/dial.h"
 
 #include <openssl/evp.h>
 
@@ -85,7 +84,7 @@ void parent_note_down(struct parent_walk *walk, const struct parent *parent, con
     *retry_at = clock_steady() + RETRY_AFTER;
 }
 
-void dial_write_credentials(struct buffer *output, const struct parent *parent)
+void parent_write_credentials(struct buffer *output, const struct parent *parent)
 {
     if (parent->user == NULL)
         return;
@@ -119,7 +118,7 @@ void parent_talk_begin(struct parent_talk *talk, const struct parent *parent,
     write_authority(request, destination);
     buffer_append(request, SLICE("\r\n"));
     buffer_append(request, via);
-    dial_write_credentials(request, parent);
+    parent_write_credentials(request, parent);
     buffer_append(request, SLICE("\r\n"));
 }
 

@@ -30,6 +30,9 @@ void parent_note_trying(struct parent_walk *walk, const struct parent *parent);
 void parent_note_up(struct parent_walk *walk, const struct parent *parent);
 void parent_note_down(struct parent_walk *walk, const struct parent *parent, const char *cause);
 
+/* Writes the Proxy-Authorization line, if the parent has credentials. */
+void parent_write_credentials(struct buffer *output, const struct parent *parent);
+
 /* A CONNECT and its reply. */
 struct parent_talk {
     struct buffer request, reply;

@@ -21,17 +21,17 @@ static struct dial_order order;
 
 static struct {
     bool over;
-    struct uplink uplink;
+    struct hop hop;
     struct problem problem;
 } outcome;
 
-static void note_outcome(void *owner, const struct uplink *uplink, const struct problem *problem)
+static void note_outcome(void *owner, const struct hop *hop, const struct problem *problem)
 {
     (void)owner;
-    ck_assert(!outcome.over && (uplink == NULL) != (problem == NULL));
+    ck_assert(!outcome.over && (hop == NULL) != (problem == NULL));
     outcome.over = true;
-    if (uplink != NULL)
-        outcome.uplink = *uplink;
+    if (hop != NULL)
+        outcome.hop = *hop;
     else
         outcome.problem = *problem;
 }
@@ -55,11 +55,11 @@ static struct dial *begin(void)
     return dial;
 }
 
-static struct uplink expect_uplink(void)
+static struct hop expect_uplink(void)
 {
     WAIT_FOR(outcome.over);
-    ck_assert_msg(outcome.uplink.connection != NULL, "%s", outcome.problem.cause);
-    return outcome.uplink;
+    ck_assert_msg(outcome.hop.connection != NULL, "%s", outcome.problem.cause);
+    return outcome.hop;
 }
 
 static void expect_problem(int status, const char *cause)
@@ -72,18 +72,18 @@ static void expect_problem(int status, const char *cause)
 static void dial_and_keep(void)
 {
     begin();
-    struct uplink uplink = expect_uplink();
-    dial_keep(dialer, &order, &uplink);
+    struct hop hop = expect_uplink();
+    dial_keep(dialer, &order, &hop);
 }
 
 static bool can_reuse(void)
 {
-    struct uplink uplink;
+    struct hop hop;
 
-    if (!dial_reuse(dialer, &order, &uplink))
+    if (!dial_reuse(dialer, &order, &hop))
         return false;
-    ck_assert(uplink.reused);
-    dial_keep(dialer, &order, &uplink);
+    ck_assert(hop.reused);
+    dial_keep(dialer, &order, &hop);
     return true;
 }
 
@@ -142,7 +142,7 @@ TEST(a_dead_address_or_family_does_not_stop_a_live_one)
     settings.dns.hosts_file = rig_write_file("hosts", "127.0.0.2 two.test\n127.0.0.1 two.test\n");
     aim_at("two.test", port);
     dial_and_keep();
-    ck_assert_str_eq(address_format(&outcome.uplink.peer).text, "127.0.0.1");
+    ck_assert_str_eq(address_format(&outcome.hop.peer).text, "127.0.0.1");
     aim_at("half.test", port);
     dial_and_keep();
     dialer_destroy(dialer);
@@ -178,7 +178,7 @@ TEST(a_pooled_connection_serves_only_orders_like_its_own)
     aim_at("ORIGIN.test", port);
     ck_assert(can_reuse());
 
-    bool *differences[] = {&order.secure, &order.fresh, &order.destination.tunnel};
+    bool *differences[] = {&order.secure, &order.destination.tunnel};
     for (size_t index = 0; index < COUNT_OF(differences); index++) {
         *differences[index] = true;
         ck_assert(!can_reuse());
@@ -226,7 +226,7 @@ TEST(parents_are_tried_in_order_and_one_that_is_down_is_remembered)
     use_parents(2);
     aim_at("unknown.test", 80);
     dial_and_keep();
-    ck_assert_ptr_eq(outcome.uplink.relay, &parents[1]);
+    ck_assert_ptr_eq(outcome.hop.relay, &parents[1]);
     aim_at("another.test", 8080);
     ck_assert(can_reuse());
     dial_and_keep();
@@ -237,7 +237,7 @@ TEST(parents_are_tried_in_order_and_one_that_is_down_is_remembered)
     expect_problem(502, "parent proxy");
     listen(first, 1);
     dial_and_keep();
-    ck_assert_ptr_eq(outcome.uplink.relay, &parents[0]);
+    ck_assert_ptr_eq(outcome.hop.relay, &parents[0]);
     dialer_destroy(dialer);
 }
 
@@ -253,7 +253,7 @@ TEST(only_a_bypass_leads_to_a_direct_connection)
     use_parents(1);
     aim_at("origin.test", port);
     dial_and_keep();
-    ck_assert(!outcome.uplink.through_parent);
+    ck_assert(!outcome.hop.through_parent);
     aim_at("127.0.0.1", port);
     begin();
     expect_problem(502, "parent proxy");
@@ -281,11 +281,10 @@ TEST(a_tunnel_through_a_parent_loses_no_byte)
     rig_send(far, "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.0 200 Connection established\r\n\r");
     rig_turn();
     rig_send(far, "\nSSH-2.0");
-    struct uplink uplink = expect_uplink();
-    ck_assert(uplink.through_parent && uplink.relay == NULL &&
-              connection_may_read(uplink.connection));
-    rig_expect_from(uplink.connection, "SSH-2.0");
-    connection_close(uplink.connection);
+    struct hop hop = expect_uplink();
+    ck_assert(hop.through_parent && hop.relay == NULL && connection_may_read(hop.connection));
+    rig_expect_from(hop.connection, "SSH-2.0");
+    connection_close(hop.connection);
 
     begin();
     rig_send(rig_accept(listening), "HTTP/1.1 407 Who?\r\nContent-Length: 2\r\n\r\nno");
@@ -324,7 +323,7 @@ TEST(tls_runs_inside_a_parents_tunnel_and_is_verified)
         rig_send(far, "HTTP/1.1 200 OK\r\n\r\n");
         serve_tls(far, authority);
         ck_assert(index > 0 || connection_is_secure(expect_uplink().connection));
-        connection_close(outcome.uplink.connection);
+        connection_close(outcome.hop.connection);
         tls_trust_destroy(snapshot.trust);
     }
     expect_problem(502, "not trusted");

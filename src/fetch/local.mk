@@ -1,0 +1,14 @@
+noinst_LIBRARIES += libfetch.a
+libfetch_a_SOURCES = \
+	src/fetch/cacheability.c src/fetch/cacheability.h \
+	src/fetch/context.h \
+	src/fetch/dispatch.c src/fetch/dispatch.h \
+	src/fetch/fetch.c src/fetch/fetch.h \
+	src/fetch/known.c src/fetch/known.h \
+	src/fetch/range_fill.c src/fetch/range_fill.h \
+	src/fetch/receive.c \
+	src/fetch/redirect.c src/fetch/redirect.h \
+	src/fetch/request.c src/fetch/request.h \
+	src/fetch/result.c src/fetch/result.h \
+	src/fetch/send.c \
+	src/fetch/state.h

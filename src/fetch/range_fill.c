@@ -1,0 +1,61 @@
+#include "fetch/range_fill.h"
+
+#include "fetch/cacheability.h"
+#include "fetch/known.h"
+#include "fetch/result.h"
+#include "http/extent.h"
+#include "http/validation.h"
+
+/* A 200 that does not tell its length is held to the stored one as its body arrives. */
+static bool find_extent(const struct http_head *head, const struct object *object,
+                        struct http_span *span, int64_t *length)
+{
+    if ((head->status != 200 && head->status != 206) || !http_find_extent(head, span, length))
+        return false;
+    if (head->status == 200 && *length == HTTP_LENGTH_UNKNOWN) {
+        *length = object_length(object);
+        *span = http_whole_span(*length);
+    }
+    return true;
+}
+
+enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
+{
+    struct object *object = fetch->known.object;
+    struct http_span span, gap = fill_span(fetch->fill);
+    int64_t length;
+
+    if (!find_extent(head, object, &span, &length) || !known_has_part(fetch, head, length) ||
+        span.start > gap.start || span.end <= gap.start) {
+        if (known_is_superseded_by(fetch, head->status))
+            cache_drop(object);
+        fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_UNUSABLE});
+        return fetch_finish(fetch, FILL_STOPPED);
+    }
+
+    enum http_storage storage =
+        cacheability_of(fetch, &fetch->request->head, head, fetch_note_arrival(fetch, head))
+            .storage;
+    if (storage == HTTP_UNSTORABLE_NO_STORE || storage == HTTP_UNSTORABLE_PRIVATE)
+        cache_drop(object);
+    if (head->status == 200) {
+        fill_note_ignored_range(fetch->fill);
+    }
+    fill_join(fetch->fill, span, storage == HTTP_STORABLE);
+    return fetch_post_with_body(fetch, head, (struct fetch_result){.kind = FETCHED_JOINED});
+}
+
+enum step range_fill_replay(struct fetch *fetch, const struct http_head *head)
+{
+    int64_t length = object_length(fetch->known.object);
+    struct http_head stored, copy = *head;
+
+    response_parse(fetch->known.response, &stored);
+    if (length == HTTP_LENGTH_UNKNOWN)
+        copy.content_length = length;
+    if (head->status != 304 && http_confirms(&copy, &stored, length) &&
+        known_has_encoding_of(fetch, head))
+        return fetch_relay(fetch, head, FETCHED_JOINED, length);
+    fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_UNUSABLE});
+    return fetch_finish(fetch, FILL_STOPPED);
+}

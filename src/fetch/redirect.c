@@ -1,0 +1,109 @@
+#include "fetch/redirect.h"
+
+#include "fetch/result.h"
+#include "http/storage.h"
+
+#define REDIRECT_LIMIT 5
+
+/* It is for the client to decide whether to log in. */
+static bool names_a_user(struct slice location)
+{
+    slice_cut(&location, '/');
+    if (!slice_starts_with(location, SLICE("/")))
+        return false;
+    location = slice_skip(location, 1);
+
+    struct slice authority = slice_cut(&location, '/');
+    return authority.length > 0 && memchr(authority.data, '@', authority.length) != NULL;
+}
+
+static bool is_to_be_followed(const struct fetch *fetch, const struct http_head *head)
+{
+    int status = head->status;
+    bool is_redirect = (status >= 301 && status <= 303) || status == 307 || status == 308;
+
+    return is_redirect && fetch->purpose != FETCH_RELAY && http_has(head, HTTP_LOCATION) &&
+           fetch->request->rules.follow_redirects && !names_a_user(http_value(head, HTTP_LOCATION));
+}
+
+/* A signed URL is open to all, but the redirect to it may have been for one user only. */
+static bool may_be_personal(const struct request *request, const struct http_head *head)
+{
+    struct http_directives directives;
+
+    http_read_response_directives(head, &directives);
+    if (!http_has_credentials(&request->head))
+        return directives.is_private;
+    return !directives.is_public || directives.is_private || directives.no_store;
+}
+
+static void note_vary(struct fetch *fetch, const struct http_head *head)
+{
+    if (!http_has(head, HTTP_VARY))
+        return;
+    if (buffer_length(&fetch->redirect_vary) > 0)
+        buffer_append(&fetch->redirect_vary, SLICE(","));
+    http_write_vary(&fetch->redirect_vary, head);
+}
+
+void redirect_inherit_vary(struct fetch *fetch, struct http_head *head)
+{
+    struct slice names = buffer_slice(&fetch->redirect_vary);
+    bool is_update = head->status == 304 || fetch->request->head.method == HTTP_METHOD_HEAD;
+
+    /* An update with no Vary leaves the stored one, which has these names and the target's own. */
+    if (names.length == 0 || (is_update && !http_has(head, HTTP_VARY)))
+        return;
+    if (head->field_count == HTTP_FIELD_LIMIT) {
+        fetch->trail.is_personal = true;
+        return;
+    }
+    head->fields[head->field_count++] = (struct http_field){SLICE("Vary"), names, .id = HTTP_VARY};
+    head->present |= HTTP_BIT(HTTP_VARY);
+}
+
+static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
+                      struct problem *problem)
+{
+    const struct request *request = fetch->request;
+    struct destination destination = destination_of(url);
+
+    if (fetch->trail.redirects >= REDIRECT_LIMIT)
+        return problem_set(problem, PROBLEM_BAD_RESPONSE, 502,
+                           "The URL leads through more than %d redirects.", REDIRECT_LIMIT);
+    return acl_allows_name(&request->snapshot->acl, &request->route.client, &destination, problem);
+}
+
+bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum step *next)
+{
+    struct buffer location = {0};
+    struct http_url url;
+    struct http_fault fault;
+    struct problem problem;
+
+    if (!is_to_be_followed(fetch, head))
+        return false;
+    http_write_resolved(&location, &fetch->trail.url, http_value(head, HTTP_LOCATION));
+
+    /* What came in the clear must not be stored as https, so the client gets that redirect. */
+    if (!http_parse_url(buffer_slice(&location), &url, &fault) ||
+        (fetch->trail.url.secure && !url.secure)) {
+        buffer_free(&location);
+        return false;
+    }
+    if (!may_go_to(fetch, &url, &problem)) {
+        buffer_free(&location);
+        *next = fetch_fail(fetch, &problem);
+        return true;
+    }
+
+    fetch->trail.is_personal |= !fetch->trail.is_foreign && may_be_personal(fetch->request, head);
+    fetch->trail.is_foreign |= !http_same_origin(&url, &fetch->request->url);
+    fetch->trail.redirects++;
+    note_vary(fetch, head);
+    *next = fetch_again(fetch);
+    buffer_free(&fetch->location);
+    fetch->location = location;
+    fetch->trail.url = url;
+    return true;
+}

@@ -1,0 +1,95 @@
+#include "fetch/request.h"
+
+#define SPARE_BUFFER_LIMIT (4 * KIB)
+
+struct request *request_create(struct fetch_context *context)
+{
+    struct request *request = spares_take(&context->spare_requests, sizeof *request);
+
+    memset(request, 0, offsetof(struct request, text));
+    memset(&request->head, 0, offsetof(struct http_head, fields));
+    request->references = 1;
+    request->context = context;
+    request->lease = lease_hold(context->lease);
+    request->snapshot = context->lease->snapshot;
+    request->settings = request->snapshot->settings;
+    return request;
+}
+
+struct request *request_hold(struct request *request)
+{
+    request->references++;
+    return request;
+}
+
+static void destroy_spare(void *spare)
+{
+    struct request *request = spare;
+
+    buffer_free(&request->text);
+    buffer_free(&request->url_buffer);
+    buffer_free(&request->key_buffer);
+    free(request);
+}
+
+void request_release(struct request *request)
+{
+    ENSURE(request->references > 0);
+    if (--request->references > 0)
+        return;
+    lease_release(request->lease);
+    buffer_recycle(&request->text, SPARE_BUFFER_LIMIT);
+    buffer_recycle(&request->url_buffer, SPARE_BUFFER_LIMIT);
+    buffer_recycle(&request->key_buffer, SPARE_BUFFER_LIMIT);
+    spares_keep(&request->context->spare_requests, request, destroy_spare);
+}
+
+void request_destroy_spares(struct fetch_context *context)
+{
+    spares_destroy(&context->spare_requests, destroy_spare);
+}
+
+/* Some clients offer these with every request. Taking them up would hide all that follows. */
+static bool offers_only_other_http(const struct http_head *head)
+{
+    struct slice protocol = http_value(head, HTTP_UPGRADE);
+
+    return slice_equals_caseless(protocol, SLICE("h2c")) ||
+           slice_equals_caseless(slice_first(protocol, 4), SLICE("TLS/"));
+}
+
+bool request_parse(struct request *request, struct slice text, struct http_fault *fault)
+{
+    struct http_head *head = &request->head;
+
+    buffer_append(&request->text, text);
+    if (!http_parse_request(request->text.memory, text.length, head, fault))
+        return false;
+    request->has_body = http_has_body(head);
+    request->wants_upgrade = head->upgrade && !offers_only_other_http(head);
+    return true;
+}
+
+struct matched_rules request_match_rules(const struct request *request, struct slice content_type)
+{
+    struct matched_rules rules;
+
+    rules_apply(&request->settings->cache, &request->url, request->url_text, content_type, &rules);
+    return rules;
+}
+
+void request_write_via(const struct request *request, struct buffer *output,
+                       const struct http_head *arrival)
+{
+    bool is_old = arrival != NULL && arrival->minor_version == 0;
+
+    buffer_append(output, is_old ? SLICE("Via: 1.0 ") : SLICE("Via: 1.1 "));
+    buffer_append(output, request->context->pseudonym);
+    buffer_append(output, SLICE("\r\n"));
+}
+
+void request_write_via_chain(const struct request *request, struct buffer *output)
+{
+    http_write_lines_of(output, &request->head, HTTP_VIA);
+    request_write_via(request, output, &request->head);
+}

@@ -1,0 +1,73 @@
+/* A client's request. A fetch shares it, and may keep it after the client has gone. */
+#pragma once
+
+#include "base/clock.h"
+#include "cache/rules.h"
+#include "fetch/context.h"
+#include "http/forward.h"
+
+enum route_kind {
+    ROUTE_ORIGIN,
+    ROUTE_TUNNEL, /* by CONNECT */
+    ROUTE_LOCAL,  /* to the daemon itself */
+};
+
+enum entrance {
+    ENTRANCE_PROXY,
+    ENTRANCE_INSPECTED, /* inside a CONNECT whose TLS ends here */
+};
+
+/* Where a request comes from and where it goes, whatever its URL and its key say. */
+struct route {
+    struct address client;
+    enum entrance entrance;
+    enum route_kind kind;
+    struct destination destination;
+};
+
+struct request {
+    int references; /* all on one worker */
+    struct fetch_context *context;
+    struct lease *lease;
+    const struct snapshot *snapshot;
+    const struct settings *settings;
+
+    /* The first steps of its transaction set these, and they never change after that. */
+    struct route route;
+    struct http_url url;
+    struct slice url_text, key;
+    struct matched_rules rules; /* as far as they do not depend on the content type */
+    struct http_directives directives;
+    bool has_body, wants_upgrade;
+
+    struct buffer text, url_buffer, key_buffer;
+    struct http_head head;
+};
+
+/* It has no method, target or fields until it is parsed. */
+struct request *request_create(struct fetch_context *context);
+struct request *request_hold(struct request *request);
+void request_release(struct request *request);
+void request_destroy_spares(struct fetch_context *context);
+
+/* Copies `text`, which is one head in the syntax of HTTP/1. */
+bool request_parse(struct request *request, struct slice text, struct http_fault *fault);
+
+struct matched_rules request_match_rules(const struct request *request, struct slice content_type);
+
+static inline bool request_may_contact_origin(const struct request *request)
+{
+    return !*request->context->offline && !request->directives.only_if_cached;
+}
+
+/* How long one wait for the disk may take before the request does without it. */
+static inline int64_t request_disk_patience(const struct request *request)
+{
+    return MIN(request->settings->timeouts.collapse, request->settings->timeouts.stall);
+}
+
+/* Writes a Via line for a message that arrived as this head did; NULL stands for HTTP/1.1. */
+void request_write_via(const struct request *request, struct buffer *output,
+                       const struct http_head *arrival);
+/* Writes the request's own Via lines, and then this proxy's. */
+void request_write_via_chain(const struct request *request, struct buffer *output);

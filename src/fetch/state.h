@@ -1,0 +1,67 @@
+/* The inside of a fetch, for the files of this folder only. */
+#pragma once
+
+#include "cache/fill.h"
+#include "fetch/fetch.h"
+
+/* Each step returns the next, which may be itself. */
+enum step {
+    STEP_WAIT, /* not a step: the same one runs again when the fetch is woken */
+    STEP_SEND,
+    STEP_RECEIVE_HEAD,
+    STEP_RECEIVE_BODY,
+    STEP_FINISH_UPLOAD, /* after a response that has ended before its request */
+    STEP_END,
+};
+
+/* What starts afresh when the request is sent in another form, or sent on after a redirect. */
+struct attempt {
+    bool is_conditional; /* it carries the known response's validators in place of the client's */
+    bool is_widened;     /* its Range was rounded out to whole blocks */
+    bool is_accepted;    /* the origin has said yes, so it still wants the rest of an upload */
+    size_t withheld;     /* the last bytes, which are in the fill's room until the body has ended */
+};
+
+/* Where redirects have led. */
+struct trail {
+    struct http_url url;
+    int redirects;
+    bool is_foreign;  /* it has left the request's origin */
+    bool is_personal; /* a redirect may have depended on the client's credentials */
+};
+
+struct fetch {
+    struct link link;
+    struct fetch_context *context;
+    enum step step;
+    struct task task;
+    struct deadline deadline;
+
+    enum fetch_purpose purpose;
+    struct request *request;
+    struct fetch_owner *owner;
+    bool in_background, has_posted;
+    struct stored known;
+    struct cache_lock *lock;
+    struct fill *fill;
+    uint64_t epoch;
+    int64_t began, paused_since; /* by clock_steady(); a pause moves `began` forward */
+
+    struct trail trail;
+    struct address source;               /* by which access rules will judge hits */
+    bool unconditional, has_exact_range; /* lessons of earlier attempts */
+    struct attempt attempt;
+    struct upstream_request sent;
+
+    /* These are kept from one fetch to the next. */
+    struct upstream *upstream;
+    struct buffer fields, location, redirect_vary;
+};
+
+/* send.c */
+enum step fetch_send(struct fetch *fetch);
+
+/* receive.c */
+enum step fetch_receive_head(struct fetch *fetch);
+enum step fetch_receive_body(struct fetch *fetch);
+enum step fetch_finish_upload(struct fetch *fetch);

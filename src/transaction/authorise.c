@@ -1,0 +1,60 @@
+/* The checks that come before anything is looked up or fetched. */
+#include "transaction/state.h"
+
+enum step step_check_client(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    const struct route *route = &request->route;
+    const struct access_settings *access = &request->settings->access;
+    bool is_for_us = route->kind == ROUTE_LOCAL || request->head.method == HTTP_METHOD_PURGE;
+
+    if (!network_list_contains(&access->clients, &route->client) &&
+        !(is_for_us && network_list_contains(&access->admins, &route->client)))
+        return FAIL(transaction, PROBLEM_DENIED, 403,
+                    "Denied by access.clients, which does not list %s.",
+                    address_format(&route->client).text);
+    if (http_has(&request->head, HTTP_VIA) &&
+        http_came_through(&request->head, request->context->pseudonym))
+        return FAIL(transaction, PROBLEM_BAD_REQUEST, 508,
+                    "The request is in a loop: it has been through this proxy already.");
+    return route->kind == ROUTE_LOCAL ? STEP_OWN_PAGE : STEP_AUTHENTICATE;
+}
+
+enum step step_authenticate(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    struct passwords *passwords = request->snapshot->passwords;
+
+    if (passwords == NULL || request->route.entrance != ENTRANCE_PROXY)
+        return STEP_AUTHORISE;
+    switch (passwords_check(passwords, &transaction->password,
+                            http_value(&request->head, HTTP_PROXY_AUTHORIZATION),
+                            transaction->transport->wake)) {
+    case PASSWORD_RIGHT:
+        return STEP_AUTHORISE;
+    case PASSWORD_PENDING:
+        return wait_up_to(transaction, FOR_OTHERS, timeouts_of(transaction)->request,
+                          STEP_TIMED_OUT);
+    case PASSWORD_BUSY:
+        return FAIL(transaction, PROBLEM_DENIED, 503, "Too many passwords are being checked.");
+    default:
+        return FAIL(transaction, PROBLEM_DENIED, 407,
+                    "Denied by access.password_file: this proxy needs a user name and password.");
+    }
+}
+
+/* By name only. The address is judged when it is dialled, or by where a hit came from. */
+enum step step_authorise(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    const struct route *route = &request->route;
+    const struct grant *inspection = transaction->transport->inspection;
+
+    if (!acl_allows_name(&request->snapshot->acl, &route->client, &route->destination,
+                         &transaction->problem))
+        return STEP_ERROR;
+    if (inspection != NULL && inspection->is_revoked)
+        return FAIL(transaction, PROBLEM_DENIED, 403,
+                    "The CONNECT that opened this connection is no longer allowed.");
+    return route->kind == ROUTE_TUNNEL ? STEP_CONNECT : STEP_KEY;
+}

@@ -1,0 +1,66 @@
+/* Sending the response: its head, and then the body as the source gives it. */
+#include "transaction/await.h"
+#include "transaction/head.h"
+
+enum step step_send_head(struct transaction *transaction)
+{
+    head_send_of_source(transaction);
+    return STEP_SEND_BODY;
+}
+
+static enum step after_sending(struct transaction *transaction, ssize_t count)
+{
+    if (count < 0)
+        return await_client(transaction, count);
+    source_advance(&transaction->source, (size_t)count);
+    deadline_clear(&transaction->deadline);
+    return STEP_SEND_BODY;
+}
+
+enum step step_send_body(struct transaction *transaction)
+{
+    struct transport *transport = transaction->transport;
+    struct source *source = &transaction->source;
+    struct piece piece = {0};
+
+    ENSURE(head_is_sent(transaction));
+    switch (source_next(source, &piece)) {
+    case READ_BYTES:
+        return after_sending(transaction, transport->methods->send_body(transport, piece.bytes));
+    case READ_LOAN:
+        return after_sending(transaction, transport->methods->send_file(transport, piece.loan));
+    case READ_END:
+        transport->methods->end_body(transport);
+        return STEP_FINISH;
+    case READ_WAIT:
+        return reader_waits_for_disk(&source->reader) ? await_disk(transaction, STEP_SEND_BODY)
+                                                      : await_origin(transaction);
+    case READ_MISSING:
+        return STEP_FILL_RANGE;
+    case READ_DENIED:
+        source_begin_bypass(source, origin_may_stand_in(transaction));
+        return STEP_SEND_BODY;
+    default:
+        return STEP_LOSE_BODY;
+    }
+}
+
+enum step step_finish(struct transaction *transaction)
+{
+    int outcome = transaction->transport->methods->flush(transaction->transport);
+
+    if (outcome != 0)
+        return await_client(transaction, outcome);
+    deadline_clear(&transaction->deadline);
+    /* The origin may have answered early and still be reading. Its fetch has a time limit. */
+    return transaction->fetch.fetch != NULL && transaction->fetch.upload != NULL ? STEP_WAIT
+                                                                                 : STEP_DONE;
+}
+
+/* The client gets what there is, and then an end that shows it to be too early. */
+enum step step_break_off(struct transaction *transaction)
+{
+    int outcome = transaction->transport->methods->flush(transaction->transport);
+
+    return outcome != 0 ? await_client(transaction, outcome) : STEP_BROKEN;
+}

@@ -1,0 +1,91 @@
+/* A transaction's own fetch, and what it does with the result. */
+#include "transaction/await.h"
+
+enum step step_pass(struct transaction *transaction)
+{
+    ENSURE(transaction->lookup.found.object == NULL);
+    if (!request_may_contact_origin(transaction->request))
+        return STEP_ONLY_CACHED;
+    transaction->report.result = RESULT_MISS;
+    fetch_start(
+        &(struct fetch_order){FETCH_RELAY, transaction->request, .owner = &transaction->fetch});
+    return STEP_AWAIT_FETCH;
+}
+
+enum step step_only_cached(struct transaction *transaction)
+{
+    bool offline = *transaction->request->context->offline;
+
+    transaction->cache_status =
+        (struct cache_status){.detail = offline ? "offline" : "only-if-cached"};
+    transaction->report.result = RESULT_MISS;
+    return FAIL(transaction, PROBLEM_UNREACHABLE, 504,
+                "The cache cannot answer this request, and %s.",
+                offline ? "Larder is offline" : "the request says only-if-cached");
+}
+
+static enum step serve_stale(struct transaction *transaction)
+{
+    transaction->cache_status.detail = "stale-if-error";
+    transaction->report.result = RESULT_REFRESH_FAILED_STALE;
+    return STEP_HIT;
+}
+
+static enum step take_problem(struct transaction *transaction)
+{
+    const struct response *stale = transaction->lookup.found.response;
+    struct problem *problem = &transaction->problem;
+
+    *problem = transaction->fetch.problem;
+    if (stale == NULL || problem->kind == PROBLEM_DENIED)
+        return STEP_ERROR;
+    if (problem->kind == PROBLEM_UNREACHABLE) {
+        if (http_may_replace_error(&stale->freshness, &transaction->request->directives, 0,
+                                   clock_wall()))
+            return serve_stale(transaction);
+        /* RFC 9111 section 5.2.2.2 asks for 504 when validation is a must and cannot be done. */
+        problem->status = 504;
+    }
+    transaction->report.result = RESULT_REFRESH_FAILED_ERROR;
+    return STEP_ERROR;
+}
+
+static enum step take_confirmed(struct transaction *transaction, struct stored confirmed)
+{
+    stored_release(&transaction->lookup.found);
+    transaction->lookup.found = stored_hold(confirmed);
+    transaction->report.result = RESULT_REFRESH_UNMODIFIED;
+    return STEP_HIT;
+}
+
+static enum step take_arriving(struct transaction *transaction, const struct fetch_result *result)
+{
+    if (result->kind == FETCHED_RELAY && result->status >= 500 &&
+        transaction->lookup.found.object != NULL)
+        transaction->report.result = RESULT_REFRESH_FAILED_ERROR;
+    lookup_close(&transaction->lookup);
+    transaction->cache_status.stored = result->is_being_stored;
+    source_open_fetched(&transaction->source, &transaction->request->head, result);
+    return STEP_SEND_HEAD;
+}
+
+enum step step_await_fetch(struct transaction *transaction)
+{
+    const struct fetch_result *result = collect_result(transaction);
+
+    if (result == NULL)
+        return await_origin(transaction);
+    switch (result->kind) {
+    case FETCHED_PROBLEM:
+        return take_problem(transaction);
+    case FETCHED_ERROR:
+        return serve_stale(transaction);
+    case FETCHED_CONFIRMED:
+        return take_confirmed(transaction, result->stored);
+    case FETCHED_UPGRADE:
+        return STEP_UPGRADE;
+    default:
+        ENSURE(result->kind == FETCHED_NEW || result->kind == FETCHED_RELAY);
+        return take_arriving(transaction, result);
+    }
+}

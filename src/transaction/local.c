@@ -1,0 +1,100 @@
+/* Requests that the daemon answers itself. */
+#include "transaction/head.h"
+
+#include "cache/purge.h"
+
+static bool names_another_port(const struct http_head *head, uint16_t own_port)
+{
+    struct http_url url = {0};
+    struct http_fault fault;
+
+    return http_parse_authority(http_value(head, HTTP_HOST), 80, &url, &fault) &&
+           url.port != own_port;
+}
+
+static enum step send_page(struct transaction *transaction, int status, struct slice fields,
+                           struct slice body)
+{
+    transaction->report.result = status == 403 ? RESULT_DENIED : RESULT_LOCAL;
+    buffer_append(&transaction->source.text, body);
+    head_send_of_page(transaction, status, fields);
+    return STEP_SEND_BODY;
+}
+
+static enum step refuse_to_stand_in(struct transaction *transaction, struct slice refusal)
+{
+    return FAIL(transaction, PROBLEM_BAD_REQUEST, 400,
+                "This is a proxy, and the request does not give a whole URL. Set this address as "
+                "the client's HTTP proxy; it cannot stand in for a web server. If you meant the "
+                "proxy's own page: %.*s",
+                SLICE_PRINT(refusal));
+}
+
+enum step step_own_page(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    const struct transport *transport = transaction->transport;
+    const struct site *site = &transaction->context->site;
+    struct site_request asked = {request->snapshot, &request->head, request->route.client,
+                                 transport->methods->local_endpoint(transport)};
+    struct site_reply reply = {0};
+
+    /* The port is looked at only afterwards, since a port mapping or a balancer changes it too. */
+    site->serve(site->owner, &asked, &reply);
+
+    struct slice body = buffer_slice(&reply.body);
+    enum step next = reply.status >= 400 && names_another_port(&request->head, asked.local.port)
+                         ? refuse_to_stand_in(transaction, slice_cut(&body, '\n'))
+                         : send_page(transaction, reply.status, buffer_slice(&reply.fields), body);
+    buffer_free(&reply.fields);
+    buffer_free(&reply.body);
+    return next;
+}
+
+enum step step_purge(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    int64_t count;
+
+    /* What a proxy further down has passed on comes from its address, not from an administrator. */
+    if (!network_list_contains(&request->settings->access.admins, &request->route.client) ||
+        http_has(&request->head, HTTP_VIA))
+        return FAIL(transaction, PROBLEM_DENIED, 403,
+                    "Denied by access.admins: PURGE must come straight from an administrator.");
+    transaction->report.result = RESULT_LOCAL;
+    if (transaction->purge == NULL)
+        transaction->purge =
+            purge_start(request->context->cache, request->key, transaction->transport->wake);
+    if (!purge_is_done(transaction->purge, &count))
+        return wait_up_to(transaction, FOR_DISK, timeouts_of(transaction)->response,
+                          STEP_TIMED_OUT);
+    if (count < 0)
+        return FAIL(transaction, PROBLEM_UNREACHABLE, 503,
+                    "The URL was purged, but the disk would not confirm it.");
+    return send_page(transaction, count > 0 ? 200 : 404, SLICE("Content-Type: text/plain\r\n"),
+                     count > 0 ? SLICE("Purged.\n") : SLICE("Not in the cache.\n"));
+}
+
+/* RFC 9110 section 7.6.2. Reflecting a TRACE could show credentials to a script. */
+enum step step_last_hop(struct transaction *transaction)
+{
+    bool is_options = transaction->request->head.method == HTTP_METHOD_OPTIONS;
+
+    return send_page(transaction, is_options ? 200 : 501, SLICE(""), SLICE(""));
+}
+
+enum step step_error(struct transaction *transaction)
+{
+    const struct problem *problem = &transaction->problem;
+    struct report *report = &transaction->report;
+
+    if (problem->kind == PROBLEM_DENIED)
+        report->result = RESULT_DENIED;
+    report->error_page = true;
+    report->timed_out = problem->status == 408;
+    report->time_saved = 0;
+    source_close(&transaction->source);
+    problem_write_page(&transaction->source.text, problem, transaction->request->url_text);
+    head_send_of_problem(transaction);
+    return STEP_SEND_BODY;
+}

@@ -1,0 +1,190 @@
+/* What the cache has for a request, or will have when another request's fetch answers. */
+#include "transaction/state.h"
+
+#include "cache/fill.h"
+
+static void open_lookup(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+
+    lookup_open(&transaction->lookup, request->context->cache_handle, request->key, &request->head,
+                transaction->transport->wake);
+}
+
+enum step step_look_up(struct transaction *transaction)
+{
+    open_lookup(transaction);
+    return STEP_AWAIT_LOOKUP;
+}
+
+enum step step_await_lookup(struct transaction *transaction)
+{
+    enum lookup_status status = lookup_run(&transaction->lookup);
+
+    /* A disk that takes this long is no better than none. */
+    if (status == LOOKUP_PENDING)
+        return wait_up_to(transaction, FOR_DISK, request_disk_patience(transaction->request),
+                          STEP_RESTART);
+    return status == LOOKUP_FOUND ? STEP_CHECK_FRESHNESS : STEP_MISS;
+}
+
+/* Returns false if this request may not have the response at all, however fresh. */
+static bool check_reuse(const struct request *request, const struct response *response,
+                        enum http_reuse *reuse)
+{
+    struct matched_rules rules = request_match_rules(request, response->content_type);
+    struct problem problem;
+
+    *reuse = http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
+                              clock_wall());
+    /* A client may not have from the cache what it could not fetch. */
+    return !rules.overrides.never_store &&
+           acl_allows(&request->snapshot->acl, &request->route.client, &request->route.destination,
+                      &response->parts.source, &problem);
+}
+
+/*
+ * Whoever tries again after a download has hung must not be joined to the same connection. What
+ * has come so far is of use only if the rest can be fetched by itself.
+ */
+static bool has_hung_for_good(const struct request *request, struct object *object)
+{
+    return request_may_contact_origin(request) &&
+           object_skip_hung_fills(object, request->settings->timeouts.collapse) &&
+           !object_is_joinable(object);
+}
+
+/* The fetch outlives this request, and no other begins while it has the lock. */
+static void revalidate_in_background(struct transaction *transaction)
+{
+    struct cache_lock_wish wish = {.may_lead = true, .only_one = true};
+    struct cache_lock *lock;
+
+    if (request_may_contact_origin(transaction->request) &&
+        cache_lock_take(&transaction->lookup, wish, &lock) == CACHE_LOCK_TAKEN)
+        fetch_start(&(struct fetch_order){FETCH_STORE, transaction->request,
+                                          transaction->lookup.found, .lock = lock});
+}
+
+static enum step serve(struct transaction *transaction, enum result result, const char *detail)
+{
+    transaction->report.result = result;
+    transaction->cache_status = (struct cache_status){.detail = detail};
+    return STEP_HIT;
+}
+
+static enum step go_to_origin(struct transaction *transaction, enum result result,
+                              const char *reason)
+{
+    transaction->report.result = result;
+    transaction->cache_status = (struct cache_status){.forwarded = reason};
+    return STEP_LOCK;
+}
+
+enum step step_check_freshness(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    struct stored found = transaction->lookup.found;
+    enum http_reuse reuse;
+
+    if (!check_reuse(request, found.response, &reuse) || has_hung_for_good(request, found.object)) {
+        transaction->lock_waits_left = 0;
+        return STEP_MISS;
+    }
+    if (reuse == HTTP_REUSE_FRESH)
+        return serve(transaction, RESULT_HIT, NULL);
+    if (*request->context->offline)
+        return serve(transaction, RESULT_OFFLINE_HIT, "offline");
+    switch (reuse) {
+    case HTTP_REUSE_AND_VALIDATE:
+        revalidate_in_background(transaction);
+        return serve(transaction, RESULT_STALE_HIT, "stale-while-revalidate");
+    case HTTP_REUSE_STALE:
+        return serve(transaction, RESULT_STALE_HIT, NULL);
+    case HTTP_VALIDATE_STALE:
+        return go_to_origin(transaction, RESULT_REFRESH_MODIFIED, "stale");
+    default:
+        return go_to_origin(transaction, RESULT_CLIENT_REFRESH_MISS, "request");
+    }
+}
+
+/* What is stored has proved of no use to this request, which now goes to the origin by itself. */
+enum step step_restart(struct transaction *transaction)
+{
+    ENSURE(!head_is_sent(transaction));
+    source_close(&transaction->source);
+    open_lookup(transaction);
+    transaction->lock_waits_left = 0;
+    transaction->report.time_saved = 0;
+    return STEP_MISS;
+}
+
+enum step step_miss(struct transaction *transaction)
+{
+    stored_release(&transaction->lookup.found);
+    return go_to_origin(transaction, RESULT_MISS,
+                        transaction->lookup.other_variants ? "vary-miss" : "uri-miss");
+}
+
+/* Others wait only for a request whose response is likely to be of use to them. */
+static bool may_lead(const struct request *request, const struct response *stale)
+{
+    bool is_conditional = http_has(&request->head, HTTP_IF_NONE_MATCH) ||
+                          http_has(&request->head, HTTP_IF_MODIFIED_SINCE);
+
+    return request->head.method == HTTP_METHOD_GET && !request->directives.no_store &&
+           !request->rules.overrides.never_store &&
+           (!is_conditional || (stale != NULL && stale->freshness.has_validator));
+}
+
+enum step step_lock(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    struct lookup *lookup = &transaction->lookup;
+    struct cache_lock_wish wish = {.may_lead = may_lead(request, lookup->found.response),
+                                   .may_wait = transaction->lock_waits_left-- > 0 &&
+                                               !request->directives.no_cache};
+    struct cache_lock *lock;
+
+    if (!request_may_contact_origin(request))
+        return STEP_ONLY_CACHED;
+    switch (cache_lock_take(lookup, wish, &lock)) {
+    case CACHE_LOCK_WAITING:
+        return STEP_AWAIT_LOCK;
+    case CACHE_LOCK_OUTDATED:
+        return STEP_LOOK_UP;
+    default:
+        fetch_start(&(struct fetch_order){FETCH_STORE, request, lookup->found, .lock = lock,
+                                          .owner = &transaction->fetch});
+        return STEP_AWAIT_FETCH;
+    }
+}
+
+static enum step stop_waiting(struct transaction *transaction)
+{
+    transaction->lock_waits_left = 0;
+    return STEP_LOOK_UP;
+}
+
+enum step step_await_lock(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    struct lookup *lookup = &transaction->lookup;
+    enum lookup_status status = cache_lock_collect(lookup);
+    enum http_reuse reuse;
+
+    if (status == LOOKUP_PENDING && !deadline_has_passed(&transaction->deadline, FOR_OTHERS,
+                                                         timeouts_of(transaction)->collapse))
+        return STEP_WAIT;
+    if (status != LOOKUP_FOUND)
+        return stop_waiting(transaction);
+
+    /* A validation that was made for someone else says nothing of what this user would get. */
+    bool is_confirmed = lookup->shared_is_confirmed && !http_has_credentials(&request->head);
+    if (!check_reuse(request, lookup->found.response, &reuse) ||
+        (reuse != HTTP_REUSE_FRESH && !is_confirmed))
+        return transaction->report.result == RESULT_MISS ? STEP_LOOK_UP : stop_waiting(transaction);
+    transaction->report.result = RESULT_COLLAPSED_HIT;
+    transaction->cache_status.collapsed = true;
+    return STEP_HIT;
+}

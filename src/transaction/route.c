@@ -1,0 +1,116 @@
+/* What a request is for: its URL and its route, and then its key in the cache. */
+#include "transaction/state.h"
+
+static bool refuse(struct http_fault *fault, int status, const char *cause)
+{
+    *fault = (struct http_fault){status, cause};
+    return false;
+}
+
+static bool is_in_origin_form(struct slice target)
+{
+    return slice_starts_with(target, SLICE("/")) || slice_equals(target, SLICE("*"));
+}
+
+static bool names_inspected_host(struct slice authority, const struct http_url *inspected,
+                                 struct http_url *url, struct http_fault *fault)
+{
+    if (!http_parse_authority(authority, inspected->port, url, fault))
+        return false;
+    if (!slice_equals_caseless(url->host, inspected->host) || url->port != inspected->port)
+        return refuse(fault, 421, "its Host is not the host that CONNECT named");
+    return true;
+}
+
+static bool read_inspected_target(struct request *request, const struct http_url *inspected,
+                                  struct http_fault *fault)
+{
+    const struct http_head *head = &request->head;
+    struct http_url *url = &request->url;
+    struct slice host =
+        http_has(head, HTTP_HOST) ? http_value(head, HTTP_HOST) : inspected->authority;
+
+    request->route.entrance = ENTRANCE_INSPECTED;
+    if (head->method == HTTP_METHOD_CONNECT)
+        return refuse(fault, 400, "it is a CONNECT inside a connection that CONNECT opened");
+    if (!is_in_origin_form(head->target)) {
+        if (!http_parse_url(head->target, url, fault))
+            return false;
+        if (!http_same_origin(url, inspected))
+            return refuse(fault, 421, "its URL is not on the host that CONNECT named");
+    } else if (!http_parse_path(head->target, url, fault)) {
+        return false;
+    }
+    url->secure = true;
+    return names_inspected_host(host, inspected, url, fault);
+}
+
+static bool read_target(struct request *request, struct http_fault *fault)
+{
+    const struct http_head *head = &request->head;
+
+    if (head->method == HTTP_METHOD_CONNECT) {
+        request->route.kind = ROUTE_TUNNEL;
+        return http_parse_authority(head->target, 0, &request->url, fault);
+    }
+    if (is_in_origin_form(head->target)) {
+        request->route.kind = ROUTE_LOCAL;
+        return http_parse_path(head->target, &request->url, fault);
+    }
+    return http_parse_url(head->target, &request->url, fault) &&
+           http_unwrap_https(&request->url, fault);
+}
+
+enum step step_route(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    const struct grant *inspection = transaction->transport->inspection;
+    struct http_fault fault;
+
+    if (!(inspection != NULL ? read_inspected_target(request, &inspection->target, &fault)
+                             : read_target(request, &fault))) {
+        problem_of_request(&transaction->problem, &fault);
+        return STEP_ERROR;
+    }
+    if (request->route.kind == ROUTE_ORIGIN) {
+        rules_settle_url(&request->settings->cache, &request->url, &request->url_buffer,
+                         &request->rules);
+        request->url_text = buffer_slice(&request->url_buffer);
+    }
+    request->route.destination = destination_of(&request->url);
+    request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
+    return STEP_CHECK_CLIENT;
+}
+
+/* Returns Cache-Status's reason for leaving the cache out, or NULL. */
+static const char *reason_to_pass(const struct request *request)
+{
+    const struct http_head *head = &request->head;
+
+    if (head->method != HTTP_METHOD_GET && head->method != HTTP_METHOD_HEAD)
+        return "method";
+    /* RFC 9111 section 4.3.2 leaves these preconditions to the origin. */
+    if (request->has_body || request->wants_upgrade || http_has(head, HTTP_IF_MATCH) ||
+        http_has(head, HTTP_IF_UNMODIFIED_SINCE))
+        return "bypass";
+    return NULL;
+}
+
+enum step step_key(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    int64_t hops;
+
+    ENSURE(request->route.kind == ROUTE_ORIGIN);
+    http_read_request_directives(&request->head, &request->directives);
+    rules_write_key(&request->settings->cache, &request->url, request->url_text,
+                    &request->key_buffer);
+    request->key = buffer_slice(&request->key_buffer);
+
+    if (request->head.method == HTTP_METHOD_PURGE)
+        return STEP_PURGE;
+    if (http_max_forwards(&request->head, &hops) && hops == 0)
+        return STEP_LAST_HOP;
+    transaction->cache_status.forwarded = reason_to_pass(request);
+    return transaction->cache_status.forwarded != NULL ? STEP_PASS : STEP_LOOK_UP;
+}

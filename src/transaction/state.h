@@ -1,0 +1,79 @@
+/* The inside of a transaction, for the files of this folder only. */
+#pragma once
+
+#include "fetch/fetch.h"
+#include "transaction/source.h"
+#include "transaction/steps.h"
+#include "transaction/transaction.h"
+
+/* What Cache-Status (RFC 9211) will say. */
+struct cache_status {
+    const char *forwarded; /* why; NULL for a hit */
+    int forward_status;
+    bool stored, collapsed;
+    const char *detail;
+};
+
+struct transaction {
+    struct transaction_context *context;
+    struct transport *transport;
+    struct request *request;
+    enum step step;
+    int64_t began; /* by clock_steady() */
+
+    /* What the client and the log are told of it. */
+    struct cache_status cache_status;
+    struct report report;
+
+    /* Each of these belongs to the steps of one file. */
+    struct password_check password; /* authorise.c */
+    struct lookup lookup;           /* lookup.c */
+    int lock_waits_left;
+    int64_t filled_at; /* range_fill.c: the position of the last range fill, and how many it had */
+    int fills;
+    struct purge *purge; /* local.c */
+    struct dial *dial;   /* connect.c */
+    struct connection *origin;
+    int64_t sent_when_blocked; /* deliver.c */
+
+    /* These are not cleared, and keep their buffers from one transaction to the next. */
+    struct deadline deadline;
+    struct fetch_owner fetch;
+    struct source source;
+    struct buffer head, content_type; /* head.c */
+    struct problem problem;           /* for STEP_ERROR */
+};
+
+/* Reasons to wait, of which each has its own time limit. */
+enum {
+    FOR_CLIENT = 1,
+    FOR_DISK,
+    FOR_OTHERS,
+};
+
+/* Waits for at most `limit`, counted from the first wait in a row for this reason. */
+static inline enum step wait_up_to(struct transaction *transaction, int reason, int64_t limit,
+                                   enum step then)
+{
+    return deadline_has_passed(&transaction->deadline, reason, limit) ? then : STEP_WAIT;
+}
+
+static inline const struct timeout_settings *timeouts_of(const struct transaction *transaction)
+{
+    return &transaction->request->settings->timeouts;
+}
+
+static inline bool head_is_sent(const struct transaction *transaction)
+{
+    return transaction->report.status != 0;
+}
+
+/* Sets the problem, as problem_set() does, and leads to the error page. */
+#define FAIL(transaction, ...) (problem_set(&(transaction)->problem, __VA_ARGS__), STEP_ERROR)
+
+/* Whether it is worth asking the origin for bytes that are stored. */
+static inline bool origin_may_stand_in(const struct transaction *transaction)
+{
+    return request_may_contact_origin(transaction->request) &&
+           transaction->report.result != RESULT_REFRESH_FAILED_STALE;
+}

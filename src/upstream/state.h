@@ -1,0 +1,64 @@
+/* The inside of an upstream request, and the interface that each version of HTTP implements. */
+#pragma once
+
+#include "http/body.h"
+#include "upstream/upstream.h"
+
+/* Why a protocol has returned UPSTREAM_FAILED. */
+enum upstream_fault {
+    FAULT_CONNECTION_LOST, /* `cause` is how, or NULL if the other side closed it */
+    FAULT_BAD_RESPONSE,    /* `cause` is why */
+    FAULT_FINAL,           /* the problem is already set */
+};
+
+/* The last three have the meaning of the upstream functions of the same name. */
+struct upstream_protocol {
+    void (*begin)(struct upstream *upstream);
+    void (*end)(struct upstream *upstream, bool may_reuse);
+    enum upstream_status (*send)(struct upstream *upstream);
+    enum upstream_status (*read_head)(struct upstream *upstream, struct http_head *head);
+    enum upstream_status (*read_body)(struct upstream *upstream, char *data, size_t size,
+                                      size_t *count);
+};
+
+extern const struct upstream_protocol upstream_http1;
+
+struct http1_progress {
+    bool has_queued_body; /* all of it is in `output`, or has gone */
+    bool keep_alive;      /* after the final response */
+    size_t scanned;
+    struct http_body body;
+};
+
+/* What starts afresh when the request is sent again. */
+struct attempt {
+    struct dial *dial;
+    struct hop hop;
+    const struct upstream_protocol *protocol; /* NULL until there is a connection */
+    bool has_failed;
+    bool has_heard; /* some of a response */
+    int interim_count;
+    enum upstream_fault fault;
+    const char *cause;
+    struct http1_progress http1;
+};
+
+struct upstream {
+    struct dialer *dialer;
+    void (*ready)(void *owner);
+    void *owner;
+
+    const struct upstream_request *request; /* NULL between requests */
+    size_t parents_lost;
+    struct attempt attempt;
+    struct buffer input, output;
+    struct upstream_progress progress;
+};
+
+static inline enum upstream_status upstream_fail(struct upstream *upstream,
+                                                 enum upstream_fault fault, const char *cause)
+{
+    upstream->attempt.fault = fault;
+    upstream->attempt.cause = cause;
+    return UPSTREAM_FAILED;
+}

@@ -1,0 +1,214 @@
+#include "upstream/state.h"
+
+#include "base/clock.h"
+#include "base/counters.h"
+#include "base/spares.h"
+
+#define INTERIM_LIMIT 1000
+#define SPARE_INPUT_LIMIT (64 * KIB)
+#define SPARE_OUTPUT_LIMIT (4 * KIB)
+
+struct upstream *upstream_create(struct dialer *dialer, void (*ready)(void *owner), void *owner)
+{
+    struct upstream *upstream = allocate(sizeof *upstream);
+
+    upstream->dialer = dialer;
+    upstream->ready = ready;
+    upstream->owner = owner;
+    return upstream;
+}
+
+void upstream_destroy(struct upstream *upstream)
+{
+    ENSURE(upstream->request == NULL);
+    buffer_free(&upstream->input);
+    buffer_free(&upstream->output);
+    free(upstream);
+}
+
+static bool is_repeatable(const struct upstream_request *request)
+{
+    return http_method_is_idempotent(request->head->method) && !request->has_body;
+}
+
+static void begin_request(struct upstream *upstream)
+{
+    struct attempt *attempt = &upstream->attempt;
+
+    upstream->progress.phase = UPSTREAM_SENDING;
+    upstream->progress.peer = attempt->hop.peer;
+    upstream->progress.through_parent = attempt->hop.through_parent;
+    upstream->progress.request_time = clock_wall();
+    attempt->protocol = &upstream_http1;
+    attempt->protocol->begin(upstream);
+    counter_add(COUNTER_ORIGIN_REQUESTS, 1);
+}
+
+static void dialled(void *owner, const struct hop *hop, const struct problem *problem)
+{
+    struct upstream *upstream = owner;
+
+    upstream->attempt.dial = NULL;
+    if (hop != NULL) {
+        upstream->attempt.hop = *hop;
+        begin_request(upstream);
+    } else {
+        upstream->attempt.has_failed = true;
+        upstream->progress.problem = *problem;
+    }
+    upstream->ready(upstream->owner);
+}
+
+static void begin_attempt(struct upstream *upstream, bool may_use_pool)
+{
+    const struct dial_order *order = &upstream->request->order;
+
+    memset(&upstream->progress, 0, offsetof(struct upstream_progress, problem));
+    if (may_use_pool && dial_reuse(upstream->dialer, order, &upstream->attempt.hop))
+        begin_request(upstream);
+    else
+        upstream->attempt.dial = dial_start(upstream->dialer, order, dialled, upstream);
+}
+
+static void end_attempt(struct upstream *upstream, bool may_reuse)
+{
+    if (upstream->attempt.dial != NULL)
+        dial_cancel(upstream->attempt.dial);
+    if (upstream->attempt.protocol != NULL)
+        upstream->attempt.protocol->end(upstream, may_reuse);
+    upstream->attempt = (struct attempt){0};
+    buffer_recycle(&upstream->input, SPARE_INPUT_LIMIT);
+    buffer_recycle(&upstream->output, SPARE_OUTPUT_LIMIT);
+}
+
+void upstream_start(struct upstream *upstream, const struct upstream_request *request)
+{
+    ENSURE(upstream->request == NULL);
+    upstream->request = request;
+    upstream->parents_lost = 0;
+    /* An idle connection may be closing just now, so only what can be sent again may use one. */
+    begin_attempt(upstream, is_repeatable(request));
+}
+
+void upstream_stop(struct upstream *upstream, bool may_reuse)
+{
+    if (upstream->request != NULL)
+        end_attempt(upstream, may_reuse);
+    upstream->request = NULL;
+}
+
+const struct upstream_progress *upstream_progress(const struct upstream *upstream)
+{
+    return &upstream->progress;
+}
+
+static enum upstream_status try_a_new_connection(struct upstream *upstream)
+{
+    end_attempt(upstream, false);
+    begin_attempt(upstream, false);
+    return UPSTREAM_MOVED;
+}
+
+static enum upstream_status refuse_response(struct upstream *upstream, const char *cause)
+{
+    problem_of_response(&upstream->progress.problem, upstream->request->url->host, cause);
+    return UPSTREAM_FAILED;
+}
+
+static enum upstream_status lose_parent(struct upstream *upstream, const char *cause)
+{
+    const struct upstream_request *request = upstream->request;
+    const struct hop *hop = &upstream->attempt.hop;
+
+    dial_note_relay(upstream->dialer, &request->order, hop, cause);
+    if (is_repeatable(request) &&
+        ++upstream->parents_lost < request->order.snapshot->settings->parent_count)
+        return try_a_new_connection(upstream);
+    problem_set(&upstream->progress.problem, PROBLEM_UNREACHABLE, 502,
+                "The parent proxy %s port %d did not answer: %s.", hop->relay->host,
+                hop->relay->port, cause);
+    return UPSTREAM_FAILED;
+}
+
+/* Tries again after a protocol's failure, or puts it into words. */
+static enum upstream_status recover(struct upstream *upstream)
+{
+    const struct attempt *attempt = &upstream->attempt;
+    const char *cause = attempt->cause;
+
+    if (attempt->fault == FAULT_FINAL)
+        return UPSTREAM_FAILED;
+    if (attempt->fault == FAULT_BAD_RESPONSE)
+        return refuse_response(upstream, cause);
+    if (attempt->hop.reused && !attempt->has_heard)
+        return try_a_new_connection(upstream);
+    if (attempt->hop.relay != NULL && !attempt->has_heard)
+        return lose_parent(upstream, cause != NULL ? cause : "it closed the connection");
+    problem_set(&upstream->progress.problem, PROBLEM_UNREACHABLE, 502,
+                "The connection to %.*s was closed before the response had come (%s).",
+                SLICE_PRINT(upstream->request->url->host),
+                cause != NULL ? cause : "by the other side");
+    return UPSTREAM_FAILED;
+}
+
+enum upstream_status upstream_send(struct upstream *upstream)
+{
+    enum upstream_phase phase = upstream->progress.phase;
+
+    if (phase != UPSTREAM_SENDING && phase != UPSTREAM_AWAITING_UPLOAD)
+        return UPSTREAM_WAIT;
+    return upstream->attempt.protocol->send(upstream);
+}
+
+static enum upstream_status check_head(struct upstream *upstream, const struct http_head *head)
+{
+    const struct upstream_request *request = upstream->request;
+    struct attempt *attempt = &upstream->attempt;
+
+    if (attempt->hop.relay != NULL)
+        dial_note_relay(upstream->dialer, &request->order, &attempt->hop, NULL);
+    if (head->status == 101 && (!request->wants_upgrade || !http_has(head, HTTP_UPGRADE) ||
+                                upstream->progress.phase != UPSTREAM_SENT))
+        return refuse_response(upstream, "it switches protocols unasked");
+    if (head->status < 200 && ++attempt->interim_count > INTERIM_LIMIT)
+        return refuse_response(upstream, "it is nothing but interim responses");
+    /* Some servers announce in this way that they are closing an idle connection. */
+    if (head->status == 408 && attempt->hop.reused)
+        return try_a_new_connection(upstream);
+    if (head->status == 407 && attempt->hop.relay != NULL)
+        return refuse_response(
+            upstream, "the parent proxy wants credentials that Larder does not have (407)");
+    return UPSTREAM_DONE;
+}
+
+enum upstream_status upstream_read_head(struct upstream *upstream, struct http_head *head)
+{
+    if (upstream->attempt.protocol == NULL)
+        return upstream->attempt.has_failed ? UPSTREAM_FAILED : UPSTREAM_WAIT;
+
+    enum upstream_status status = upstream->attempt.protocol->read_head(upstream, head);
+    if (status == UPSTREAM_FAILED)
+        return recover(upstream);
+    return status == UPSTREAM_DONE ? check_head(upstream, head) : status;
+}
+
+enum upstream_status upstream_read_body(struct upstream *upstream, char *data, size_t size,
+                                        size_t *count)
+{
+    ENSURE(upstream->attempt.has_heard);
+
+    enum upstream_status status =
+        upstream->attempt.protocol->read_body(upstream, data, size, count);
+    return status == UPSTREAM_FAILED ? recover(upstream) : status;
+}
+
+struct connection *upstream_detach(struct upstream *upstream, struct buffer *early)
+{
+    struct connection *connection = upstream->attempt.hop.connection;
+
+    ENSURE(upstream->attempt.protocol == &upstream_http1);
+    buffer_append(early, buffer_slice(&upstream->input));
+    connection_set_handler(connection, NULL, NULL);
+    upstream->attempt.hop.connection = NULL;
+    return connection;
+}
