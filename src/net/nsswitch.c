@@ -77,11 +77,11 @@ static void look_up(struct job *job)
     query->found.status = translate(error, clock_steady() - began);
     if (error != 0)
         return;
+    query->found.name = name_that_answered(query, list->ai_canonname);
     for (const struct addrinfo *item = list; item != NULL; item = item->ai_next) {
         struct endpoint endpoint = endpoint_from_socket(item->ai_addr);
         answer_add(&query->found, &endpoint.address);
     }
-    query->found.name = name_that_answered(query, list->ai_canonname);
     freeaddrinfo(list);
 }
 
