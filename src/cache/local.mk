@@ -14,6 +14,7 @@ libcache_a_SOURCES = \
 	src/cache/index.c src/cache/index.h \
 	src/cache/index_file.c src/cache/index_file.h \
 	src/cache/inventory.c src/cache/inventory.h \
+	src/cache/job.h \
 	src/cache/load.c src/cache/load.h \
 	src/cache/lock.c src/cache/lock.h \
 	src/cache/lookup.c src/cache/lookup.h \

@@ -1,19 +1,19 @@
 #include "cache/lookup.h"
 
 #include "cache/index.h"
+#include "cache/job.h"
 #include "cache/load.h"
 #include "http/storage.h"
 
 /* Each try loses only to a change made at that very moment, so more are not worth making. */
 #define TRY_LIMIT 6
 
-/* A load on one of the spool's threads. Whichever of it and its look-up ends last frees it. */
+/* A load on one of the spool's threads. */
 struct lookup_read {
-    struct spool_job job;
+    struct job job;
+    struct spool_job work;
     struct cache *cache;
     struct entry_locator where;
-    /* Under the cache's lock. */
-    struct task *wake; /* NULL: abandoned */
     enum load_status status;
     struct stored stored;
 };
@@ -32,8 +32,10 @@ void lookup_open(struct lookup *lookup, struct cache_handle *handle, struct slic
     lookup->query = (struct id_query){key_hash, .any_variant = true};
 }
 
-static void free_read(struct lookup_read *read)
+static void discard_read(struct job *job)
 {
+    struct lookup_read *read = CONTAINER_OF(job, struct lookup_read, job);
+
     stored_release(&read->stored);
     free(read);
 }
@@ -42,14 +44,12 @@ void lookup_close(struct lookup *lookup)
 {
     if (lookup->handle == NULL)
         return;
-    if (lookup->read != NULL || lookup->has_waited) {
+    if (lookup->read != NULL)
+        job_release(&lookup->read->job);
+    if (lookup->has_waited) {
         struct cache *cache = lookup->handle->cache;
         pthread_mutex_lock(&cache->lock);
         link_remove(&lookup->waiting);
-        if (lookup->read != NULL && lookup->read->status == LOAD_WOULD_BLOCK)
-            lookup->read->wake = NULL;
-        else if (lookup->read != NULL)
-            free_read(lookup->read);
         pthread_mutex_unlock(&cache->lock);
         reader_close(&lookup->bookmark);
         stored_release(&lookup->shared);
@@ -58,35 +58,25 @@ void lookup_close(struct lookup *lookup)
     *lookup = (struct lookup){0};
 }
 
-static void read_on_thread(struct spool_job *job)
+static void read_on_thread(struct spool_job *work)
 {
-    struct lookup_read *read = CONTAINER_OF(job, struct lookup_read, job);
-    struct cache *cache = read->cache;
-    struct stored stored;
-    enum load_status status = load(cache, read->where, true, &stored);
+    struct lookup_read *read = CONTAINER_OF(work, struct lookup_read, work);
+    enum load_status status = load(read->cache, read->where, true, &read->stored);
 
-    pthread_mutex_lock(&cache->lock);
     read->status = status == LOAD_WOULD_BLOCK ? LOAD_FAILED : status;
-    read->stored = stored;
-    if (read->wake != NULL)
-        task_post(read->wake);
-    else
-        free_read(read);
-    pthread_mutex_unlock(&cache->lock);
+    job_finish(&read->job);
 }
 
 static enum load_status collect_read(struct lookup *lookup, struct stored *stored)
 {
     struct lookup_read *read = lookup->read;
 
-    pthread_mutex_lock(&read->cache->lock);
+    if (!read->job.done)
+        return LOAD_WOULD_BLOCK;
     enum load_status status = read->status;
-    pthread_mutex_unlock(&read->cache->lock);
-    if (status != LOAD_WOULD_BLOCK) {
-        *stored = read->stored;
-        lookup->read = NULL;
-        free(read);
-    }
+    *stored = stored_hold(read->stored);
+    lookup->read = NULL;
+    job_release(&read->job);
     return status;
 }
 
@@ -99,12 +89,11 @@ static enum load_status read_entry(struct lookup *lookup, struct entry_locator w
     lookup->loaded = true;
     if (status == LOAD_WOULD_BLOCK) {
         lookup->read = allocate(sizeof *lookup->read);
-        *lookup->read = (struct lookup_read){.job.run = read_on_thread,
+        *lookup->read = (struct lookup_read){.job = JOB(lookup->wake, discard_read),
+                                             .work.run = read_on_thread,
                                              .cache = cache,
-                                             .where = where,
-                                             .wake = lookup->wake,
-                                             .status = LOAD_WOULD_BLOCK};
-        spool_submit(cache->spool, &lookup->read->job);
+                                             .where = where};
+        spool_submit(cache->spool, &lookup->read->work);
     }
     return status;
 }

@@ -36,16 +36,15 @@ static void *run(void *owner)
     maintenance->index_loaded = true;
     pthread_cond_broadcast(&maintenance->changed);
     while (!maintenance->stopping || !list_is_empty(&maintenance->jobs)) {
+        struct link *link = list_pop(&maintenance->jobs);
         pthread_mutex_unlock(&maintenance->lock);
         maintain(cache);
-        pthread_mutex_lock(&maintenance->lock);
-
-        struct link *link = list_pop(&maintenance->jobs);
-        struct maintenance_job *job =
-            link != NULL ? CONTAINER_OF(link, struct maintenance_job, link) : NULL;
-        if (job != NULL)
+        if (link != NULL) {
+            struct maintenance_job *job = CONTAINER_OF(link, struct maintenance_job, link);
             job->run(job);
-        else if (!maintenance->stopping)
+        }
+        pthread_mutex_lock(&maintenance->lock);
+        if (link == NULL && list_is_empty(&maintenance->jobs) && !maintenance->stopping)
             condition_wait_until(&maintenance->changed, &maintenance->lock,
                                  clock_steady() + MAINTENANCE_INTERVAL);
     }

@@ -7,7 +7,6 @@
 
 struct maintenance_job {
     struct link link;
-    /* Called with the thread's lock, which it lets go of while it works. */
     void (*run)(struct maintenance_job *job);
 };
 

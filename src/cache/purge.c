@@ -2,19 +2,17 @@
 
 #include "cache/index.h"
 #include "cache/inventory.h"
+#include "cache/job.h"
 #include "cache/maintenance.h"
 
 #include <errno.h>
 #include <semaphore.h>
 
-/* Whichever of the maintenance thread and the client lets go last frees it. */
 struct purge {
-    struct maintenance_job job;
+    struct job job;
+    struct maintenance_job work;
     struct cache *cache;
     struct buffer key;
-    /* Under that thread's lock. */
-    struct task *wake; /* NULL: abandoned */
-    bool done;
     int64_t count;
 };
 
@@ -88,55 +86,41 @@ int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
     return make_deletions_last(cache) && is_indexed && !walk.unreadable ? walk.purged : -1;
 }
 
-static void free_purge(struct purge *purge)
+static void discard(struct job *job)
 {
+    struct purge *purge = CONTAINER_OF(job, struct purge, job);
+
     buffer_free(&purge->key);
     free(purge);
 }
 
-static void carry_out(struct maintenance_job *job)
+static void carry_out(struct maintenance_job *work)
 {
-    struct purge *purge = CONTAINER_OF(job, struct purge, job);
+    struct purge *purge = CONTAINER_OF(work, struct purge, work);
 
-    pthread_mutex_unlock(&purge->cache->maintenance.lock);
-    int64_t count = cache_purge_key(purge->cache, buffer_slice(&purge->key));
-    pthread_mutex_lock(&purge->cache->maintenance.lock);
-
-    purge->done = true;
-    purge->count = count;
-    if (purge->wake != NULL)
-        task_post(purge->wake);
-    else
-        free_purge(purge);
+    purge->count = cache_purge_key(purge->cache, buffer_slice(&purge->key));
+    job_finish(&purge->job);
 }
 
 struct purge *purge_start(struct cache *cache, struct slice key, struct task *wake)
 {
     struct purge *purge = allocate(sizeof *purge);
 
-    *purge = (struct purge){.job.run = carry_out, .cache = cache, .wake = wake};
+    *purge = (struct purge){.job = JOB(wake, discard), .work.run = carry_out, .cache = cache};
     buffer_append(&purge->key, key);
-    maintenance_submit(cache, &purge->job);
+    maintenance_submit(cache, &purge->work);
     return purge;
 }
 
 bool purge_is_done(struct purge *purge, int64_t *count)
 {
-    pthread_mutex_lock(&purge->cache->maintenance.lock);
-    bool done = purge->done;
-    *count = purge->count;
-    pthread_mutex_unlock(&purge->cache->maintenance.lock);
+    bool done = purge->job.done;
+
+    *count = done ? purge->count : 0;
     return done;
 }
 
 void purge_release(struct purge *purge)
 {
-    struct maintenance *maintenance = &purge->cache->maintenance;
-
-    pthread_mutex_lock(&maintenance->lock);
-    if (purge->done)
-        free_purge(purge);
-    else
-        purge->wake = NULL;
-    pthread_mutex_unlock(&maintenance->lock);
+    job_release(&purge->job);
 }

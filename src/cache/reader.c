@@ -3,16 +3,15 @@
 #include "cache/coverage.h"
 #include "cache/flow_control.h"
 #include "cache/handle.h"
+#include "cache/job.h"
 
-/* A read on one of the spool's threads. Whichever of it and its reader ends last frees it. */
+/* A read on one of the spool's threads. */
 struct block_read {
-    struct spool_job job;
+    struct job job;
+    struct spool_job work;
     struct object *object;
     struct spool_file *file;
     struct block *block;
-    /* Under the object's lock. */
-    struct reader *reader;
-    bool done;
     enum spool_status status;
 };
 
@@ -26,15 +25,10 @@ static void attach(struct reader *reader)
     pthread_mutex_unlock(&reader->object->lock);
 }
 
-/* Under the object's lock. */
-static void abandon_read(struct reader *reader)
+static void release_read(struct reader *reader)
 {
-    if (reader->read != NULL && reader->read->done) {
-        block_release(reader->read->block);
-        free(reader->read);
-    } else if (reader->read != NULL) {
-        reader->read->reader = NULL;
-    }
+    if (reader->read != NULL)
+        job_release(&reader->read->job);
     reader->read = NULL;
 }
 
@@ -45,9 +39,9 @@ static void detach(struct reader *reader)
     if (reader->media != NULL)
         object->cache->hooks->close_reader(reader->media, reader->position);
     reader->media = NULL;
+    release_read(reader);
     pthread_mutex_lock(&object->lock);
     link_remove(&reader->link);
-    abandon_read(reader);
     flow_tidy(object);
     pthread_mutex_unlock(&object->lock);
 }
@@ -149,22 +143,21 @@ static enum spool_status read_block(struct spool_file *file, struct block *block
                            may_wait);
 }
 
-static void read_on_thread(struct spool_job *job)
+static void discard_read(struct job *job)
 {
     struct block_read *read = CONTAINER_OF(job, struct block_read, job);
-    struct object *object = read->object;
-    enum spool_status status = read_block(read->file, read->block, true);
 
-    pthread_mutex_lock(&object->lock);
-    if (read->reader != NULL) {
-        read->done = true;
-        read->status = status;
-        task_post(read->reader->wake);
-    } else {
-        block_release(read->block);
-        free(read);
-    }
-    pthread_mutex_unlock(&object->lock);
+    block_release(read->block);
+    free(read);
+}
+
+static void read_on_thread(struct spool_job *work)
+{
+    struct block_read *read = CONTAINER_OF(work, struct block_read, work);
+    struct object *object = read->object;
+
+    read->status = read_block(read->file, read->block, true);
+    job_finish(&read->job);
     object_release(object);
 }
 
@@ -182,9 +175,7 @@ static void distrust_file(struct reader *reader, enum spool_status status)
 
 void reader_give_up_disk(struct reader *reader)
 {
-    pthread_mutex_lock(&reader->object->lock);
-    abandon_read(reader);
-    pthread_mutex_unlock(&reader->object->lock);
+    release_read(reader);
     distrust_file(reader, SPOOL_FAILED);
 }
 
@@ -221,29 +212,23 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
         return accept_block(reader, block, status) ? READ_BYTES : READ_MISSING;
 
     struct block_read *read = allocate(sizeof *read);
-    *read = (struct block_read){.job.run = read_on_thread,
+    *read = (struct block_read){.job = JOB(reader->wake, discard_read),
+                                .work.run = read_on_thread,
                                 .object = object_hold(object),
                                 .file = reader->file,
-                                .block = block,
-                                .reader = reader};
+                                .block = block};
     reader->read = read;
-    spool_submit(object->cache->spool, &read->job);
+    spool_submit(object->cache->spool, &read->work);
     return READ_WAIT;
 }
 
 static enum read_status collect_read(struct reader *reader)
 {
-    struct block_read *read = reader->read;
-
-    pthread_mutex_lock(&reader->object->lock);
-    bool done = read->done;
-    pthread_mutex_unlock(&reader->object->lock);
-    if (!done)
+    if (!reader->read->job.done)
         return READ_WAIT;
 
-    bool accepted = accept_block(reader, read->block, read->status);
-    reader->read = NULL;
-    free(read);
+    bool accepted = accept_block(reader, block_hold(reader->read->block), reader->read->status);
+    release_read(reader);
     return accepted ? READ_BYTES : READ_MISSING;
 }
 
