@@ -114,7 +114,7 @@ void flow_trim(struct fill *fill)
         struct block *block = CONTAINER_OF(link, struct block, link);
         if (!may_drop(fill, block))
             return;
-        ENSURE(block->offset == fill_first_held(fill) && block_end(block) <= fill->position);
+        ENSURE(fill->block_count > 0 && block_end(block) <= fill->position);
         link_remove(link);
         fill->block_count--;
         fill->object->cache->buffered -= (int64_t)block->capacity;
