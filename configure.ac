@@ -13,7 +13,11 @@ AC_PROG_RANLIB
 PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([DEPENDENCIES],
-    [libevent_core >= 2.1 libconfig libcares libxxhash >= 0.8 openssl >= 3 zlib libcrypt jansson])
+    [libevent_core >= 2.1 libconfig libcares libxxhash >= 0.8 openssl >= 3 zlib libcrypt jansson dnl
+     libnghttp2 libpcre2-8])
+dnl Only larder-sim and its tests link this.
+PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3],
+    [DEPENDENCIES_CFLAGS="$DEPENDENCIES_CFLAGS $ARCHIVE_CFLAGS"])
 AC_CHECK_LIB([http_parser], [http_parser_execute],
     [DEPENDENCIES_LIBS="$DEPENDENCIES_LIBS -lhttp_parser"],
     [AC_MSG_ERROR([http-parser is missing (Debian: libhttp-parser-dev)])])

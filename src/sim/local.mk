@@ -35,7 +35,7 @@ EXTRA_DIST += src/sim/report.css
 src/sim/report_css.c: src/sim/report.css
 	$(AM_V_GEN)$(EMBED_TEXT) <$(srcdir)/src/sim/report.css && mv $@.part $@
 
-SIM_LDADD = libsim.a libpolicy.a libbase.a $(DEPENDENCIES_LIBS) -lm
+SIM_LDADD = libsim.a libpolicy.a libbase.a $(ARCHIVE_LIBS) $(DEPENDENCIES_LIBS) -lm
 
 bin_PROGRAMS += larder-sim
 larder_sim_SOURCES = src/sim/main.c

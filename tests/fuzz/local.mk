@@ -15,7 +15,7 @@ FUZZ_TARGET_FILES += tests/fuzz/trace_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/url_fuzz.c
 
 # Libraries that a target needs beyond LDADD.
-FUZZ_LDADD = libsim.a
+FUZZ_LDADD = libsim.a $(ARCHIVE_LIBS)
 
 check_PROGRAMS += tests/fuzz/replay_test
 TESTS += tests/fuzz/replay_test
