@@ -123,7 +123,15 @@ static bool has_port(const struct port_list *list, uint16_t port)
     return false;
 }
 
-static bool is_own_address(const struct acl *acl, const struct address *address)
+bool acl_known_address(struct slice host, struct address *address)
+{
+    if (!is_localhost(host))
+        return parse_literal(host, address);
+    *address = ipv4_loopback;
+    return true;
+}
+
+bool acl_is_own_address(const struct acl *acl, const struct address *address)
 {
     return address_is_loopback(address) || !address_is_known(address) ||
            network_contains(&(struct network){ipv4_any, 96 + 8}, address) ||
@@ -139,7 +147,8 @@ static unsigned find_objections(const struct acl *acl, const struct question *qu
         objections |= OBJECTION_PORT;
     if (address != NULL && address_is_link_local(address))
         objections |= OBJECTION_LINK_LOCAL;
-    if (address != NULL && !address_is_loopback(question->client) && is_own_address(acl, address))
+    if (address != NULL && !address_is_loopback(question->client) &&
+        acl_is_own_address(acl, address))
         objections |= OBJECTION_OWN_ADDRESS;
     return objections;
 }
@@ -147,6 +156,14 @@ static unsigned find_objections(const struct acl *acl, const struct question *qu
 static bool has_domains(const struct access_rule *rule)
 {
     return rule->domains != NULL || rule->file_domains != NULL;
+}
+
+bool acl_judges_names(const struct acl *acl)
+{
+    for (size_t index = 0; index < acl->settings->rule_count; index++)
+        if (has_domains(&acl->settings->rules[index]))
+            return true;
+    return false;
 }
 
 static bool lists_host(const struct access_rule *rule, struct slice host)

@@ -67,10 +67,15 @@ void snapshot_release(struct snapshot *snapshot)
     free(snapshot);
 }
 
-bool snapshot_inspects(const struct snapshot *snapshot, struct slice host)
+/* What browsers tunnel to port 80 is a WebSocket in the clear. */
+bool snapshot_inspects(const struct snapshot *snapshot, const struct address *client,
+                       const struct http_url *target)
 {
-    return snapshot->authority != NULL &&
-           domain_set_contains(snapshot->settings->https.inspect, host);
+    const struct https_settings *https = &snapshot->settings->https;
+
+    return snapshot->authority != NULL && target->port != 80 &&
+           domain_set_contains(https->inspect, target->host) &&
+           (https->clients.count == 0 || network_list_contains(&https->clients, client));
 }
 
 struct lease *lease_create(struct snapshot *snapshot)

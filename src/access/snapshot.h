@@ -22,7 +22,8 @@ struct snapshot *snapshot_create(struct settings *settings, bool is_start, struc
 struct snapshot *snapshot_hold(struct snapshot *snapshot);
 void snapshot_release(struct snapshot *snapshot);
 
-bool snapshot_inspects(const struct snapshot *snapshot, struct slice host);
+bool snapshot_inspects(const struct snapshot *snapshot, const struct address *client,
+                       const struct http_url *target);
 
 /* A worker's one reference to a snapshot. Its requests count here, and so share no cache line. */
 struct lease {

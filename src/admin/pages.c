@@ -145,7 +145,7 @@ static void write_fields(struct site_reply *reply, const struct page *served)
 
 void pages_serve(void *site, const struct site_request *request, struct site_reply *reply)
 {
-    const struct page *page = find_page(request->head->target);
+    const struct page *page = find_page(request->path.length > 0 ? request->path : SLICE("/"));
     const char *refusal = page != NULL && page->for_admins ? find_refusal(request) : NULL;
     enum http_verb method = request->head->method;
 

@@ -25,8 +25,11 @@
     X(TUNNEL_BYTES, "tunnel_bytes_total", TOTAL, "Bytes sent to clients through tunnels")          \
     X(TIME_SAVED, "saved_seconds_total", DURATION, "Measured fetch time that hits avoided")        \
     X(CLIENT_CONNECTIONS, "client_connections", GAUGE, "Client connections now open")              \
+    X(HTTP2_REQUESTS, "http2_requests_total", TOTAL, "Requests that came over HTTP/2")             \
+    X(HTTP2_FLOODS, "http2_floods_total", TOTAL, "HTTP/2 connections ended for a flood of frames") \
     X(ACCEPT_PAUSES, "accept_pauses_total", TOTAL, "Pauses in accepting for lack of descriptors")  \
     X(ORIGIN_REQUESTS, "origin_requests_total", TOTAL, "Requests sent to origins and parents")     \
+    X(ORIGIN_HTTP2_REQUESTS, "origin_http2_requests_total", TOTAL, "Of those, the ones in HTTP/2") \
     X(ORIGIN_BYTES, "origin_bytes_total", TOTAL, "Body bytes received from origins and parents")   \
     X(ORIGIN_CONNECTIONS, "origin_connections_total", TOTAL, "Connections opened for requests")    \
     X(ORIGIN_FAILURES, "origin_failures_total", TOTAL, "Fetches that failed or were cut off")      \

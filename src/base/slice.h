@@ -11,6 +11,10 @@ struct slice {
 };
 
 #define SLICE(literal) ((struct slice){"" literal, sizeof(literal) - 1})
+#define SLICE_INITIALISER(literal)                                                                 \
+    {                                                                                              \
+        "" literal, sizeof(literal) - 1                                                            \
+    }
 /* The arguments for "%.*s". */
 #define SLICE_PRINT(slice) (int)(slice).length, (slice).length > 0 ? (slice).data : ""
 

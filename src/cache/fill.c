@@ -183,6 +183,18 @@ static void retire(struct fill *fill, enum fill_ending ending)
     object_release(object);
 }
 
+void fill_withdraw(struct fill *fill, enum outcome outcome)
+{
+    if (!fill->object->shareable)
+        return;
+    pthread_mutex_lock(&fill->object->lock);
+    fill->keeping = KEEP_NOTHING;
+    pthread_mutex_unlock(&fill->object->lock);
+    fill->may_store = false;
+    fill->outcome = outcome;
+    cache_drop(fill->object);
+}
+
 void fill_close(struct fill *fill, enum fill_ending ending, int64_t fetch_time)
 {
     struct object *object = fill->object;

@@ -76,6 +76,9 @@ void fill_give_up_disk(struct fill *fill);
 /* Whether its span has a known end that it has not reached. */
 bool fill_is_short(const struct fill *fill);
 
+/* The body has proved unfit to keep. Its readers go on, but the cache drops the object. */
+void fill_withdraw(struct fill *fill, enum outcome outcome);
+
 enum fill_ending {
     FILL_COMPLETE,
     FILL_STOPPED, /* readers who want more fetch it themselves */

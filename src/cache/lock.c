@@ -4,7 +4,7 @@
 
 struct cache_lock {
     struct cache *cache;
-    uint64_t id, epoch;
+    uint64_t id, party, epoch;
     /* Under the cache's lock. */
     struct link link;
     struct list waiters;
@@ -16,21 +16,22 @@ static struct list *bucket_of(struct cache *cache, uint64_t id)
 }
 
 /* A fetch that began before an invalidation may bring the old response, so nobody joins it. */
-static struct cache_lock *find_lock(struct cache *cache, uint64_t id)
+static struct cache_lock *find_lock(struct cache *cache, uint64_t id, uint64_t party)
 {
     LIST_EACH (link, bucket_of(cache, id)) {
         struct cache_lock *lock = CONTAINER_OF(link, struct cache_lock, link);
-        if (lock->id == id && !index_invalidated_since(cache, id, lock->epoch))
+        if (lock->id == id && lock->party == party &&
+            !index_invalidated_since(cache, id, lock->epoch))
             return lock;
     }
     return NULL;
 }
 
-static struct cache_lock *add_lock(struct cache *cache, uint64_t id)
+static struct cache_lock *add_lock(struct cache *cache, uint64_t id, uint64_t party)
 {
     struct cache_lock *lock = allocate_raw(sizeof *lock);
 
-    *lock = (struct cache_lock){.cache = cache, .id = id, .epoch = cache->epoch};
+    *lock = (struct cache_lock){.cache = cache, .id = id, .party = party, .epoch = cache->epoch};
     list_init(&lock->waiters);
     list_prepend(bucket_of(cache, id), &lock->link);
     return lock;
@@ -60,7 +61,7 @@ enum cache_lock_status cache_lock_take(struct lookup *lookup, struct cache_lock_
         return CACHE_LOCK_ALONE;
 
     pthread_mutex_lock(&cache->lock);
-    struct cache_lock *other = find_lock(cache, lookup->query.id);
+    struct cache_lock *other = find_lock(cache, lookup->query.id, wish.party);
     if (other != NULL && wish.may_wait) {
         list_append(&other->waiters, &lookup->waiting);
         lookup->has_waited = true;
@@ -68,7 +69,7 @@ enum cache_lock_status cache_lock_take(struct lookup *lookup, struct cache_lock_
     } else if (other == NULL && (wish.may_wait || wish.only_one) && is_outdated(cache, lookup)) {
         status = CACHE_LOCK_OUTDATED;
     } else if (other == NULL && wish.may_lead) {
-        *lock = add_lock(cache, lookup->query.id);
+        *lock = add_lock(cache, lookup->query.id, wish.party);
         status = CACHE_LOCK_TAKEN;
     }
     pthread_mutex_unlock(&cache->lock);

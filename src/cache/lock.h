@@ -17,7 +17,8 @@ enum cache_lock_status {
 
 struct cache_lock_wish {
     bool may_lead, may_wait;
-    bool only_one; /* the lock is what keeps a second fetch from starting */
+    uint64_t party; /* only requests of one party wait for each other */
+    bool only_one;  /* the lock is what keeps a second fetch from starting */
 };
 
 /* For a look-up that has run to its end. */

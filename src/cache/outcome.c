@@ -15,6 +15,8 @@ static const struct {
     [HTTP_UNSTORABLE_VARY] = {"vary", "its Vary field matches no later request"},
     [HTTP_UNSTORABLE_NO_LIFETIME] = {"no_lifetime", "it has no lifetime and no validator"},
     [HTTP_UNSTORABLE_RULE] = {"rule", "a rule in cache.rules forbids it"},
+    [HTTP_UNSTORABLE_DOUBTFUL] = {"doubtful",
+                                  "its framing left room for doubt, or it had trailers"},
     [OUTCOME_TOO_LARGE] = {"too_large", "it is larger than the cache or cache.max_object_size"},
     [OUTCOME_NOT_ADMITTED] = {"not_admitted",
                               "the replacement policy valued what is already cached more"},

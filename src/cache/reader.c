@@ -315,6 +315,13 @@ void reader_advance(struct reader *reader, size_t count)
     reader->position += (int64_t)count;
 }
 
+void reader_prepare_replay(struct reader *reader)
+{
+    ENSURE(reader->position == reader->start);
+    if (reader->digest == NULL)
+        reader->digest = digest_create();
+}
+
 bool reader_can_replay(const struct reader *reader)
 {
     return reader->digest != NULL && reader->object->shareable;

@@ -75,6 +75,8 @@ void reader_advance(struct reader *reader, size_t count);
  */
 void reader_replay(struct reader *reader, struct object *copy);
 
+/* Makes that possible for a reader that has given out nothing, at the price of hashing. */
+void reader_prepare_replay(struct reader *reader);
 bool reader_can_replay(const struct reader *reader);
 
 /* Stops waiting for the disk. What is on it counts as missing from then on. */

@@ -1,5 +1,6 @@
 #include "cache/response.h"
 
+#include "http/coding.h"
 #include "http/storage.h"
 #include "http/validation.h"
 
@@ -29,9 +30,10 @@ struct response *response_create(const struct response_parts *parts, const struc
 
     struct slice content_type = http_value(head, HTTP_CONTENT_TYPE);
     struct slice validator = http_strong_validator(head);
+    struct slice coding = http_unvaried_coding(head);
     size_t size = sizeof(struct response) + parts->key.length + parts->head.length +
                   parts->variant.length + buffer_length(&vary) + content_type.length +
-                  validator.length;
+                  validator.length + coding.length;
     struct response *response = allocate_raw(size);
     char *room = (char *)(response + 1);
 
@@ -42,6 +44,7 @@ struct response *response_create(const struct response_parts *parts, const struc
     response->vary = copy_to(&room, buffer_slice(&vary));
     response->content_type = copy_to(&room, content_type);
     response->validator = copy_to(&room, validator);
+    response->unvaried_coding = copy_to(&room, coding);
     response->freshness = *freshness;
     buffer_free(&vary);
     return response;

@@ -19,7 +19,8 @@ struct response {
     atomic_int references;
     struct response_parts parts;
     struct slice vary, content_type;
-    struct slice validator; /* strong, or empty */
+    struct slice unvaried_coding; /* its Content-Encoding, if Vary does not account for that */
+    struct slice validator;       /* strong, or empty */
     struct http_freshness freshness;
     size_t size; /* in memory */
 };

@@ -85,6 +85,7 @@ static void merge(struct cache_rule *merged, const struct cache_rule *rule)
 {
     choose(&merged->store, rule->store);
     choose(&merged->revalidate, rule->revalidate);
+    choose(&merged->stale_if_error, rule->stale_if_error);
     choose(&merged->stream, rule->stream);
     choose(&merged->upgrade, rule->upgrade);
     choose(&merged->follow_redirects, rule->follow_redirects);
@@ -117,6 +118,8 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
     *rules = (struct matched_rules){
         .overrides.never_store = merged.store == CHOICE_NO,
         .overrides.always_revalidate = merged.revalidate == CHOICE_YES,
+        .overrides.always_stale_if_error = merged.stale_if_error == CHOICE_YES,
+        .overrides.never_stale_if_error = merged.stale_if_error == CHOICE_NO,
         .overrides.min_lifetime = merged.min_lifetime,
         .overrides.max_lifetime = merged.max_lifetime,
         .overrides.redirect_lifetime = settings->redirect_lifetime,

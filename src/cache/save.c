@@ -81,7 +81,8 @@ bool save_record(struct cache *cache, struct object *object, int tries)
     write->tries = tries;
     metadata_write(&write->metadata, object_metadata(object));
     if (object->whole == NULL) {
-        spool_file_label(object->file, buffer_slice(&write->metadata), record_written, write);
+        spool_file_set_metadata(object->file, buffer_slice(&write->metadata), record_written,
+                                write);
         return true;
     }
 

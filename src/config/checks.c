@@ -37,16 +37,18 @@ bool finish_cache_rule(void *record, size_t number, struct failure *failure)
     bool acts_on_request = rule->mirror != NULL || rule->upgrade != CHOICE_UNSET ||
                            rule->follow_redirects != CHOICE_UNSET;
     bool acts_on_response = rule->store != CHOICE_UNSET || rule->revalidate != CHOICE_UNSET ||
-                            rule->stream != CHOICE_UNSET || rule->min_lifetime != SETTING_UNSET ||
+                            rule->stale_if_error != CHOICE_UNSET || rule->stream != CHOICE_UNSET ||
+                            rule->min_lifetime != SETTING_UNSET ||
                             rule->max_lifetime != SETTING_UNSET;
 
     (void)number;
     if (!check_mirror(rule, failure) || !check_lifetimes(rule, failure))
         return false;
     if (!acts_on_request && !acts_on_response)
-        return fail(failure, "the rule has no effect; give it one of store, revalidate, "
-                             "min_lifetime, max_lifetime, mirror, stream, upgrade and "
-                             "follow_redirects");
+        return fail(failure,
+                    "the rule has no effect; give it one of store, revalidate, "
+                    "stale_if_error, min_lifetime, max_lifetime, mirror, stream, upgrade and "
+                    "follow_redirects");
     if (acts_on_request && rule->types.count > 0)
         return fail(failure, "mirror, upgrade and follow_redirects cannot go with types, since "
                              "they act before the type is known; use hosts or urls");

@@ -37,7 +37,7 @@ struct cache_rule {
     struct domain_set *hosts;
     struct string_list urls, types;
 
-    enum choice store, revalidate, stream, upgrade, follow_redirects;
+    enum choice store, revalidate, stale_if_error, stream, upgrade, follow_redirects;
     int64_t min_lifetime, max_lifetime; /* may be SETTING_UNSET */
     char *mirror;                       /* the name under which these hosts share their files */
     char *mirror_from;                  /* the part of the path from which mirrors agree */
@@ -67,14 +67,22 @@ enum log_format {
     LOG_FORMAT_JSON,
 };
 
+struct disk_settings {
+    char *path;
+    int64_t size;
+};
+
 struct cache_settings {
     int64_t size, memory;
     struct replacement_settings replacement; /* its capacity is for the cache to work out */
+    struct disk_settings *disks; /* with none, the spool is in state_dir and has `size` */
+    size_t disk_count;
     char *memory_policy;
     int64_t max_object_size; /* 0: whatever fits */
     int64_t min_free;        /* the floor of free space on the spool's file system */
     int64_t redirect_lifetime, heuristic_limit;
     double heuristic_share;
+    struct string_list credential_fields;
     struct cache_rule *rules;
     size_t rule_count;
 };
@@ -107,13 +115,19 @@ struct timeout_settings {
     int64_t stall;       /* with no progress in a body, on either side */
     int64_t origin_idle; /* in the pool */
     int64_t tunnel_idle;
-    int64_t collapse; /* for the head of another request's fetch */
-    int64_t drain;    /* for requests in progress at a stop */
+    int64_t collapse;  /* for the head of another request's fetch */
+    int64_t idle_exit; /* with no client, after which the daemon stops; 0: never */
+    int64_t drain;     /* for requests in progress at a stop */
 };
 
 struct https_settings {
     struct domain_set *inspect;         /* may be NULL */
+    struct network_list clients;        /* empty: every client's connections */
     char *origin_ca, *ca_cert, *ca_key; /* may be NULL */
+};
+
+struct http2_settings {
+    bool clients, origins;
 };
 
 struct settings {
@@ -128,6 +142,7 @@ struct settings {
     struct dns_settings dns;
     struct timeout_settings timeouts;
     struct https_settings https;
+    struct http2_settings http2;
     struct parent *parents; /* tried in order */
     size_t parent_count;
 };

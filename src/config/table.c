@@ -31,6 +31,17 @@ static const struct setting partition_rows[] = {
 static const struct table partition_table = {partition_rows, sizeof(OWNER), NULL, NULL};
 #undef OWNER
 
+#define OWNER struct disk_settings
+static const struct setting disk_rows[] = {
+    {SINGLE("path", path, path), .required = true, .never_empty = true,
+     .help = "A directory on that disk. It may be `state_dir`, whose objects are then kept."},
+    {SINGLE("size", size, size), .required = true, .least = "1MiB",
+     .help = "The most that the cache takes there, overhead included."},
+    {0},
+};
+static const struct table disk_table = {disk_rows, sizeof(OWNER), NULL, NULL};
+#undef OWNER
+
 #define OWNER struct cache_rule
 static const struct setting cache_rule_rows[] = {
     {DOMAINS("hosts", hosts), .never_empty = true,
@@ -43,6 +54,9 @@ static const struct setting cache_rule_rows[] = {
      .help = "With `false`, never cache the response. `true` only shields it from later rules."},
     {SINGLE("revalidate", revalidate, choice),
      .help = "Ask the origin before every use of the stored copy."},
+    {SINGLE("stale_if_error", stale_if_error, choice),
+     .help = "Whether the stored copy stands in when the origin is down, fails or answers 429, "
+             "whatever the origin and the client have said."},
     {SINGLE("min_lifetime", min_lifetime, duration),
      .help = "Count a response that may be stored as fresh for at least this long."},
     {SINGLE("max_lifetime", max_lifetime, duration),
@@ -119,6 +133,9 @@ static const struct setting removal_rows[] = {
 static const struct setting cache_rows[] = {
     {SINGLE("size", cache.size, size), .preset = "10GiB", .least = "1MiB",
      .help = "The most that the cache takes on disk, overhead included."},
+    {RECORDS("disks", cache.disks, disk_table), .needs_restart = true,
+     .help = "Disks to spread objects over, in proportion to size. With these, `cache.size` is not "
+             "used."},
     {SINGLE("memory", cache.memory, size), .preset = "256MiB",
      .help = "The memory for copies of popular objects. With `0`, every hit is read from disk."},
     {SINGLE("policy", cache.replacement.policy, policy), .preset = "auto",
@@ -148,6 +165,9 @@ static const struct setting cache_rows[] = {
              "last changed."},
     {SINGLE("heuristic_limit", cache.heuristic_limit, duration), .preset = "1d",
      .help = "The longest lifetime that `heuristic_share` gives."},
+    {LIST("credential_fields", cache.credential_fields, text),
+     .help = "More request fields that count as `Authorization`, beside those whose names end "
+             "like `X-Api-Key` or `Private-Token`."},
     {RECORDS("rules", cache.rules, cache_rule_table),
      .help = "Exceptions to what origins say of caching. See CACHE RULES."},
     {0},
@@ -171,7 +191,7 @@ static const struct setting access_rows[] = {
      .help = "Who may read the status page and `/metrics`, and send PURGE."},
     {LIST("proxy_protocol", access.proxy_protocol, network),
      .help = "Load balancers that name the real client with HAProxy's PROXY protocol."},
-    {LIST("connect_ports", access.connect_ports, port_range), .preset = "443",
+    {LIST("connect_ports", access.connect_ports, port_range), .preset = "80,443",
      .help = "The ports that CONNECT may reach, whatever the rules allow."},
     {RECORDS("rules", access.rules, access_rule_table),
      .help = "Which destinations clients may reach. See ACCESS RULES."},
@@ -184,18 +204,21 @@ static const struct setting access_rows[] = {
 
 static const struct setting dns_rows[] = {
     {LIST("servers", dns.servers, name_server),
-     .help = "Name servers to ask in place of those in `resolver_file`. The port may be left out."},
+     .help = "Name servers to ask in place of those in `resolver_file`, whose search list still "
+             "applies. The port may be left out."},
     {SINGLE("resolver_file", dns.resolver_file, path), .preset = "/etc/resolv.conf",
-     .help = "The file that lists the name servers."},
+     .help = "The file that gives the name servers, the search list and their options, as in "
+             "resolv.conf(5). A change takes effect within seconds."},
     {SINGLE("hosts_file", dns.hosts_file, path), .preset = "/etc/hosts",
-     .help = "The file of names that need no name server."},
+     .help = "The file of names that need no name server. A change takes effect within seconds."},
     {0},
 };
 
 static const struct setting timeout_rows[] = {
     {TIMEOUT(request, "30s"), .help = "For the whole head of a request, and for a TLS handshake."},
     {TIMEOUT(client_idle, "2m"), .help = "For a client's next request."},
-    {TIMEOUT(dns, "10s"), .help = "For a name to be resolved."},
+    {TIMEOUT(dns, "10s"),
+     .help = "For a name's addresses. Silent name servers are asked again until then."},
     {TIMEOUT(connect, "15s"), .help = "For a connection to an origin or a parent."},
     {TIMEOUT(response, "5m"), .help = "From the end of a request to the head of its response."},
     {TIMEOUT(stall, "5m"), .help = "For any progress in a body, on either side."},
@@ -204,6 +227,8 @@ static const struct setting timeout_rows[] = {
     {TIMEOUT(collapse, "15s"),
      .help = "For the head of another client's fetch of the same URL. After that, the request "
              "goes to the origin by itself. Nor is a fetch joined that has been silent so long."},
+    {SINGLE("idle_exit", timeouts.idle_exit, duration), .preset = "0",
+     .help = "With no client connected, after which Larder stops by itself. `0` is never."},
     {SINGLE("drain", timeouts.drain, duration), .preset = "5s",
      .help = "For requests in progress to finish when Larder is told to stop."},
     {0},
@@ -213,12 +238,23 @@ static const struct setting https_rows[] = {
     {DOMAINS("inspect", https.inspect),
      .help = "Hosts whose HTTPS traffic Larder decrypts and caches. Clients must trust its CA, "
              "which `larderctl ca` prints. Every other host stays an untouched tunnel."},
+    {LIST("clients", https.clients, network),
+     .help = "The machines that trust the CA. Only their connections are inspected, and others get "
+             "tunnels. Without it, every client's are."},
     {SINGLE("origin_ca", https.origin_ca, path),
      .help = "A PEM file of the roots to verify origins against, in place of the system's."},
     {SINGLE("ca_cert", https.ca_cert, path),
      .help = "The PEM certificate of your own CA for `inspect`. Without it, Larder makes a CA in "
              "`state_dir`."},
     {SINGLE("ca_key", https.ca_key, path), .help = "The PEM private key of `ca_cert`."},
+    {0},
+};
+
+static const struct setting http2_rows[] = {
+    {SINGLE("clients", http2.clients, boolean), .preset = "true",
+     .help = "Offer HTTP/2 on inspected connections."},
+    {SINGLE("origins", http2.origins, boolean), .preset = "true",
+     .help = "Offer HTTP/2 to origins that are reached over TLS."},
     {0},
 };
 
@@ -244,9 +280,13 @@ static const struct setting top_rows[] = {
     {GROUP("cache", cache_rows), .help = "What is kept, and for how long."},
     {GROUP("log", log_rows), .help = "The access log. Other messages go to standard error."},
     {GROUP("access", access_rows), .help = "Who may do what."},
-    {GROUP("dns", dns_rows), .help = "How names are resolved."},
+    {GROUP("dns", dns_rows),
+     .help = "How names are resolved. With none of these set, Larder resolves them as other "
+             "programs on this machine do, by /etc/nsswitch.conf. With any of them set, it uses "
+             "the hosts file and name servers alone."},
     {GROUP("timeouts", timeout_rows), .help = "How long Larder waits."},
     {GROUP("https", https_rows), .help = "TLS towards origins, and caching of HTTPS."},
+    {GROUP("http2", http2_rows), .help = "Where HTTP/2 is spoken. HTTP/1 always is."},
     {RECORDS("parents", parents, parent_table),
      .help = "Proxies to send requests through, tried in order."},
     {0},

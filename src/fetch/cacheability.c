@@ -52,8 +52,11 @@ struct cacheability cacheability_of(const struct fetch *fetch, const struct http
     http_read_freshness(head, arrival, &result.freshness);
     result.storage = http_judge_storage(request_head, &request->directives, head, &result.freshness,
                                         &result.rules.overrides, names_itself(fetch, head));
-    if (result.storage == HTTP_STORABLE && fetch->trail.is_personal)
+    if (result.storage == HTTP_STORABLE && (fetch->trail.is_personal || request->route.pin != 0))
         result.storage = HTTP_UNSTORABLE_AUTHORIZATION;
+    /* A hit could not be judged by the name that answered. */
+    if (result.storage == HTTP_STORABLE && upstream_progress(fetch->upstream)->has_other_name)
+        result.storage = HTTP_UNSTORABLE_RULE;
     /* One mirror's 404 must not answer for all, and its redirect to another would be a loop. */
     if (result.storage == HTTP_STORABLE && request->rules.mirrored &&
         !carries_the_file(head->status))

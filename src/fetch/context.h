@@ -3,6 +3,7 @@
 
 #include "base/spares.h"
 #include "cache/handle.h"
+#include "fetch/backoff.h"
 #include "upstream/dial.h"
 
 struct fetch_context {
@@ -13,6 +14,7 @@ struct fetch_context {
     struct lease *lease;    /* on the configuration that new requests get */
     struct slice pseudonym; /* in Via */
     const _Atomic bool *offline;
+    struct backoff *backoff;
 
     struct list fetches;
     struct spares spare_requests, spare_fetches;

@@ -216,9 +216,9 @@ enum step fetch_dispatch(struct fetch *fetch, const struct http_head *head)
     if (http_invalidates(request->head.method, head->status))
         fetch_invalidate(fetch, head);
 
-    if (known != NULL && head->status >= 500 &&
-        http_may_replace_error(&known->freshness, &request->directives, head->status,
-                               clock_wall())) {
+    if (known != NULL && head->status >= 400 &&
+        request_may_use_stale(request, known, head->status)) {
+        backoff_note(fetch->context->backoff, request->key, head);
         fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_ERROR});
         return fetch_finish(fetch, FILL_STOPPED);
     }

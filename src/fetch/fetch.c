@@ -147,7 +147,8 @@ void fetch_disown(struct fetch_owner *owner)
 void fetch_owner_recycle(struct fetch_owner *owner, size_t limit)
 {
     struct buffer *texts[] = {&owner->interim,  &owner->head, &owner->content_type,
-                              &owner->personal, &owner->via,  &owner->early};
+                              &owner->personal, &owner->via,  &owner->trailers,
+                              &owner->early};
 
     ENSURE(owner->fetch == NULL);
     owner->upload = NULL;

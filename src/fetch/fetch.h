@@ -30,7 +30,8 @@ enum fetch_result_kind {
 /* The owner may take over `stored` and `connection`, leaving them empty. */
 struct fetch_result {
     enum fetch_result_kind kind;
-    int status; /* the origin's; 0 with a problem */
+    int status;           /* the origin's; 0 with a problem */
+    const char *protocol; /* of the origin's response */
     struct stored stored;
     int64_t length; /* of the body, as far as the head told */
     bool is_being_stored;
@@ -57,6 +58,7 @@ struct fetch_owner {
     struct buffer content_type; /* of a relay */
     struct buffer personal;     /* field lines that a stored response lacks: for this client only */
     struct buffer via;          /* this proxy's line, for the version that the origin spoke */
+    struct buffer trailers;     /* before the reader comes to the end */
     struct buffer early;
     struct problem problem;
 };

@@ -14,10 +14,13 @@ struct stored known_update(struct fetch *fetch, const struct http_head *update, 
     buffer_clear(text);
     http_write_updated_head(text, &head, update, arrival.time);
     *shareable = false;
-    if (!http_parse_response(text->memory, buffer_length(text), HTTP_METHOD_HEAD, &head, &fault))
+    if (buffer_length(text) > HTTP_HEAD_LIMIT ||
+        !http_parse_response(text->memory, buffer_length(text), HTTP_METHOD_HEAD, &head, &fault) ||
+        head.field_count >= HTTP_FIELD_LIMIT)
         return stored_hold(fetch->known);
 
     arrival.set_cookie |= fetch->known.response->parts.arrival.set_cookie;
+    head.doubtful = update->doubtful;
     as_get.method = HTTP_METHOD_GET;
     struct cacheability cacheability = cacheability_of(fetch, &as_get, &head, arrival);
     struct stored stored = {object_hold(fetch->known.object),
@@ -33,10 +36,12 @@ struct stored known_update(struct fetch *fetch, const struct http_head *update, 
 bool known_has_part(const struct fetch *fetch, const struct http_head *head, int64_t length)
 {
     const struct object *object = fetch->known.object;
+    struct http_head stored;
 
-    if (object == NULL || !object_is_joinable(object) || object_length(object) != length ||
-        fetch->known.response->validator.length == 0 ||
-        !slice_equals(http_strong_validator(head), fetch->known.response->validator))
+    if (object == NULL || !object_is_joinable(object) || object_length(object) != length)
+        return false;
+    response_parse(fetch->known.response, &stored);
+    if (!http_same_version(head, &stored))
         return false;
     /* A 206 that leaves out even the type says nothing of the encoding. */
     if (head->status == 206 && !http_has(head, HTTP_CONTENT_TYPE) &&

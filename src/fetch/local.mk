@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libfetch.a
 libfetch_a_SOURCES = \
+	src/fetch/backoff.c src/fetch/backoff.h \
 	src/fetch/cacheability.c src/fetch/cacheability.h \
 	src/fetch/context.h \
 	src/fetch/dispatch.c src/fetch/dispatch.h \

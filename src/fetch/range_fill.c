@@ -45,16 +45,25 @@ enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
     return fetch_post_with_body(fetch, head, (struct fetch_result){.kind = FETCHED_JOINED});
 }
 
-enum step range_fill_replay(struct fetch *fetch, const struct http_head *head)
+/* The reader compares the bytes, so a strong validator that has changed need not mean much. */
+static bool may_be_a_copy(const struct fetch *fetch, const struct http_head *head, int64_t length)
 {
-    int64_t length = object_length(fetch->known.object);
     struct http_head stored, copy = *head;
 
+    if (object_is_joinable(fetch->known.object))
+        return head->status == 200 &&
+               (head->content_length == length || head->content_length == HTTP_LENGTH_UNKNOWN);
     response_parse(fetch->known.response, &stored);
     if (length == HTTP_LENGTH_UNKNOWN)
         copy.content_length = length;
-    if (head->status != 304 && http_confirms(&copy, &stored, length) &&
-        known_has_encoding_of(fetch, head))
+    return head->status != 304 && http_confirms(&copy, &stored, length);
+}
+
+enum step range_fill_replay(struct fetch *fetch, const struct http_head *head)
+{
+    int64_t length = object_length(fetch->known.object);
+
+    if (may_be_a_copy(fetch, head, length) && known_has_encoding_of(fetch, head))
         return fetch_relay(fetch, head, FETCHED_JOINED, length);
     fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_UNUSABLE});
     return fetch_finish(fetch, FILL_STOPPED);

@@ -3,8 +3,10 @@
 
 #include "base/counters.h"
 #include "base/units.h"
+#include "fetch/cacheability.h"
 #include "fetch/redirect.h"
 #include "fetch/result.h"
+#include "http/coding.h"
 
 /* Reasons to wait. */
 enum {
@@ -73,6 +75,7 @@ static void note_source(struct fetch *fetch)
 
 static enum step take_head(struct fetch *fetch, struct http_head *head)
 {
+    const struct http_head *request = &fetch->request->head;
     enum step next;
 
     if (head->status == 101) {
@@ -86,9 +89,15 @@ static enum step take_head(struct fetch *fetch, struct http_head *head)
     }
     note_source(fetch);
     fetch->attempt.is_accepted = head->status < 300;
+    fetch->attempt.passes_trailers =
+        request->is_http2 || http_asks_for_trailers(request) || http_has(head, HTTP_TRAILER);
     if (redirect_follow(fetch, head, &next))
         return next;
     redirect_inherit_vary(fetch, head);
+    /* Whether or not the origin chose the coding for this client, others may not understand it. */
+    if (http_unvaried_coding(head).length > 0 && carries_the_file(head->status) &&
+        fetch->purpose == FETCH_STORE)
+        http_add_vary(head, SLICE("Accept-Encoding"));
     return fetch_dispatch(fetch, head);
 }
 
@@ -114,6 +123,17 @@ enum step fetch_receive_head(struct fetch *fetch)
     return STEP_WAIT;
 }
 
+/* A hit would lack the trailers, so such a response is not kept either. */
+static void note_end(struct fetch *fetch)
+{
+    struct slice trailers = upstream_trailers(fetch->upstream);
+
+    if (fetch->owner != NULL && fetch->attempt.passes_trailers && !fetch->trail.is_foreign)
+        buffer_append(&fetch->owner->trailers, trailers);
+    if (trailers.length > 0 || upstream_progress(fetch->upstream)->is_doubtful)
+        fill_withdraw(fetch->fill, outcome_of(HTTP_UNSTORABLE_DOUBTFUL));
+}
+
 static enum step receive_into(struct fetch *fetch, struct room room, bool has_readers)
 {
     size_t earlier = fetch->attempt.withheld, count = earlier;
@@ -133,6 +153,7 @@ static enum step receive_into(struct fetch *fetch, struct room room, bool has_re
 
     switch (status) {
     case UPSTREAM_DONE:
+        note_end(fetch);
         return fill_is_short(fetch->fill) ? refuse(fetch, "its body is shorter than it should be")
                                           : fetch_finish(fetch, FILL_COMPLETE);
     case UPSTREAM_FULL:

@@ -5,25 +5,13 @@
 
 #define REDIRECT_LIMIT 5
 
-/* It is for the client to decide whether to log in. */
-static bool names_a_user(struct slice location)
-{
-    slice_cut(&location, '/');
-    if (!slice_starts_with(location, SLICE("/")))
-        return false;
-    location = slice_skip(location, 1);
-
-    struct slice authority = slice_cut(&location, '/');
-    return authority.length > 0 && memchr(authority.data, '@', authority.length) != NULL;
-}
-
 static bool is_to_be_followed(const struct fetch *fetch, const struct http_head *head)
 {
     int status = head->status;
     bool is_redirect = (status >= 301 && status <= 303) || status == 307 || status == 308;
 
     return is_redirect && fetch->purpose != FETCH_RELAY && http_has(head, HTTP_LOCATION) &&
-           fetch->request->rules.follow_redirects && !names_a_user(http_value(head, HTTP_LOCATION));
+           fetch->request->rules.follow_redirects;
 }
 
 /* A signed URL is open to all, but the redirect to it may have been for one user only. */
@@ -54,12 +42,7 @@ void redirect_inherit_vary(struct fetch *fetch, struct http_head *head)
     /* An update with no Vary leaves the stored one, which has these names and the target's own. */
     if (names.length == 0 || (is_update && !http_has(head, HTTP_VARY)))
         return;
-    if (head->field_count == HTTP_FIELD_LIMIT) {
-        fetch->trail.is_personal = true;
-        return;
-    }
-    head->fields[head->field_count++] = (struct http_field){SLICE("Vary"), names, .id = HTTP_VARY};
-    head->present |= HTTP_BIT(HTTP_VARY);
+    fetch->trail.is_personal |= !http_add_vary(head, names);
 }
 
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,

@@ -1,5 +1,8 @@
 #include "fetch/request.h"
 
+#include "http/credentials.h"
+#include "http/storage.h"
+
 #define SPARE_BUFFER_LIMIT (4 * KIB)
 
 struct request *request_create(struct fetch_context *context)
@@ -60,11 +63,13 @@ static bool offers_only_other_http(const struct http_head *head)
 
 bool request_parse(struct request *request, struct slice text, struct http_fault *fault)
 {
+    const struct string_list *names = &request->settings->cache.credential_fields;
     struct http_head *head = &request->head;
 
     buffer_append(&request->text, text);
     if (!http_parse_request(request->text.memory, text.length, head, fault))
         return false;
+    http_mark_credentials(head, names->items, names->count);
     request->has_body = http_has_body(head);
     request->wants_upgrade = head->upgrade && !offers_only_other_http(head);
     return true;
@@ -78,12 +83,29 @@ struct matched_rules request_match_rules(const struct request *request, struct s
     return rules;
 }
 
+bool request_may_use_stale(const struct request *request, const struct response *stale, int status)
+{
+    struct matched_rules rules = request_match_rules(request, stale->content_type);
+
+    return http_may_replace_error(&stale->freshness, &request->directives, &rules.overrides, status,
+                                  clock_wall());
+}
+
+bool request_may_get_another(const struct request *request, const struct response *response)
+{
+    return http_has(&request->head, HTTP_AUTHORIZATION) &&
+           !http_is_shared_despite_authorization(&response->freshness);
+}
+
 void request_write_via(const struct request *request, struct buffer *output,
                        const struct http_head *arrival)
 {
-    bool is_old = arrival != NULL && arrival->minor_version == 0;
-
-    buffer_append(output, is_old ? SLICE("Via: 1.0 ") : SLICE("Via: 1.1 "));
+    if (arrival != NULL && arrival->is_http2)
+        buffer_append(output, SLICE("Via: 2 "));
+    else if (arrival != NULL && arrival->minor_version == 0)
+        buffer_append(output, SLICE("Via: 1.0 "));
+    else
+        buffer_append(output, SLICE("Via: 1.1 "));
     buffer_append(output, request->context->pseudonym);
     buffer_append(output, SLICE("\r\n"));
 }

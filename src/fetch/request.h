@@ -23,6 +23,7 @@ struct route {
     enum entrance entrance;
     enum route_kind kind;
     struct destination destination;
+    uint64_t pin; /* as in struct dial_order: for NTLM and Negotiate, which log in a connection */
 };
 
 struct request {
@@ -54,6 +55,12 @@ void request_destroy_spares(struct fetch_context *context);
 bool request_parse(struct request *request, struct slice text, struct http_fault *fault);
 
 struct matched_rules request_match_rules(const struct request *request, struct slice content_type);
+
+/* Whether a stored response may stand in for an origin that answered `status`, or nothing (0). */
+bool request_may_use_stale(const struct request *request, const struct response *stale, int status);
+
+/* Whether the origin might answer this request's credentials otherwise than with that response. */
+bool request_may_get_another(const struct request *request, const struct response *response);
 
 static inline bool request_may_contact_origin(const struct request *request)
 {

@@ -13,6 +13,12 @@ static void write_head(const struct fetch *fetch, struct buffer *output,
     http_write_fields(output, head, fetch->trail.is_foreign ? HTTP_BIT(HTTP_SET_COOKIE) : 0);
     if (head->status >= 200 && !http_has(head, HTTP_DATE))
         http_write_date_field(output, clock_wall());
+    if (http_body_length(head) == HTTP_LENGTH_UNKNOWN && fetch->request->head.minor_version > 0)
+        http_write_lines_of(output, head, HTTP_TRAILER);
+    /* Windows logs in through a proxy only if that says so (RFC 4559 section 6). */
+    if (head->status == 401 && http_authenticates_connection(head) &&
+        fetch->request->route.entrance == ENTRANCE_PROXY)
+        buffer_append(output, SLICE("Proxy-Support: Session-Based-Authentication\r\n"));
     request_write_via(fetch->request, output, head);
 }
 
@@ -68,6 +74,7 @@ void fetch_post(struct fetch *fetch, const struct http_head *head, struct fetch_
         return;
     result.stored = stored_hold(result.stored);
     result.status = head != NULL ? head->status : 0;
+    result.protocol = head != NULL ? http_protocol_name(head->is_http2, head->minor_version) : NULL;
     result.saw_conditions = !fetch->attempt.is_conditional;
     result.has_age = head != NULL && http_has(head, HTTP_AGE);
     result.peer = progress->peer;
@@ -147,8 +154,11 @@ enum step fetch_fail(struct fetch *fetch, const struct problem *problem)
         counter_add(COUNTER_ORIGIN_FAILURES, 1);
     if (fetch->has_posted)
         return fetch_finish(fetch, FILL_FAILED);
-    if (fetch->owner != NULL)
+    if (fetch->owner != NULL) {
         fetch->owner->problem = *problem;
+        if (problem->kind == PROBLEM_LOOP && fetch->trail.redirects > 0)
+            fetch->owner->problem.kind = PROBLEM_DENIED;
+    }
     fetch_post(fetch, NULL, (struct fetch_result){.kind = FETCHED_PROBLEM});
     upstream_stop(fetch->upstream, false);
     return fetch_finish(fetch, FILL_STOPPED);

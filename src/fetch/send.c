@@ -47,17 +47,28 @@ static uint64_t write_wider_range(struct fetch *fetch)
     return HTTP_BIT(HTTP_RANGE);
 }
 
+/*
+ * A date shows only that nothing newer is there. It cannot tell of a file that was rolled back, of
+ * one that has replaced an error, or of another user's version.
+ */
+static bool trusts_date(const struct request *request, const struct response *known)
+{
+    return !request->directives.no_cache && known->freshness.status < 400 &&
+           !request_may_get_another(request, known);
+}
+
 static uint64_t write_validators(struct fetch *fetch)
 {
     const struct response *known = fetch->known.response;
+    size_t before = buffer_length(&fetch->fields);
     struct http_head stored;
 
     if (known == NULL || !known->freshness.has_validator || fetch->unconditional)
         return 0;
     response_parse(known, &stored);
-    http_write_conditions(&fetch->fields, &stored);
-    fetch->attempt.is_conditional = true;
-    return CONDITIONS;
+    http_write_conditions(&fetch->fields, &stored, trusts_date(fetch->request, known));
+    fetch->attempt.is_conditional = buffer_length(&fetch->fields) > before;
+    return fetch->attempt.is_conditional ? CONDITIONS : 0;
 }
 
 static uint64_t write_cache_fields(struct fetch *fetch)
@@ -98,6 +109,8 @@ static void write_fields(struct fetch *fetch)
         http_write_anonymous_fields(&fetch->fields, head, replaced);
     else
         http_write_fields(&fetch->fields, head, replaced);
+    if (head->framing == HTTP_CHUNKED)
+        http_write_lines_of(&fetch->fields, head, HTTP_TRAILER);
 }
 
 enum step fetch_send(struct fetch *fetch)
@@ -116,6 +129,7 @@ enum step fetch_send(struct fetch *fetch)
                   .destination = fetch->trail.redirects == 0 ? request->route.destination
                                                              : destination_of(url),
                   .secure = url->secure,
+                  .pin = request->route.pin,
                   .via = slice_skip(buffer_slice(&fetch->fields), before_via)},
         .head = &request->head,
         .url = url,

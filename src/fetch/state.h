@@ -16,10 +16,11 @@ enum step {
 
 /* What starts afresh when the request is sent in another form, or sent on after a redirect. */
 struct attempt {
-    bool is_conditional; /* it carries the known response's validators in place of the client's */
-    bool is_widened;     /* its Range was rounded out to whole blocks */
-    bool is_accepted;    /* the origin has said yes, so it still wants the rest of an upload */
-    size_t withheld;     /* the last bytes, which are in the fill's room until the body has ended */
+    bool is_conditional;  /* it carries the known response's validators in place of the client's */
+    bool is_widened;      /* its Range was rounded out to whole blocks */
+    bool is_accepted;     /* the origin has said yes, so it still wants the rest of an upload */
+    bool passes_trailers; /* the client has asked for them, or the origin has announced them */
+    size_t withheld; /* the last bytes, which are in the fill's room until the body has ended */
 };
 
 /* Where redirects have led. */

@@ -31,6 +31,13 @@ void http_write_chunk(struct buffer *output, struct slice data)
     buffer_append(output, SLICE("\r\n"));
 }
 
+void http_write_last_chunk(struct buffer *output, struct slice trailers)
+{
+    buffer_append(output, SLICE("0\r\n"));
+    buffer_append(output, trailers);
+    buffer_append(output, SLICE("\r\n"));
+}
+
 void http_write_lines_of(struct buffer *output, const struct http_head *head, enum http_field_id id)
 {
     for (size_t index = 0; http_has(head, id) && index < head->field_count; index++)
@@ -74,6 +81,11 @@ bool http_max_forwards(const struct http_head *request, int64_t *hops)
 {
     return (request->method == HTTP_METHOD_OPTIONS || request->method == HTTP_METHOD_TRACE) &&
            slice_to_number(http_value(request, HTTP_MAX_FORWARDS), hops);
+}
+
+bool http_asks_for_trailers(const struct http_head *request)
+{
+    return http_lists(request, HTTP_TE, SLICE("trailers"));
 }
 
 void http_make_secure(struct http_url *url)

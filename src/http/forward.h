@@ -3,8 +3,6 @@
 
 #include "http/url.h"
 
-#define HTTP_LAST_CHUNK SLICE("0\r\n\r\n")
-
 static inline bool http_has_body(const struct http_head *request)
 {
     return request->framing == HTTP_CHUNKED || request->content_length > 0;
@@ -15,6 +13,13 @@ static inline bool http_response_has_body(enum http_verb method, int status)
     return method != HTTP_METHOD_HEAD && status != 204 && status != 304;
 }
 
+static inline const char *http_protocol_name(bool is_http2, int minor_version)
+{
+    if (is_http2)
+        return "HTTP/2";
+    return minor_version > 0 ? "HTTP/1.1" : "HTTP/1.0";
+}
+
 void http_write_date_field(struct buffer *output, int64_t now);
 
 /* Writes Content-Length or Transfer-Encoding, or nothing, as the framing needs. */
@@ -22,6 +27,9 @@ void http_write_framing(struct buffer *output, enum http_framing framing, int64_
 
 /* Writes one whole chunk; nothing for no data, which would end the body. */
 void http_write_chunk(struct buffer *output, struct slice data);
+
+/* Ends a chunked body. `trailers` is whole field lines. */
+void http_write_last_chunk(struct buffer *output, struct slice trailers);
 
 /* Writes every line of one field, also if it is hop-by-hop. */
 void http_write_lines_of(struct buffer *output, const struct http_head *head,
@@ -36,6 +44,9 @@ void http_write_part_fields(struct buffer *output, const struct http_head *whole
 
 /* False unless the request is an OPTIONS or TRACE with Max-Forwards (RFC 9110 section 7.6.2). */
 bool http_max_forwards(const struct http_head *request, int64_t *hops);
+
+/* Whether the request's TE says that the client understands trailers. */
+bool http_asks_for_trailers(const struct http_head *request);
 
 /* Makes an http URL https. Port 80 becomes 443, and any other stays. */
 void http_make_secure(struct http_url *url);

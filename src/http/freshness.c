@@ -7,12 +7,15 @@
 /* Threads read the clock at different moments, and time servers step it a little. */
 #define CLOCK_TOLERANCE (5 * SECOND)
 
+/* What is missing now may be published at any moment. This only absorbs a burst of requests. */
+#define ERROR_GUESS_LIMIT (2 * SECOND)
+
 /* RFC 9110 section 6.6.1: without a valid Date, the time of arrival, as a Date would give it. */
 static int64_t date_of(const struct http_head *response, int64_t arrival_time)
 {
     int64_t date = arrival_time - arrival_time % SECOND;
 
-    http_parse_date(http_value(response, HTTP_DATE), arrival_time, &date);
+    http_parse_sloppy_date(http_value(response, HTTP_DATE), arrival_time, &date);
     return date;
 }
 
@@ -84,7 +87,8 @@ void http_read_freshness(const struct http_head *response, struct http_arrival a
                          struct http_freshness *freshness)
 {
     int64_t date = date_of(response, arrival.time), modified;
-    bool has_modified = http_parse_date(http_value(response, HTTP_LAST_MODIFIED), date, &modified);
+    bool has_modified =
+        http_parse_sloppy_date(http_value(response, HTTP_LAST_MODIFIED), date, &modified);
 
     *freshness = (struct http_freshness){
         .arrival = arrival,
@@ -128,7 +132,8 @@ static int64_t heuristic_lifetime(const struct http_freshness *freshness,
         return 0;
 
     double lifetime = (double)freshness->unchanged_for * overrides->heuristic_share;
-    return at_most((int64_t)MIN(lifetime, 0x1p62), overrides->heuristic_limit);
+    return at_most((int64_t)MIN(lifetime, freshness->status < 400 ? 0x1p62 : ERROR_GUESS_LIMIT),
+                   overrides->heuristic_limit);
 }
 
 int64_t http_lifetime(const struct http_freshness *freshness,
@@ -145,6 +150,15 @@ int64_t http_lifetime(const struct http_freshness *freshness,
     if (freshness->brief_redirect)
         lifetime = at_most(lifetime, overrides->redirect_lifetime);
     return at_most(lifetime, overrides->max_lifetime);
+}
+
+int64_t http_stated_lifetime(const struct http_freshness *freshness,
+                             const struct http_overrides *overrides)
+{
+    struct http_overrides without_guess = *overrides;
+
+    without_guess.heuristic_share = 0;
+    return http_lifetime(freshness, &without_guess);
 }
 
 /* After such a jump there is no telling how old the response is. */
@@ -211,18 +225,38 @@ enum http_reuse http_judge_reuse(const struct http_freshness *freshness,
     return judge_stale(&freshness->directives, request, age, age - lifetime);
 }
 
+static bool is_passing_trouble(int status)
+{
+    return status == 0 || status == 429 || status == 500 || status == 502 || status == 503 ||
+           status == 504;
+}
+
+/*
+ * An origin that gives no lifetime wants each answer to be its own, errors included. A guess is
+ * good enough only against a 429, which says nothing of the resource.
+ */
+static bool was_ever_fresh(const struct http_freshness *freshness,
+                           const struct http_overrides *overrides, int status)
+{
+    return freshness->explicit_lifetime > 0 ||
+           (status == 429 ? http_lifetime : http_stated_lifetime)(freshness, overrides) > 0;
+}
+
 /*
  * Section 4.2.4 lets a cache that is cut off serve stale, and section 4.3.3 lets it take a server's
- * error for no answer. Only what the origin stated counts as a lifetime here.
+ * error for no answer. Staleness counts from the end of the lifetime that the origin stated.
  */
 bool http_may_replace_error(const struct http_freshness *freshness,
-                            const struct http_directives *request, int status, int64_t now)
+                            const struct http_directives *request,
+                            const struct http_overrides *overrides, int status, int64_t now)
 {
     const struct http_directives *response = &freshness->directives;
     int64_t staleness = http_age(freshness, now) - MAX(freshness->explicit_lifetime, 0);
 
-    if (status != 0 && status != 500 && status != 502 && status != 503 && status != 504)
+    if (!is_passing_trouble(status) || overrides->never_stale_if_error)
         return false;
+    if (overrides->always_stale_if_error)
+        return true;
     if (request->no_cache || response->no_cache)
         return false;
     if (staleness < 0 && !clock_went_back(freshness, now))
@@ -233,5 +267,7 @@ bool http_may_replace_error(const struct http_freshness *freshness,
     /* RFC 5861 section 4. */
     int64_t window =
         request->stale_if_error != HTTP_UNSET ? request->stale_if_error : response->stale_if_error;
-    return status == 0 || window == HTTP_UNSET || staleness < window;
+    if (status != 0 && window != HTTP_UNSET)
+        return staleness < window;
+    return status == 0 || was_ever_fresh(freshness, overrides, status);
 }

@@ -24,6 +24,7 @@ void http_mark_withheld(const struct http_head *response, const struct http_head
 /* The administrator's say on one response. */
 struct http_overrides {
     bool never_store, always_revalidate;
+    bool always_stale_if_error, never_stale_if_error;
     int64_t min_lifetime, max_lifetime; /* may be HTTP_UNSET */
     int64_t redirect_lifetime;          /* the most that a brief redirect gets */
     double heuristic_share;             /* of the time since Last-Modified */
@@ -61,6 +62,10 @@ int64_t http_age(const struct http_freshness *freshness, int64_t now);
 int64_t http_lifetime(const struct http_freshness *freshness,
                       const struct http_overrides *overrides);
 
+/* The lifetime that the origin or the administrator has given it: one that is no guess. */
+int64_t http_stated_lifetime(const struct http_freshness *freshness,
+                             const struct http_overrides *overrides);
+
 enum http_reuse {
     HTTP_REUSE_FRESH,
     HTTP_REUSE_STALE,        /* the request's max-stale allows it */
@@ -75,4 +80,5 @@ enum http_reuse http_judge_reuse(const struct http_freshness *freshness,
 
 /* Whether it may stand in for an origin that answered `status`, or that gave no answer (0). */
 bool http_may_replace_error(const struct http_freshness *freshness,
-                            const struct http_directives *request, int status, int64_t now);
+                            const struct http_directives *request,
+                            const struct http_overrides *overrides, int status, int64_t now);

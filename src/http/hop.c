@@ -14,9 +14,10 @@ static const uint64_t hop_by_hop_fields =
  * What Connection can take out of a message. The other known fields are meant for every recipient:
  * without them the next hop would frame, route or cache the message otherwise than we do.
  */
-static const uint64_t removable_fields = HTTP_BIT(HTTP_OTHER_FIELD) | HTTP_BIT(HTTP_AUTHORIZATION) |
-                                         HTTP_BIT(HTTP_COOKIE) | HTTP_BIT(HTTP_REFERER) |
-                                         HTTP_BIT(HTTP_SET_COOKIE) | HTTP_BIT(HTTP_USER_AGENT);
+static const uint64_t removable_fields =
+    HTTP_BIT(HTTP_OTHER_FIELD) | HTTP_BIT(HTTP_AUTHORIZATION) | HTTP_BIT(HTTP_COOKIE) |
+    HTTP_BIT(HTTP_REFERER) | HTTP_BIT(HTTP_SET_COOKIE) | HTTP_BIT(HTTP_USER_AGENT) |
+    HTTP_BIT(HTTP_ACCEPT_ENCODING) | HTTP_BIT(HTTP_RETRY_AFTER);
 
 struct options {
     bool close, keep_alive, upgrade, too_many;

@@ -1,6 +1,8 @@
 noinst_LIBRARIES += libhttp.a
 libhttp_a_SOURCES = \
 	src/http/body.c src/http/body.h \
+	src/http/coding.c src/http/coding.h \
+	src/http/credentials.c src/http/credentials.h \
 	src/http/date.c src/http/date.h \
 	src/http/directives.c \
 	src/http/extent.c src/http/extent.h \

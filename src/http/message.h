@@ -12,6 +12,7 @@
 
 /* X(identifier, name): the fields that Larder acts on. At most 63. */
 #define HTTP_FIELD_TABLE(X)                                                                        \
+    X(ACCEPT_ENCODING, "Accept-Encoding")                                                          \
     X(AGE, "Age")                                                                                  \
     X(AUTHORIZATION, "Authorization")                                                              \
     X(CACHE_CONTROL, "Cache-Control")                                                              \
@@ -43,6 +44,7 @@
     X(PROXY_CONNECTION, "Proxy-Connection")                                                        \
     X(RANGE, "Range")                                                                              \
     X(REFERER, "Referer")                                                                          \
+    X(RETRY_AFTER, "Retry-After")                                                                  \
     X(SET_COOKIE, "Set-Cookie")                                                                    \
     X(TE, "TE")                                                                                    \
     X(TRAILER, "Trailer")                                                                          \
@@ -95,6 +97,7 @@ struct http_head {
     int status; /* responses */
     struct slice reason;
     int minor_version; /* 0 or 1 */
+    bool is_http2;     /* it came as frames, and was written out as HTTP/1.1 to be parsed */
     enum http_framing framing;
     int64_t content_length; /* as declared, also by HEAD and 304; or HTTP_LENGTH_UNKNOWN */
     bool keep_alive;        /* the connection may carry another message after this one */

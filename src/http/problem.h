@@ -6,6 +6,7 @@
 enum problem_kind {
     PROBLEM_BAD_REQUEST,
     PROBLEM_DENIED,
+    PROBLEM_LOOP,         /* the destination is this very proxy */
     PROBLEM_UNREACHABLE,  /* no answer came: a stale copy may stand in */
     PROBLEM_BAD_RESPONSE, /* an answer came and cannot be used, or trusted */
 };

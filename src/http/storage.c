@@ -64,21 +64,23 @@ static bool authorization_allows(const struct http_freshness *freshness,
 }
 
 /*
- * A page for one user often has only an ETag. Section 3 lets it be stored, as each use is
- * validated, but max-stale, a failing origin or another's validation would then show it to anyone.
+ * A page for one user often has only validators. Section 3 lets it be stored, but a guessed
+ * lifetime, max-stale, a failing origin or another's validation would then show it to anyone.
  */
 static bool may_be_for_one_user(const struct http_head *request,
                                 const struct http_freshness *freshness,
                                 const struct http_overrides *overrides)
 {
     return http_has_credentials(request) && !freshness->directives.is_public &&
-           (freshness->directives.no_cache || http_lifetime(freshness, overrides) == 0);
+           http_stated_lifetime(freshness, overrides) == 0;
 }
 
+/* Offline, a client that probes for a file needs to hear that it is missing, as it did before. */
 static bool could_be_used(const struct http_freshness *freshness,
                           const struct http_overrides *overrides)
 {
-    return freshness->has_validator || http_lifetime(freshness, overrides) > 0 ||
+    return freshness->has_validator || freshness->status == 404 || freshness->status == 410 ||
+           http_lifetime(freshness, overrides) > 0 ||
            freshness->directives.stale_while_revalidate > 0 ||
            freshness->directives.stale_if_error > 0;
 }
@@ -104,6 +106,8 @@ enum http_storage http_judge_storage(const struct http_head *request,
         return HTTP_UNSTORABLE_PRIVATE;
     if (http_has(request, HTTP_AUTHORIZATION) && !authorization_allows(freshness, overrides))
         return HTTP_UNSTORABLE_AUTHORIZATION;
+    if (response->doubtful)
+        return HTTP_UNSTORABLE_DOUBTFUL;
     if (!http_vary_can_match(response))
         return HTTP_UNSTORABLE_VARY;
     if (overrides->never_store)

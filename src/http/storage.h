@@ -17,6 +17,7 @@ enum http_storage {
     HTTP_UNSTORABLE_VARY,
     HTTP_UNSTORABLE_NO_LIFETIME, /* never fresh and with no validator: it could never be used */
     HTTP_UNSTORABLE_RULE,
+    HTTP_UNSTORABLE_DOUBTFUL, /* others might read the message otherwise, or it has trailers */
     HTTP_STORAGE_COUNT,
 };
 
@@ -54,6 +55,9 @@ void http_write_updated_head(struct buffer *output, const struct http_head *stor
 
 /* Whether some request could match: Vary has no "*", only field names, and not too many. */
 bool http_vary_can_match(const struct http_head *response);
+
+/* Adds a line of Vary, whose `names` must outlast the head. False if the head is full. */
+bool http_add_vary(struct http_head *response, struct slice names);
 
 /* Writes the field names of Vary in a normal form; nothing if the response has no Vary. */
 void http_write_vary(struct buffer *output, const struct http_head *response);

@@ -71,7 +71,7 @@ bool http_same_version(const struct http_head *left, const struct http_head *rig
 }
 
 /* RFC 9111 section 4.3.1. Both go back byte for byte, as many servers compare them as text. */
-void http_write_conditions(struct buffer *output, const struct http_head *stored)
+void http_write_conditions(struct buffer *output, const struct http_head *stored, bool with_date)
 {
     struct slice tag = http_value(stored, HTTP_ETAG);
     int64_t modified;
@@ -79,7 +79,7 @@ void http_write_conditions(struct buffer *output, const struct http_head *stored
     /* A star would match every version, and a control byte would get the request refused. */
     if (tag.length > 0 && !slice_equals(tag, SLICE("*")) && !http_has_control(tag))
         http_write_field(output, SLICE("If-None-Match"), tag);
-    if (read_date(stored, HTTP_LAST_MODIFIED, &modified) &&
+    if (with_date && read_date(stored, HTTP_LAST_MODIFIED, &modified) &&
         !http_has_control(http_value(stored, HTTP_LAST_MODIFIED)))
         http_write_field(output, SLICE("If-Modified-Since"),
                          http_value(stored, HTTP_LAST_MODIFIED));

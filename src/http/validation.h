@@ -17,7 +17,7 @@ struct slice http_strong_validator(const struct http_head *response);
 bool http_same_version(const struct http_head *left, const struct http_head *right);
 
 /* Writes the If-None-Match and If-Modified-Since lines that revalidate a stored response. */
-void http_write_conditions(struct buffer *output, const struct http_head *stored);
+void http_write_conditions(struct buffer *output, const struct http_head *stored, bool with_date);
 
 /* Whether a 304, or a 200 to HEAD, is about this stored response (sections 4.3.4 and 4.3.5). */
 bool http_confirms(const struct http_head *update, const struct http_head *stored,

@@ -78,6 +78,16 @@ bool http_vary_can_match(const struct http_head *response)
     return read_vary(response, &names);
 }
 
+bool http_add_vary(struct http_head *response, struct slice names)
+{
+    if (response->field_count == HTTP_FIELD_LIMIT)
+        return false;
+    response->fields[response->field_count++] =
+        (struct http_field){SLICE("Vary"), names, .id = HTTP_VARY};
+    response->present |= HTTP_BIT(HTTP_VARY);
+    return true;
+}
+
 void http_write_vary(struct buffer *output, const struct http_head *response)
 {
     struct sorted_words names;

@@ -193,7 +193,11 @@ static char *put_combined(char *out, struct log_formatter *formatter, const stru
     out = put_time(out, formatter, LOG_FORMAT_COMBINED, report->finished);
     out = put_slice(out, SLICE("] \""));
     out = put_method_and_url(out, report, query);
-    out = put_slice(out, report->minor_version == 0 ? SLICE("HTTP/1.0\" ") : SLICE("HTTP/1.1\" "));
+    if (report->is_http2)
+        out = put_slice(out, SLICE("HTTP/2.0\" "));
+    else
+        out = put_slice(out,
+                        report->minor_version == 0 ? SLICE("HTTP/1.0\" ") : SLICE("HTTP/1.1\" "));
     /* Analysers refuse status 0, and know 499 as nginx's "the client left before an answer". */
     out = end_field(out, put_number(out, report->status != 0 ? report->status : 499), ' ');
     out = end_field(out, put_number(out, report->body_bytes), ' ');

@@ -36,9 +36,11 @@ struct report {
     int64_t bytes, body_bytes; /* sent to the client, with and without the head */
     int64_t time_saved;        /* the fetch time that a hit avoided */
     int minor_version;
+    bool is_http2;
     struct slice method, url, host, user, content_type, referer, user_agent;
     struct address peer; /* not known: no origin or parent was contacted */
     bool through_parent;
+    const char *origin_protocol; /* of its response, such as "HTTP/2"; NULL if there was none */
 };
 
 /* The daemon's one log and its writing thread. */

@@ -40,10 +40,11 @@ static int check_server_name(SSL *ssl, int *alert, void *argument)
 static int choose_protocol(SSL *ssl, const uint8_t **chosen, uint8_t *length,
                            const uint8_t *offered, unsigned offered_length, void *argument)
 {
-    static const uint8_t spoken[] = TLS_HTTP_1_1 "\x08http/1.0";
+    struct slice spoken = tls_layer_protocols(ssl);
 
     (void)argument;
-    if (SSL_select_next_proto((uint8_t **)chosen, length, spoken, sizeof spoken - 1, offered,
+    if (SSL_select_next_proto((uint8_t **)chosen, length, (const uint8_t *)spoken.data,
+                              (unsigned)spoken.length, offered,
                               offered_length) == OPENSSL_NPN_NEGOTIATED)
         return SSL_TLSEXT_ERR_OK;
     tls_layer_blame(ssl, "the client does not offer HTTP/1.1");

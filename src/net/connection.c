@@ -340,11 +340,11 @@ int connection_socket(const struct connection *connection)
     return connection->socket;
 }
 
-struct endpoint connection_local_endpoint(const struct connection *connection)
+struct endpoint socket_local_endpoint(int socket)
 {
     struct sockaddr_storage address = {0};
 
-    getsockname(connection->socket, (struct sockaddr *)&address, &(socklen_t){sizeof address});
+    getsockname(socket, (struct sockaddr *)&address, &(socklen_t){sizeof address});
     return endpoint_from_socket((const struct sockaddr *)&address);
 }
 

@@ -92,7 +92,7 @@ void connection_set_abortive(struct connection *connection, bool abortive);
 
 bool connection_is_secure(const struct connection *connection);
 int connection_socket(const struct connection *connection);
-struct endpoint connection_local_endpoint(const struct connection *connection);
+struct endpoint socket_local_endpoint(int socket);
 /* The cause of IO_FAILED, as a phrase. */
 const char *connection_error(const struct connection *connection);
 const char *connection_describe_errno(int error);

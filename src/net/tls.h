@@ -33,5 +33,11 @@ void tls_begin_as_client(struct connection *connection, struct tls_trust *trust,
 void tls_begin_as_server(struct connection *connection, struct tls_authority *authority,
                          struct slice host, struct slice early);
 
+/* Before the handshake, on either side: puts HTTP/2 ahead of HTTP/1.1 in ALPN. */
+void tls_offer_http2(struct connection *connection);
+bool tls_chose_http2(const struct connection *connection);
+
 /* Returns 0 when the handshake is done, IO_AGAIN or IO_FAILED. */
 int tls_handshake(struct connection *connection);
+/* After a failed handshake: whether the peer's certificate was to blame. */
+bool tls_refused_certificate(const struct connection *connection);

@@ -15,6 +15,7 @@ struct tls_layer {
     uint16_t port;
     struct buffer early;
     bool more; /* for the write in progress */
+    bool offers_http2;
     bool socket_failed;
     bool input_ended, input_failed; /* both last, so that bytes before them can be returned first */
     bool finished;
@@ -288,9 +289,44 @@ void tls_layer_blame(SSL *ssl, const char *cause)
         tls->layer.error = copy_string(cause);
 }
 
+static struct tls_layer *tls_of(const struct connection *connection)
+{
+    return CONTAINER_OF(connection_layer(connection), struct tls_layer, layer);
+}
+
+struct slice tls_layer_protocols(const SSL *ssl)
+{
+    const struct tls_layer *tls = SSL_get_app_data(ssl);
+    struct slice all = SSL_is_server(ssl) ? SLICE(TLS_HTTP_2 TLS_HTTP_1_1 "\x08http/1.0")
+                                          : SLICE(TLS_HTTP_2 TLS_HTTP_1_1);
+
+    return slice_skip(all, tls->offers_http2 ? 0 : strlen(TLS_HTTP_2));
+}
+
+void tls_offer_http2(struct connection *connection)
+{
+    struct tls_layer *tls = tls_of(connection);
+
+    tls->offers_http2 = true;
+    if (!SSL_is_server(tls->ssl)) {
+        struct slice protocols = tls_layer_protocols(tls->ssl);
+        SSL_set_alpn_protos(tls->ssl, (const uint8_t *)protocols.data, (unsigned)protocols.length);
+    }
+}
+
+bool tls_chose_http2(const struct connection *connection)
+{
+    const uint8_t *name = NULL;
+    unsigned length = 0;
+
+    if (connection_is_secure(connection))
+        SSL_get0_alpn_selected(tls_of(connection)->ssl, &name, &length);
+    return slice_equals((struct slice){(const char *)name, length}, SLICE("h2"));
+}
+
 int tls_handshake(struct connection *connection)
 {
-    struct tls_layer *tls = CONTAINER_OF(connection_layer(connection), struct tls_layer, layer);
+    struct tls_layer *tls = tls_of(connection);
 
     if (tls->layer.error != NULL)
         return IO_FAILED;
@@ -301,4 +337,9 @@ int tls_handshake(struct connection *connection)
     if (!SSL_is_server(tls->ssl) && SSL_session_reused(tls->ssl))
         counter_add(COUNTER_TLS_RESUMED, 1);
     return 0;
+}
+
+bool tls_refused_certificate(const struct connection *connection)
+{
+    return SSL_get_verify_result(tls_of(connection)->ssl) != X509_V_OK;
 }

@@ -7,6 +7,7 @@
 #include <openssl/ssl.h>
 
 /* The protocol list for ALPN. */
+#define TLS_HTTP_2 "\x02h2"
 #define TLS_HTTP_1_1 "\x08http/1.1"
 
 /* Returns NULL on failure. */
@@ -25,3 +26,6 @@ void tls_layer_blame(SSL *ssl, const char *cause);
 
 /* OpenSSL's reason for this thread's failure, as a phrase. It clears the error queue. */
 const char *tls_take_error(void);
+
+/* What this side speaks, in the form and the order of ALPN. */
+struct slice tls_layer_protocols(const SSL *ssl);

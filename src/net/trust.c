@@ -124,6 +124,8 @@ static void configure_context(struct tls_trust *trust)
     X509_VERIFY_PARAM *parameters = SSL_CTX_get0_param(context);
 
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    /* A TLS 1.2 origin may start over to ask for a client's certificate, and go on without. */
+    SSL_CTX_clear_options(context, SSL_OP_NO_RENEGOTIATION);
     /* As in curl, whatever is in the bundle is trusted, whether it is a root or not. */
     X509_VERIFY_PARAM_set_flags(parameters, X509_V_FLAG_PARTIAL_CHAIN);
     X509_VERIFY_PARAM_set_hostflags(parameters, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);

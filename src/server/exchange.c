@@ -63,6 +63,9 @@ static void send_head(struct transport *transport, const struct response_head *h
     struct buffer *output = &exchange->output;
 
     choose_framing(exchange, head);
+    /* RFC 1945 section 4.1. */
+    if (exchange->request != NULL && exchange->request->simple)
+        return;
     buffer_append(output, head->text);
     if (exchange->framing == HTTP_CHUNKED)
         http_write_framing(output, HTTP_CHUNKED, head->length);
@@ -133,10 +136,10 @@ static ssize_t send_file(struct transport *transport, struct spool_loan loan)
     return count;
 }
 
-static void end_body(struct transport *transport)
+static void end_body(struct transport *transport, struct slice trailers)
 {
     if (exchange_of(transport)->framing == HTTP_CHUNKED)
-        buffer_append(&exchange_of(transport)->output, HTTP_LAST_CHUNK);
+        http_write_last_chunk(&exchange_of(transport)->output, trailers);
 }
 
 /* A client that has only ended its side may still be reading, as HTTP/1.0 scripts often do. */
@@ -150,7 +153,7 @@ static bool has_left(struct transport *transport)
 
 static struct endpoint local_endpoint(const struct transport *transport)
 {
-    return connection_local_endpoint(exchange_of(transport)->client->connection);
+    return socket_local_endpoint(connection_socket(exchange_of(transport)->client->connection));
 }
 
 /* The next request may follow the body in the client's input. */
@@ -178,6 +181,7 @@ static enum upload_status read_upload(struct upload *upload, size_t limit, struc
         return UPLOAD_BROKEN;
     }
     upload->done = progress == HTTP_COMPLETE;
+    upload->trailers = buffer_slice(&exchange->trailers);
     return upload->done ? UPLOAD_DONE : UPLOAD_MORE;
 }
 
@@ -196,6 +200,7 @@ static struct exchange *create(struct client *client)
         .wake = &client->task,
         .client = client->address,
         .inspection = client->grant,
+        .logins = &client->logins,
         .upload.read = read_upload,
         .can_send_files = !connection_is_secure(client->connection),
     };
@@ -211,8 +216,12 @@ void exchange_begin(struct client *client, size_t head_length)
                                           slice_first(buffer_slice(&client->input), head_length));
     buffer_consume(&client->input, head_length);
     exchange->transport.upload.done = !http_has_body(exchange->request);
-    if (!exchange->transport.upload.done)
+    if (!exchange->transport.upload.done) {
         http_body_start(&exchange->upload, exchange->request);
+        /* Many origins choke on trailers, so only those that were announced go on. */
+        if (http_has(exchange->request, HTTP_TRAILER))
+            exchange->upload.trailers = &exchange->trailers;
+    }
 }
 
 void exchange_begin_refusal(struct client *client, const struct problem *problem)
@@ -237,6 +246,7 @@ void exchange_end(struct client *client, enum transaction_status ending)
     if (exchange->framing == HTTP_UNTIL_CLOSE && ending == TRANSACTION_DONE)
         connection_set_abortive(client->connection, false);
     transaction_end(exchange->transaction, ending);
+    buffer_free(&exchange->trailers);
     buffer_recycle(&exchange->output, SPARE_OUTPUT_LIMIT);
     spares_keep(&client->clients->spare_exchanges, exchange, destroy_spare);
     client->exchange = NULL;

@@ -11,6 +11,7 @@ struct exchange {
     struct transaction *transaction;
     const struct http_head *request; /* NULL if none could be read */
     struct http_body upload;
+    struct buffer trailers;
 
     enum http_framing framing; /* of the response */
     bool keep_alive;

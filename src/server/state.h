@@ -28,6 +28,7 @@ struct client {
     struct task task;
     struct deadline deadline;
     struct grant *grant; /* of its tunnel, or of the CONNECT that its requests come through */
+    struct logins logins;
     bool has_quota;
 
     struct buffer input;
@@ -59,7 +60,8 @@ static inline bool client_takes_more_requests(const struct client *client)
     const struct grant *grant = client->grant;
 
     return !client->clients->draining &&
-           (grant == NULL || snapshot_inspects(client_snapshot(client), grant->target.host));
+           (grant == NULL ||
+            snapshot_inspects(client_snapshot(client), &grant->client, &grant->target));
 }
 
 /* Waits for at most `limit`, and then closes. */

@@ -77,7 +77,8 @@ static void set_up_transactions(struct worker *worker, struct snapshot *snapshot
                   .dialer = dialer_create(worker->loop, snapshot->settings),
                   .lease = lease_create(snapshot),
                   .pseudonym = slice_from(server->pseudonym),
-                  .offline = &server->offline},
+                  .offline = &server->offline,
+                  .backoff = &server->backoff},
         .reporter = reporter_create(server->reports),
         .site = server->site,
     };
@@ -119,6 +120,9 @@ struct worker *worker_create(struct server *server, struct snapshot *snapshot)
 
 void worker_listen(struct worker *worker, int socket)
 {
+    struct endpoint endpoint = socket_local_endpoint(socket);
+
+    dialer_add_listener(worker->transactions.fetch.dialer, &endpoint);
     worker->listeners =
         reallocate(worker->listeners, worker->listener_count + 1, sizeof *worker->listeners);
     worker->listeners[worker->listener_count++] =

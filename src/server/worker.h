@@ -14,6 +14,7 @@ struct server {
     struct quota *quota;
     char pseudonym[16]; /* in Via. It is random, so that a chain of Larders is not a loop. */
     _Atomic bool offline;
+    struct backoff backoff;
 
     struct worker **workers;
     size_t worker_count;

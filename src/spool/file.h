@@ -20,8 +20,8 @@ void spool_file_close(struct spool_file *file);
 spool_locator spool_file_locator(const struct spool_file *file);
 
 /* Sets or replaces the metadata, which is copied. `done` is always called. */
-void spool_file_label(struct spool_file *file, struct slice metadata, spool_done *done,
-                      void *owner);
+void spool_file_set_metadata(struct spool_file *file, struct slice metadata, spool_done *done,
+                             void *owner);
 
 /*
  * Stores a block. Only the body's last may be short. The bytes must stay as they are until `done`,

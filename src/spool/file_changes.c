@@ -136,7 +136,8 @@ static enum spool_status write_metadata(struct spool *spool, const struct change
     return status;
 }
 
-void spool_file_label(struct spool_file *file, struct slice metadata, spool_done *done, void *owner)
+void spool_file_set_metadata(struct spool_file *file, struct slice metadata, spool_done *done,
+                             void *owner)
 {
     ENSURE(metadata.length <= SPOOL_METADATA_LIMIT);
     metadata.data = slice_to_string(metadata);

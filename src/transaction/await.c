@@ -63,6 +63,7 @@ const struct fetch_result *collect_result(struct transaction *transaction)
     pass_on_interim(transaction);
     transaction->report.peer = result->peer;
     transaction->report.through_parent = result->through_parent;
+    transaction->report.origin_protocol = result->protocol;
     transaction->cache_status.forward_status = result->status;
     return result;
 }

@@ -24,7 +24,7 @@ enum step step_connect(struct transaction *transaction)
     const struct request *request = transaction->request;
     struct buffer *via = &transaction->fetch.via;
 
-    if (snapshot_inspects(request->snapshot, request->url.host)) {
+    if (snapshot_inspects(request->snapshot, &request->route.client, &request->url)) {
         transaction->report.result = RESULT_LOCAL;
         head_send_switch(transaction, 200, ESTABLISHED);
         return STEP_INSPECT;

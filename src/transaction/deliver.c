@@ -30,7 +30,7 @@ enum step step_send_body(struct transaction *transaction)
     case READ_LOAN:
         return after_sending(transaction, transport->methods->send_file(transport, piece.loan));
     case READ_END:
-        transport->methods->end_body(transport);
+        transport->methods->end_body(transport, buffer_slice(&transaction->fetch.trailers));
         return STEP_FINISH;
     case READ_WAIT:
         return reader_waits_for_disk(&source->reader) ? await_disk(transaction, STEP_SEND_BODY)

@@ -33,15 +33,18 @@ static enum step serve_stale(struct transaction *transaction)
 
 static enum step take_problem(struct transaction *transaction)
 {
+    const struct request *request = transaction->request;
     const struct response *stale = transaction->lookup.found.response;
     struct problem *problem = &transaction->problem;
 
     *problem = transaction->fetch.problem;
+    if (problem->kind == PROBLEM_LOOP && request->route.entrance == ENTRANCE_PROXY &&
+        !request->url.secure)
+        return STEP_OWN_PAGE;
     if (stale == NULL || problem->kind == PROBLEM_DENIED)
         return STEP_ERROR;
     if (problem->kind == PROBLEM_UNREACHABLE) {
-        if (http_may_replace_error(&stale->freshness, &transaction->request->directives, 0,
-                                   clock_wall()))
+        if (request_may_use_stale(request, stale, 0))
             return serve_stale(transaction);
         /* RFC 9111 section 5.2.2.2 asks for 504 when validation is a must and cannot be done. */
         problem->status = 504;

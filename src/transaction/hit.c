@@ -79,6 +79,9 @@ enum step step_check_gaps(struct transaction *transaction)
                           STEP_RESTART);
     if (!source_has_gap(source))
         return STEP_AWAIT_BODY;
+    /* A client might join a mere part to others that it has, which no replay could compare. */
+    if (source->status == 200)
+        reader_prepare_replay(&source->reader);
     return source->ranges.count == 1 && object_is_joinable(source->stored.object) ? STEP_FILL_RANGE
                                                                                   : STEP_RESTART;
 }

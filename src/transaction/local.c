@@ -36,7 +36,7 @@ enum step step_own_page(struct transaction *transaction)
     const struct transport *transport = transaction->transport;
     const struct site *site = &transaction->context->site;
     struct site_request asked = {request->snapshot, &request->head, request->route.client,
-                                 transport->methods->local_endpoint(transport)};
+                                 transport->methods->local_endpoint(transport), request->url.path};
     struct site_reply reply = {0};
 
     /* The port is looked at only afterwards, since a port mapping or a balancer changes it too. */

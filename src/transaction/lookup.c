@@ -2,6 +2,8 @@
 #include "transaction/state.h"
 
 #include "cache/fill.h"
+#include "http/coding.h"
+#include "http/credentials.h"
 
 static void open_lookup(struct transaction *transaction)
 {
@@ -37,8 +39,13 @@ static bool check_reuse(const struct request *request, const struct response *re
 
     *reuse = http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
                               clock_wall());
+    /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
+    if (request_may_get_another(request, response) &&
+        (rules.overrides.min_lifetime <= 0 || response->freshness.status != 200))
+        *reuse = *reuse == HTTP_REUSE_FRESH ? HTTP_VALIDATE_ON_REQUEST : HTTP_VALIDATE_STALE;
     /* A client may not have from the cache what it could not fetch. */
     return !rules.overrides.never_store &&
+           http_accepts_coding(&request->head, response->unvaried_coding) &&
            acl_allows(&request->snapshot->acl, &request->route.client, &request->route.destination,
                       &response->parts.source, &problem);
 }
@@ -95,6 +102,9 @@ enum step step_check_freshness(struct transaction *transaction)
         return serve(transaction, RESULT_HIT, NULL);
     if (*request->context->offline)
         return serve(transaction, RESULT_OFFLINE_HIT, "offline");
+    if (backoff_holds(request->context->backoff, request->key) &&
+        request_may_use_stale(request, found.response, 429))
+        return serve(transaction, RESULT_STALE_HIT, "retry-after");
     switch (reuse) {
     case HTTP_REUSE_AND_VALIDATE:
         revalidate_in_background(transaction);
@@ -137,11 +147,24 @@ static bool may_lead(const struct request *request, const struct response *stale
            (!is_conditional || (stale != NULL && stale->freshness.has_validator));
 }
 
+/*
+ * One user's answer may be slow to come, as a long poll's is, and of no use to another. So users
+ * wait for each other only where the response is known to be meant for keeping.
+ */
+static uint64_t party_of(const struct request *request, const struct response *stale)
+{
+    bool is_kept = request->rules.overrides.min_lifetime > 0 ||
+                   (stale != NULL && stale->freshness.explicit_lifetime > 0);
+
+    return is_kept ? 0 : http_hash_credentials(&request->head);
+}
+
 enum step step_lock(struct transaction *transaction)
 {
     struct request *request = transaction->request;
     struct lookup *lookup = &transaction->lookup;
     struct cache_lock_wish wish = {.may_lead = may_lead(request, lookup->found.response),
+                                   .party = party_of(request, lookup->found.response),
                                    .may_wait = transaction->lock_waits_left-- > 0 &&
                                                !request->directives.no_cache};
     struct cache_lock *lock;

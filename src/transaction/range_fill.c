@@ -1,10 +1,9 @@
 /*
  * Fetching what a body lacks: bytes that were never stored, could not be read, or have left the
- * window of a shared fetch. With a strong validator that is a range; without, the whole body again.
+ * window of a shared fetch. With a strong validator that is a range. Failing that, the body is
+ * replayed: fetched again, and used only if it begins with the very bytes that have been sent.
  */
 #include "transaction/await.h"
-
-#include "http/storage.h"
 
 /* Readers share fills and windows, so a byte can slip away from one more than once. */
 #define FILL_LIMIT 8
@@ -14,15 +13,13 @@ static enum step resume(const struct transaction *transaction)
     return head_is_sent(transaction) ? STEP_SEND_BODY : STEP_CHECK_GAPS;
 }
 
-static bool may_fill(const struct transaction *transaction)
+static bool may_fetch_again(const struct transaction *transaction)
 {
     const struct request *request = transaction->request;
-    const struct source *source = &transaction->source;
-    bool may_replay = reader_can_replay(&source->reader) && source->ranges.count == 1;
 
     return request_may_contact_origin(request) && request->head.method == HTTP_METHOD_GET &&
-           (object_is_joinable(source->stored.object) || may_replay) &&
-           (transaction->filled_at != source->reader.position || transaction->fills < FILL_LIMIT);
+           (transaction->filled_at != transaction->source.reader.position ||
+            transaction->fills < FILL_LIMIT);
 }
 
 static void note_fill(struct transaction *transaction)
@@ -41,26 +38,30 @@ static void note_fill(struct transaction *transaction)
             : (struct cache_status){.forwarded = "partial"};
 }
 
-enum step step_fill_range(struct transaction *transaction)
+static bool start_fetch(struct transaction *transaction, enum fetch_purpose purpose)
 {
-    struct request *request = transaction->request;
-    struct source *source = &transaction->source;
-    bool is_joinable = object_is_joinable(source->stored.object);
+    const struct source *source = &transaction->source;
 
-    if (!may_fill(transaction))
-        return STEP_LOSE_BODY;
-    /* Others read along, so a part that may be for this client alone goes into an object apart. */
-    if (is_joinable && http_has(&request->head, HTTP_AUTHORIZATION) &&
-        !http_is_shared_despite_authorization(&source->stored.response->freshness))
-        source_keep_apart(source);
-    if (!fetch_start(&(struct fetch_order){is_joinable ? FETCH_RANGE : FETCH_REPLAY,
-                                           request,
+    if (!fetch_start(&(struct fetch_order){purpose,
+                                           transaction->request,
                                            source->stored,
                                            {source->reader.position, source->reader.end},
                                            .owner = &transaction->fetch}))
-        return resume(transaction);
+        return false;
     note_fill(transaction);
-    return STEP_AWAIT_RANGE;
+    return true;
+}
+
+enum step step_fill_range(struct transaction *transaction)
+{
+    struct source *source = &transaction->source;
+
+    if (!object_is_joinable(source->stored.object) || !may_fetch_again(transaction))
+        return STEP_REPLAY;
+    /* Others read along, so a part that may be for this client alone goes into an object apart. */
+    if (request_may_get_another(transaction->request, source->stored.response))
+        source_keep_apart(source);
+    return start_fetch(transaction, FETCH_RANGE) ? STEP_AWAIT_RANGE : resume(transaction);
 }
 
 enum step step_await_range(struct transaction *transaction)
@@ -70,17 +71,42 @@ enum step step_await_range(struct transaction *transaction)
     if (result == NULL)
         return await_origin(transaction);
     if (result->kind == FETCHED_JOINED) {
-        if (result->stored.object != NULL)
-            source_follow_reader(&transaction->source, result->stored.object);
         transaction->report.result = RESULT_MISS;
         return head_is_sent(transaction) ? STEP_SEND_BODY : STEP_AWAIT_BODY;
     }
 
     bool origin_failed = result->kind == FETCHED_PROBLEM || result->status >= 400;
-    if (head_is_sent(transaction) || (origin_failed && transaction->source.bypassed != NULL))
+    if (origin_failed && (head_is_sent(transaction) || transaction->source.bypassed != NULL))
         return STEP_LOSE_BODY;
+    /* Servers behind one name often give the same file different validators. */
+    if (head_is_sent(transaction))
+        return STEP_REPLAY;
     transaction->problem = transaction->fetch.problem;
     return result->kind == FETCHED_PROBLEM ? STEP_ERROR : STEP_RESTART;
+}
+
+enum step step_replay(struct transaction *transaction)
+{
+    const struct source *source = &transaction->source;
+
+    if (!head_is_sent(transaction) || !reader_can_replay(&source->reader) ||
+        source->ranges.count != 1 || !may_fetch_again(transaction))
+        return STEP_LOSE_BODY;
+    start_fetch(transaction, FETCH_REPLAY);
+    return STEP_AWAIT_REPLAY;
+}
+
+enum step step_await_replay(struct transaction *transaction)
+{
+    const struct fetch_result *result = collect_result(transaction);
+
+    if (result == NULL)
+        return await_origin(transaction);
+    if (result->kind != FETCHED_JOINED)
+        return STEP_LOSE_BODY;
+    source_follow_reader(&transaction->source, result->stored.object);
+    transaction->report.result = RESULT_MISS;
+    return STEP_SEND_BODY;
 }
 
 /* The body cannot be had from where it was to come. */

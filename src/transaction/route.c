@@ -1,11 +1,8 @@
 /* What a request is for: its URL and its route, and then its key in the cache. */
 #include "transaction/state.h"
 
-static bool refuse(struct http_fault *fault, int status, const char *cause)
-{
-    *fault = (struct http_fault){status, cause};
-    return false;
-}
+#include "base/hash.h"
+#include "http/syntax.h"
 
 static bool is_in_origin_form(struct slice target)
 {
@@ -18,7 +15,7 @@ static bool names_inspected_host(struct slice authority, const struct http_url *
     if (!http_parse_authority(authority, inspected->port, url, fault))
         return false;
     if (!slice_equals_caseless(url->host, inspected->host) || url->port != inspected->port)
-        return refuse(fault, 421, "its Host is not the host that CONNECT named");
+        return http_refuse(fault, 421, "its Host is not the host that CONNECT named");
     return true;
 }
 
@@ -32,12 +29,12 @@ static bool read_inspected_target(struct request *request, const struct http_url
 
     request->route.entrance = ENTRANCE_INSPECTED;
     if (head->method == HTTP_METHOD_CONNECT)
-        return refuse(fault, 400, "it is a CONNECT inside a connection that CONNECT opened");
+        return http_refuse(fault, 400, "it is a CONNECT inside a connection that CONNECT opened");
     if (!is_in_origin_form(head->target)) {
         if (!http_parse_url(head->target, url, fault))
             return false;
         if (!http_same_origin(url, inspected))
-            return refuse(fault, 421, "its URL is not on the host that CONNECT named");
+            return http_refuse(fault, 421, "its URL is not on the host that CONNECT named");
     } else if (!http_parse_path(head->target, url, fault)) {
         return false;
     }
@@ -57,8 +54,31 @@ static bool read_target(struct request *request, struct http_fault *fault)
         request->route.kind = ROUTE_LOCAL;
         return http_parse_path(head->target, &request->url, fault);
     }
-    return http_parse_url(head->target, &request->url, fault) &&
-           http_unwrap_https(&request->url, fault);
+    if (!http_parse_url(head->target, &request->url, fault) ||
+        !http_unwrap_https(&request->url, fault))
+        return false;
+
+    /* A client that uses this proxy for everything asks it for its own pages too. */
+    struct destination destination = destination_of(&request->url);
+    if (!request->url.secure &&
+        dial_leads_back(request->context->dialer, request->snapshot, &destination))
+        request->route.kind = ROUTE_LOCAL;
+    return true;
+}
+
+/* Once a client has begun to log in a connection to an origin, all its requests there use it. */
+static uint64_t pin_for(struct logins *logins, const struct request *request)
+{
+    bool logs_in = http_authenticates_connection(&request->head);
+
+    if (logins == NULL || (logins->origins == 0 && !logs_in))
+        return 0;
+
+    uint64_t origin = UINT64_C(1) << hash_bytes(request->url.authority, 0) % 64;
+    if (logins->origins == 0)
+        logins->pin = random_secret() | 1;
+    logins->origins |= logs_in ? origin : 0;
+    return logins->origins & origin ? logins->pin : 0;
 }
 
 enum step step_route(struct transaction *transaction)
@@ -78,6 +98,7 @@ enum step step_route(struct transaction *transaction)
         request->url_text = buffer_slice(&request->url_buffer);
     }
     request->route.destination = destination_of(&request->url);
+    request->route.pin = pin_for(transaction->transport->logins, request);
     request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
     return STEP_CHECK_CLIENT;
 }
@@ -90,8 +111,8 @@ static const char *reason_to_pass(const struct request *request)
     if (head->method != HTTP_METHOD_GET && head->method != HTTP_METHOD_HEAD)
         return "method";
     /* RFC 9111 section 4.3.2 leaves these preconditions to the origin. */
-    if (request->has_body || request->wants_upgrade || http_has(head, HTTP_IF_MATCH) ||
-        http_has(head, HTTP_IF_UNMODIFIED_SINCE))
+    if (request->has_body || request->wants_upgrade || request->route.pin != 0 ||
+        http_has(head, HTTP_IF_MATCH) || http_has(head, HTTP_IF_UNMODIFIED_SINCE))
         return "bypass";
     return NULL;
 }

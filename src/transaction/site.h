@@ -6,9 +6,10 @@
 
 struct site_request {
     const struct snapshot *snapshot;
-    const struct http_head *head; /* in origin form, with no body */
+    const struct http_head *head; /* its body, if any, is not read */
     struct address client;        /* one that access.clients or access.admins allows */
     struct endpoint local;        /* where the connection came in */
+    struct slice path;            /* with the query */
 };
 
 struct site_reply {

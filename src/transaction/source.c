@@ -238,6 +238,8 @@ void source_keep_apart(struct source *source)
 void source_follow_reader(struct source *source, struct object *copy)
 {
     ENSURE(source->reader.object == copy);
+    object_release(source->bypassed);
+    source->bypassed = NULL;
     object_release(source->stored.object);
     source->stored.object = object_hold(copy);
 }

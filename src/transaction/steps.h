@@ -28,16 +28,18 @@
     X(PASS,             step_pass,                 TO(AWAIT_FETCH) | TO(ONLY_CACHED))              \
     X(ONLY_CACHED,      step_only_cached,          TO(ERROR))                                      \
     X(AWAIT_FETCH,      step_await_fetch,          TO(SEND_HEAD) | TO(HIT) | TO(UPGRADE) |         \
-                                                   TO(ERROR))                                      \
+                                                   TO(OWN_PAGE) | TO(ERROR))                       \
     /* hit.c: a stored response, whose head waits until its first byte is certain */               \
     X(HIT,              step_hit,                  TO(CHECK_GAPS))                                 \
     X(CHECK_GAPS,       step_check_gaps,           TO(AWAIT_BODY) | TO(FILL_RANGE) | TO(RESTART))  \
     X(AWAIT_BODY,       step_await_body,           TO(SEND_HEAD) | TO(CHECK_GAPS) |                \
                                                    TO(LOSE_BODY))                                  \
     /* range_fill.c: bytes that are neither stored nor coming, before the head or after it */      \
-    X(FILL_RANGE,       step_fill_range,           TO(AWAIT_RANGE) | TO(LOSE_BODY) | RESUME)       \
-    X(AWAIT_RANGE,      step_await_range,          TO(AWAIT_BODY) | TO(SEND_BODY) |                \
+    X(FILL_RANGE,       step_fill_range,           TO(AWAIT_RANGE) | TO(REPLAY) | RESUME)          \
+    X(AWAIT_RANGE,      step_await_range,          TO(AWAIT_BODY) | TO(SEND_BODY) | TO(REPLAY) |   \
                                                    TO(LOSE_BODY) | TO(RESTART) | TO(ERROR))        \
+    X(REPLAY,           step_replay,               TO(AWAIT_REPLAY) | TO(LOSE_BODY))               \
+    X(AWAIT_REPLAY,     step_await_replay,         TO(SEND_BODY) | TO(LOSE_BODY))                  \
     X(LOSE_BODY,        step_lose_body,            TO(RESTART) | TO(BREAK_OFF) | RESUME)           \
     /* local.c: the daemon's own answers */                                                        \
     X(OWN_PAGE,         step_own_page,             TO(SEND_BODY) | TO(ERROR))                      \

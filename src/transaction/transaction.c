@@ -73,6 +73,7 @@ const struct http_head *transaction_parse(struct transaction *transaction, struc
         problem_of_request(&transaction->problem, &fault);
         transaction->step = STEP_ERROR;
     }
+    request->head.is_http2 = transaction->transport->is_http2;
     transaction->fetch.upload = request->has_body ? &transaction->transport->upload : NULL;
     return &request->head;
 }
@@ -92,6 +93,7 @@ static void submit_report(struct transaction *transaction, enum transaction_stat
     report->bytes = transport->bytes_sent;
     report->body_bytes = MAX(transport->bytes_sent - transport->head_bytes, 0);
     report->minor_version = head->minor_version;
+    report->is_http2 = transport->is_http2;
     report->method = head->method_name;
     report->url = request->url_text.length > 0 ? request->url_text : head->target;
     report->host = request->url.host;

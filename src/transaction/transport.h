@@ -19,6 +19,12 @@ struct response_head {
     bool is_last;      /* what the client sends behind this request cannot be trusted */
 };
 
+/* What a connection remembers of NTLM and Negotiate. All zero is nothing. */
+struct logins {
+    uint64_t origins; /* a bit for each, by its hash; a false match only keeps it from the cache */
+    uint64_t pin;
+};
+
 struct transport;
 
 /* Those that return IO_AGAIN post `wake` when it is worth calling them again. */
@@ -26,7 +32,7 @@ struct transport_methods {
     /* These only queue. `heads` is whole interim responses, each with its empty line. */
     void (*send_interim)(struct transport *transport, struct slice heads);
     void (*send_head)(struct transport *transport, const struct response_head *head);
-    void (*end_body)(struct transport *transport);
+    void (*end_body)(struct transport *transport, struct slice trailers);
 
     /* Each returns how many bytes it took, which may be 0; or IO_AGAIN or IO_FAILED. */
     ssize_t (*send_body)(struct transport *transport, struct slice bytes);
@@ -46,8 +52,9 @@ struct transport {
     struct task *wake; /* runs the transaction */
     struct address client;
     const struct grant *inspection; /* the CONNECT that the request came through, or NULL */
+    struct logins *logins;          /* NULL if the connection carries requests side by side */
     struct upload upload;
-    bool can_send_files;
+    bool is_http2, can_send_files;
 
     int64_t bytes_sent, head_bytes;
 };

@@ -1,5 +1,6 @@
 #include "upstream/dial.h"
 
+#include "base/clock.h"
 #include "base/counters.h"
 #include "net/connector.h"
 #include "upstream/dialer.h"
@@ -14,6 +15,7 @@ struct dial {
     const struct parent *parent; /* NULL: direct */
     struct connector *connector;
     struct parent_talk talk;
+    int64_t asked_at; /* when the CONNECT to a parent began, until that has answered */
     struct hop hop;
     struct timer timer;
     struct task refusal; /* reports a problem that dial_start() already knew */
@@ -24,6 +26,9 @@ struct dial {
 
 static void abandon_connection(struct dial *dial)
 {
+    if (dial->asked_at != 0)
+        dial_note_silence(dial->dialer, &dial->order, &dial->hop, dial->asked_at);
+    dial->asked_at = 0;
     connection_close(dial->hop.connection);
     dial->hop.connection = NULL;
     parent_talk_end(&dial->talk);
@@ -101,8 +106,11 @@ static void shake_hands(void *owner)
     if (result == 0) {
         succeed(dial);
     } else if (result == IO_FAILED) {
-        problem_set(&dial->problem, PROBLEM_BAD_RESPONSE, 502,
-                    "No secure connection to %.*s could be made: %s.",
+        /* A stale copy must not hide that someone may be posing as the origin. */
+        problem_set(&dial->problem,
+                    tls_refused_certificate(dial->hop.connection) ? PROBLEM_BAD_RESPONSE
+                                                                  : PROBLEM_UNREACHABLE,
+                    502, "No secure connection to %.*s could be made: %s.",
                     SLICE_PRINT(dial->order.destination.host),
                     connection_error(dial->hop.connection));
         report_problem(dial);
@@ -141,6 +149,7 @@ static void talk_to_parent(void *owner)
 
     if (result == IO_AGAIN)
         return;
+    dial->asked_at = 0;
     if (dial->talk.status == 0) {
         parent_note_down(&dial->walk, dial->parent, dial->talk.cause);
         fail_over(dial, 502, dial->talk.cause);
@@ -158,7 +167,6 @@ static void on_timeout(struct timer *timer)
     struct dial *dial = CONTAINER_OF(timer, struct dial, timer);
 
     if (!connection_is_secure(dial->hop.connection)) {
-        /* The parent does not count as down: it may only be waiting for a dead origin. */
         fail_over(dial, 504, "timed out waiting for its answer to CONNECT");
         return;
     }
@@ -177,6 +185,12 @@ static void on_connection_failed(struct dial *dial, const struct connect_result 
     fail_over(dial, connect_timed_out(result) ? 504 : 502, cause);
 }
 
+static bool is_other_name(const struct dial_order *order, struct slice name)
+{
+    return !slice_equals_caseless(name, order->destination.host) &&
+           acl_judges_names(&order->snapshot->acl);
+}
+
 static void on_connection(void *owner, const struct connect_result *result)
 {
     struct dial *dial = owner;
@@ -186,6 +200,8 @@ static void on_connection(void *owner, const struct connect_result *result)
     dial->hop = hop_through(dial->parent, &dial->order);
     dial->hop.connection = result->connection;
     dial->hop.peer = result->peer;
+    dial->hop.has_other_name = dial->parent == NULL && result->connection != NULL &&
+                               is_other_name(&dial->order, slice_from(result->name.text));
     if (result->error != 0) {
         on_connection_failed(dial, result);
     } else if (result->connection == NULL) {
@@ -195,6 +211,7 @@ static void on_connection(void *owner, const struct connect_result *result)
     } else if (dial->hop.relay != NULL) {
         succeed(dial); /* dial_note_relay() follows */
     } else {
+        dial->asked_at = clock_steady();
         timer_start(&dial->timer, timeouts->dns + timeouts->connect);
         parent_talk_begin(&dial->talk, dial->parent, &dial->order.destination, dial->order.via);
         connection_set_handler(result->connection, talk_to_parent, dial);
@@ -205,23 +222,35 @@ static void on_connection(void *owner, const struct connect_result *result)
 static bool allows_address(void *owner, struct slice name, const struct address *address)
 {
     struct dial *dial = owner;
+    struct dial_order renamed = dial->order;
+    const struct destination *destination = &dial->order.destination;
 
-    (void)name;
-    return dial_is_allowed(&dial->order, address, &dial->problem);
+    if (!destination->tunnel && dialer_listens_at(dial->dialer, &dial->order.snapshot->acl,
+                                                  &(struct endpoint){*address, destination->port}))
+        return problem_set(&dial->problem, PROBLEM_LOOP, 508,
+                           "The request is in a loop: %.*s port %d is this proxy itself.",
+                           SLICE_PRINT(destination->host), destination->port);
+    renamed.destination.host = name;
+    return dial_is_allowed(&dial->order, address, &dial->problem) &&
+           (!is_other_name(&dial->order, name) ||
+            dial_is_allowed(&renamed, address, &dial->problem));
 }
 
 static void connect_to_next_hop(struct dial *dial)
 {
     const struct parent *parent = dial->parent;
     const struct timeout_settings *timeouts = &dial->order.snapshot->settings->timeouts;
+    const struct destination *destination = &dial->order.destination;
+    struct slice host = {destination->host.data,
+                         destination->host.length + destination->is_absolute};
 
     if (parent != NULL)
         parent_note_trying(&dial->walk, parent);
     dial->connector = connector_start(&(struct connector_order){
         .loop = dial->dialer->loop,
         .resolver = dial->dialer->resolver,
-        .host = parent != NULL ? slice_from(parent->host) : dial->order.destination.host,
-        .port = parent != NULL ? parent->port : dial->order.destination.port,
+        .host = parent != NULL ? slice_from(parent->host) : host,
+        .port = parent != NULL ? parent->port : destination->port,
         .lookup_timeout = timeouts->dns,
         .connect_timeout = timeouts->connect,
         .allows = parent != NULL ? NULL : allows_address,

@@ -14,6 +14,7 @@ struct dial_order {
     struct address client;
     struct destination destination; /* with `tunnel`: raw bytes, and never from the pool */
     bool secure;
+    uint64_t pin;     /* unless 0, the connection is kept for the one client that has this number */
     struct slice via; /* field lines for a CONNECT to a parent, so that loops show */
 };
 
@@ -23,6 +24,8 @@ struct hop {
     struct address peer;           /* of the origin, or of the parent */
     bool through_parent;
     bool reused;
+    /* A search domain completed the name, and the access rules might judge the two otherwise. */
+    bool has_other_name;
     const struct parent *parent; /* with `through_parent`: which one */
     /* Set if requests go to that parent in absolute form; it points into the order's snapshot. */
     const struct parent *relay;
@@ -41,6 +44,12 @@ void dialer_reconfigure(struct dialer *dialer, const struct settings *settings);
 /* Every dial must have ended or been cancelled. */
 void dialer_destroy(struct dialer *dialer);
 
+/* Tells it where the daemon listens, so that it never connects there for a request. */
+void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint);
+/* Whether the destination is such a place, as far as can be told without a name server. */
+bool dial_leads_back(const struct dialer *dialer, const struct snapshot *snapshot,
+                     const struct destination *destination);
+
 /* Takes an idle connection that suits the order, if there is one. */
 bool dial_reuse(struct dialer *dialer, const struct dial_order *order, struct hop *hop);
 
@@ -58,6 +67,12 @@ void dial_cancel(struct dial *dial);
  */
 void dial_note_relay(struct dialer *dialer, const struct dial_order *order, const struct hop *hop,
                      const char *failure);
+
+/* The parent of `hop` has left a request unanswered since then. Returns whether it is down. */
+bool dial_note_silence(struct dialer *dialer, const struct dial_order *order, const struct hop *hop,
+                       int64_t since);
+/* How long that may last; 0 if no other parent could stand in. */
+int64_t dial_parent_patience(const struct dial_order *order);
 
 /* Takes over a connection that stands between two messages, and pools it or closes it. */
 void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct hop *hop);

@@ -2,8 +2,9 @@
 
 struct pool_key {
     const struct parent *parent;
+    uint64_t pin;
     uint16_t port;
-    bool secure;
+    bool secure, is_absolute;
     struct host_name host;
 };
 
@@ -59,7 +60,48 @@ void dialer_destroy(struct dialer *dialer)
     loop_set_reclaimer(dialer->loop, NULL, NULL);
     drop_settings(dialer);
     resolver_destroy(dialer->resolver);
+    free(dialer->listeners.items);
     free(dialer);
+}
+
+void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint)
+{
+    struct endpoint_list *listeners = &dialer->listeners;
+
+    listeners->items = reallocate(listeners->items, listeners->count + 1, sizeof *endpoint);
+    listeners->items[listeners->count++] = *endpoint;
+}
+
+static bool is_wildcard(const struct address *address)
+{
+    static const struct address ipv4_any = {{[10] = 0xff, 0xff}};
+
+    return !address_is_known(address) || address_equals(address, &ipv4_any);
+}
+
+bool dialer_listens_at(const struct dialer *dialer, const struct acl *acl,
+                       const struct endpoint *endpoint)
+{
+    for (size_t index = 0; index < dialer->listeners.count; index++) {
+        const struct endpoint *listener = &dialer->listeners.items[index];
+        if (listener->port == endpoint->port &&
+            (address_equals(&listener->address, &endpoint->address) ||
+             (is_wildcard(&listener->address) && acl_is_own_address(acl, &endpoint->address))))
+            return true;
+    }
+    return false;
+}
+
+bool dial_leads_back(const struct dialer *dialer, const struct snapshot *snapshot,
+                     const struct destination *destination)
+{
+    struct endpoint endpoint = {.port = destination->port};
+
+    for (size_t index = 0; index < dialer->listeners.count; index++)
+        if (dialer->listeners.items[index].port == endpoint.port)
+            return acl_known_address(destination->host, &endpoint.address) &&
+                   dialer_listens_at(dialer, &snapshot->acl, &endpoint);
+    return false;
 }
 
 struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order)
@@ -96,10 +138,12 @@ static struct slice make_key(struct pool_key *key, const struct dial_order *orde
                              const struct hop *hop)
 {
     key->parent = hop->parent;
+    key->pin = order->pin;
     if (hop->relay != NULL)
         return (struct slice){(char *)key, offsetof(struct pool_key, port)};
     key->port = order->destination.port;
     key->secure = order->secure;
+    key->is_absolute = order->destination.is_absolute;
     key->host = host_name_from(order->destination.host);
     return (struct slice){(char *)key, offsetof(struct pool_key, host) + strlen(key->host.text)};
 }
@@ -138,11 +182,26 @@ void dial_note_relay(struct dialer *dialer, const struct dial_order *order, cons
         parent_note_down(&walk, hop->relay, failure);
 }
 
+int64_t dial_parent_patience(const struct dial_order *order)
+{
+    const struct settings *settings = order->snapshot->settings;
+
+    return settings->parent_count > 1 ? parent_patience(settings) : 0;
+}
+
+bool dial_note_silence(struct dialer *dialer, const struct dial_order *order, const struct hop *hop,
+                       int64_t since)
+{
+    struct parent_walk walk = dialer_begin_walk(dialer, order);
+
+    return dial_parent_patience(order) > 0 && parent_note_silence(&walk, hop->parent, since);
+}
+
 void dial_keep(struct dialer *dialer, const struct dial_order *order, const struct hop *hop)
 {
     struct pool_key key;
 
-    if (may_use_pool(dialer, order))
+    if (may_use_pool(dialer, order) && (!hop->has_other_name || order->pin != 0))
         pool_put(dialer->pool, make_key(&key, order, hop), hop->connection, &hop->peer);
     else
         connection_close(hop->connection);

@@ -12,6 +12,7 @@ struct dialer {
     struct resolver *resolver;
     struct pool *pool;
     struct parent_health health;
+    struct endpoint_list listeners;
 };
 
 struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order);
@@ -22,3 +23,6 @@ struct hop hop_through(const struct parent *parent, const struct dial_order *ord
 /* With no `address`, the destination lies behind a parent, and its address is not known. */
 bool dial_is_allowed(const struct dial_order *order, const struct address *address,
                      struct problem *problem);
+
+bool dialer_listens_at(const struct dialer *dialer, const struct acl *acl,
+                       const struct endpoint *endpoint);

@@ -39,6 +39,8 @@ static void begin(struct upstream *upstream)
     buffer_append(output, request->fields);
     if (request->wants_upgrade)
         http_write_upgrade(output, request->head);
+    if (http_asks_for_trailers(request->head))
+        buffer_append(output, SLICE("TE: trailers\r\nConnection: TE\r\n"));
     http_write_framing(output, request->head->framing, request->head->content_length);
     buffer_append(output, SLICE("\r\n"));
 }
@@ -60,7 +62,7 @@ static enum upload_status queue_body(struct upstream *upstream)
     }
     upstream->attempt.http1.has_queued_body = status == UPLOAD_DONE;
     if (status == UPLOAD_DONE && is_chunked)
-        buffer_append(&upstream->output, HTTP_LAST_CHUNK);
+        http_write_last_chunk(&upstream->output, upload->trailers);
     return status;
 }
 
@@ -107,24 +109,84 @@ static ssize_t read_input(struct upstream *upstream)
     return connection_read_into(upstream->attempt.hop.connection, &upstream->input, READ_SIZE);
 }
 
-static enum upstream_status parse_head(struct upstream *upstream, struct http_head *head)
+/*
+ * Some origins send the body that they should leave out, and some send it late. Its bytes would
+ * pass for the response to the next request, which may be another client's.
+ */
+static bool may_send_stray_body(const struct http_head *request, const struct http_head *response)
+{
+    if (http_response_has_body(request->method, response->status) || response->content_length == 0)
+        return false;
+    return response->content_length > 0 || http_has(response, HTTP_TRANSFER_ENCODING) ||
+           http_response_has_body(HTTP_METHOD_GET, response->status);
+}
+
+static enum upstream_status take_head(struct upstream *upstream, const struct http_head *head)
 {
     struct http1_progress *http1 = &upstream->attempt.http1;
-    const struct http_head *request = upstream->request->head;
+    const struct upstream_request *request = upstream->request;
+
+    if (head->status < 200)
+        return UPSTREAM_DONE;
+    http_body_start(&http1->body, head);
+    http1->body.trailers = &upstream->trailers;
+    /* A connection that one client has logged in on must never carry another's request. */
+    http1->keep_alive = head->keep_alive && !may_send_stray_body(request->head, head) &&
+                        (request->order.pin != 0 || !http_authenticates_connection(request->head));
+    return UPSTREAM_DONE;
+}
+
+static enum upstream_status parse_head(struct upstream *upstream, struct http_head *head)
+{
     char *text = upstream->input.memory + upstream->input.start;
-    size_t length = http1->scanned;
+    size_t length = upstream->attempt.http1.scanned;
     struct http_fault fault;
 
-    http1->scanned = 0;
+    upstream->attempt.http1.scanned = 0;
     buffer_consume(&upstream->input, length);
-    if (!http_parse_response(text, length, request->method, head, &fault))
+    if (!http_parse_response(text, length, upstream->request->head->method, head, &fault))
         return upstream_fail(upstream, FAULT_BAD_RESPONSE, fault.cause);
-    if (head->status >= 200) {
-        http_body_start(&http1->body, head);
-        /* A connection that one client has logged in on must never carry another's request. */
-        http1->keep_alive = head->keep_alive && !http_authenticates_connection(request);
-    }
-    return UPSTREAM_DONE;
+    return take_head(upstream, head);
+}
+
+/* As in browsers, only on HTTP's own port: elsewhere it would let pages read other services. */
+static bool is_simple_response(const struct upstream *upstream, bool has_ended)
+{
+    const struct attempt *attempt = &upstream->attempt;
+    const struct http_url *url = upstream->request->url;
+
+    return url->port == 80 && !url->secure && attempt->hop.relay == NULL && !attempt->hop.reused &&
+           attempt->interim_count == 0 && upstream->request->head->method != HTTP_METHOD_HEAD &&
+           buffer_length(&upstream->input) > 0 &&
+           http_is_simple_response(buffer_slice(&upstream->input), has_ended);
+}
+
+static enum upstream_status take_simple_response(struct upstream *upstream, struct http_head *head)
+{
+    http_make_simple_response(head);
+    return take_head(upstream, head);
+}
+
+static bool has_whole_lines(const struct upstream *upstream)
+{
+    return !upstream->request->url->secure &&
+           slice_ends_with(buffer_slice(&upstream->input), SLICE("\n"));
+}
+
+/* Old scripts end a redirect with its last field, and browsers take the close for the rest. */
+static enum upstream_status take_unfinished_head(struct upstream *upstream, struct http_head *head)
+{
+    struct buffer *input = &upstream->input;
+
+    buffer_append(input, SLICE("\n"));
+    upstream->attempt.http1.scanned = buffer_length(input);
+
+    enum upstream_status status = parse_head(upstream, head);
+    if (status == UPSTREAM_DONE && head->status < 200)
+        return upstream_fail(upstream, FAULT_CONNECTION_LOST, NULL);
+    head->doubtful = true;
+    upstream->attempt.http1.keep_alive = false;
+    return status;
 }
 
 static enum upstream_status read_head(struct upstream *upstream, struct http_head *head)
@@ -132,6 +194,8 @@ static enum upstream_status read_head(struct upstream *upstream, struct http_hea
     enum http_progress progress = HTTP_INCOMPLETE;
     struct http_fault fault;
 
+    if (is_simple_response(upstream, false))
+        return take_simple_response(upstream, head);
     if (buffer_length(&upstream->input) > 0)
         progress = http_find_response(buffer_slice(&upstream->input),
                                       &upstream->attempt.http1.scanned, &fault);
@@ -139,7 +203,13 @@ static enum upstream_status read_head(struct upstream *upstream, struct http_hea
         return upstream_fail(upstream, FAULT_BAD_RESPONSE, fault.cause);
     if (progress == HTTP_COMPLETE)
         return parse_head(upstream, head);
-    return after_read(upstream, read_input(upstream));
+
+    ssize_t count = read_input(upstream);
+    if (count == 0 && is_simple_response(upstream, true))
+        return take_simple_response(upstream, head);
+    if (count == 0 && has_whole_lines(upstream))
+        return take_unfinished_head(upstream, head);
+    return after_read(upstream, count);
 }
 
 static enum upstream_status decode_input(struct upstream *upstream, char *room, size_t size,
@@ -160,6 +230,7 @@ static enum upstream_status decode_input(struct upstream *upstream, char *room, 
         *count += data.length;
     } while (progress == HTTP_INCOMPLETE && input.length > 0 && data.length > 0);
     buffer_consume(&upstream->input, buffer_length(&upstream->input) - input.length);
+    upstream->progress.is_doubtful = body->doubtful;
     if (progress == HTTP_INVALID)
         return upstream_fail(upstream, FAULT_BAD_RESPONSE, "its chunks are malformed");
     return progress == HTTP_COMPLETE ? UPSTREAM_DONE : UPSTREAM_MOVED;
@@ -210,7 +281,7 @@ static bool has_whole_response(struct upstream *upstream)
     do
         progress = http_body_decode(&upstream->attempt.http1.body, &input, SIZE_MAX, &data, &fault);
     while (progress == HTTP_INCOMPLETE && input.length > 0);
-    return progress == HTTP_COMPLETE && input.length == 0;
+    return progress == HTTP_COMPLETE && input.length == 0 && !upstream->attempt.http1.body.doubtful;
 }
 
 static void end(struct upstream *upstream, bool may_reuse)

@@ -7,32 +7,41 @@
 #include <openssl/evp.h>
 
 #define RETRY_AFTER (5 * SECOND)
+/* Longer, since each try holds up a request. */
+#define RETRY_AFTER_SILENCE MINUTE
 #define PEEK_SIZE (4 * KIB)
+
+/* Times are by clock_steady(). */
+struct parent_state {
+    int64_t retry_at; /* 0: it is up */
+    int64_t heard_at;
+    int64_t silence; /* how long requests have waited in vain since then */
+};
 
 void parent_health_init(struct parent_health *health, const struct settings *settings)
 {
     health->settings = settings;
-    health->retry_at = allocate(settings->parent_count * sizeof *health->retry_at);
+    health->states = allocate(settings->parent_count * sizeof *health->states);
 }
 
 void parent_health_destroy(struct parent_health *health)
 {
-    free(health->retry_at);
+    free(health->states);
 }
 
 /* NULL if the walk began before a reload. */
-static int64_t *retry_time(const struct parent_walk *walk, const struct parent *parent)
+static struct parent_state *state_of(const struct parent_walk *walk, const struct parent *parent)
 {
     if (walk->settings != walk->health->settings)
         return NULL;
-    return &walk->health->retry_at[parent - walk->settings->parents];
+    return &walk->health->states[parent - walk->settings->parents];
 }
 
 static bool is_avoided(const struct parent_walk *walk, const struct parent *parent)
 {
-    const int64_t *retry_at = retry_time(walk, parent);
+    const struct parent_state *state = state_of(walk, parent);
 
-    return retry_at != NULL && *retry_at != 0 && *retry_at > clock_steady();
+    return state != NULL && state->retry_at != 0 && state->retry_at > clock_steady();
 }
 
 const struct parent *parent_next(struct parent_walk *walk)
@@ -56,32 +65,60 @@ const struct parent *parent_next(struct parent_walk *walk)
 
 void parent_note_trying(struct parent_walk *walk, const struct parent *parent)
 {
-    int64_t *retry_at = retry_time(walk, parent);
+    struct parent_state *state = state_of(walk, parent);
+    const struct settings *settings = walk->settings;
 
-    if (retry_at != NULL && *retry_at != 0)
-        *retry_at = clock_steady() + walk->settings->timeouts.connect;
+    if (state != NULL && state->retry_at != 0)
+        state->retry_at = clock_steady() + settings->timeouts.connect +
+                          (state->silence > 0 ? parent_patience(settings) : 0);
 }
 
 void parent_note_up(struct parent_walk *walk, const struct parent *parent)
 {
-    int64_t *retry_at = retry_time(walk, parent);
+    struct parent_state *state = state_of(walk, parent);
 
-    if (retry_at == NULL || *retry_at == 0)
+    if (state == NULL)
         return;
-    log_notice("parent %s port %d is back", parent->host, parent->port);
-    *retry_at = 0;
+    if (state->retry_at != 0)
+        log_notice("parent %s port %d is back", parent->host, parent->port);
+    *state = (struct parent_state){.heard_at = clock_steady()};
+}
+
+static void avoid(struct parent_state *state, const struct parent *parent, const char *cause,
+                  int64_t duration)
+{
+    counter_add(COUNTER_PARENT_FAILURES, 1);
+    if (state == NULL)
+        return;
+    if (state->retry_at == 0)
+        log_warning("parent %s port %d is down: %s", parent->host, parent->port, cause);
+    state->retry_at = clock_steady() + duration;
 }
 
 void parent_note_down(struct parent_walk *walk, const struct parent *parent, const char *cause)
 {
-    int64_t *retry_at = retry_time(walk, parent);
+    avoid(state_of(walk, parent), parent, cause, RETRY_AFTER);
+}
 
-    counter_add(COUNTER_PARENT_FAILURES, 1);
-    if (retry_at == NULL)
-        return;
-    if (*retry_at == 0)
-        log_warning("parent %s port %d is down: %s", parent->host, parent->port, cause);
-    *retry_at = clock_steady() + RETRY_AFTER;
+/* By then a parent like Larder would have told of an origin that it cannot reach. */
+int64_t parent_patience(const struct settings *settings)
+{
+    const struct timeout_settings *timeouts = &settings->timeouts;
+
+    return MAX(MIN(timeouts->dns + timeouts->connect, timeouts->response / 2), 1);
+}
+
+bool parent_note_silence(struct parent_walk *walk, const struct parent *parent, int64_t since)
+{
+    struct parent_state *state = state_of(walk, parent);
+
+    if (state == NULL || state->heard_at > since)
+        return false;
+    state->silence += clock_steady() - since;
+    if (state->silence < parent_patience(walk->settings))
+        return false;
+    avoid(state, parent, "it accepts connections and answers nothing", RETRY_AFTER_SILENCE);
+    return true;
 }
 
 void parent_write_credentials(struct buffer *output, const struct parent *parent)
@@ -103,8 +140,9 @@ static void write_authority(struct buffer *output, const struct destination *des
 {
     bool ipv6 = memchr(destination->host.data, ':', destination->host.length) != NULL;
 
-    buffer_printf(output, ipv6 ? "[%.*s]:%d" : "%.*s:%d", SLICE_PRINT(destination->host),
-                  destination->port);
+    buffer_printf(output, ipv6 ? "[%.*s]:%d" : "%.*s:%d",
+                  (int)(destination->host.length + destination->is_absolute),
+                  destination->host.data, destination->port);
 }
 
 void parent_talk_begin(struct parent_talk *talk, const struct parent *parent,

@@ -7,7 +7,7 @@
 /* One worker's memory of which parents are down, for one configuration. */
 struct parent_health {
     const struct settings *settings; /* only compared: others' parents all count as up */
-    int64_t *retry_at;               /* for each parent; 0: it is up */
+    struct parent_state *states;
 };
 
 void parent_health_init(struct parent_health *health, const struct settings *settings);
@@ -29,6 +29,13 @@ const struct parent *parent_next(struct parent_walk *walk);
 void parent_note_trying(struct parent_walk *walk, const struct parent *parent);
 void parent_note_up(struct parent_walk *walk, const struct parent *parent);
 void parent_note_down(struct parent_walk *walk, const struct parent *parent, const char *cause);
+
+/*
+ * A parent may only be waiting for a slow origin, so silence counts against it only while it
+ * answers nobody. Returns whether that has added up to parent_patience(), which makes it down.
+ */
+bool parent_note_silence(struct parent_walk *walk, const struct parent *parent, int64_t since);
+int64_t parent_patience(const struct settings *settings);
 
 /* Writes the Proxy-Authorization line, if the parent has credentials. */
 void parent_write_credentials(struct buffer *output, const struct parent *parent);

@@ -35,6 +35,7 @@ struct attempt {
     struct dial *dial;
     struct hop hop;
     const struct upstream_protocol *protocol; /* NULL until there is a connection */
+    int64_t relayed_at; /* when a parent was sent the request, until that answers */
     bool has_failed;
     bool has_heard; /* some of a response */
     int interim_count;
@@ -51,7 +52,8 @@ struct upstream {
     const struct upstream_request *request; /* NULL between requests */
     size_t parents_lost;
     struct attempt attempt;
-    struct buffer input, output;
+    struct timer parent_timer;
+    struct buffer input, output, trailers;
     struct upstream_progress progress;
 };
 

@@ -3,10 +3,13 @@
 #include "base/clock.h"
 #include "base/counters.h"
 #include "base/spares.h"
+#include "upstream/dialer.h"
 
 #define INTERIM_LIMIT 1000
 #define SPARE_INPUT_LIMIT (64 * KIB)
 #define SPARE_OUTPUT_LIMIT (4 * KIB)
+
+static void give_up_silent_parent(struct timer *timer);
 
 struct upstream *upstream_create(struct dialer *dialer, void (*ready)(void *owner), void *owner)
 {
@@ -15,6 +18,7 @@ struct upstream *upstream_create(struct dialer *dialer, void (*ready)(void *owne
     upstream->dialer = dialer;
     upstream->ready = ready;
     upstream->owner = owner;
+    timer_init(&upstream->parent_timer, dialer->loop, give_up_silent_parent);
     return upstream;
 }
 
@@ -33,12 +37,20 @@ static bool is_repeatable(const struct upstream_request *request)
 
 static void begin_request(struct upstream *upstream)
 {
+    const struct upstream_request *request = upstream->request;
     struct attempt *attempt = &upstream->attempt;
 
     upstream->progress.phase = UPSTREAM_SENDING;
     upstream->progress.peer = attempt->hop.peer;
     upstream->progress.through_parent = attempt->hop.through_parent;
+    upstream->progress.has_other_name = attempt->hop.has_other_name;
     upstream->progress.request_time = clock_wall();
+    /* An upload may take any time. */
+    if (attempt->hop.relay != NULL && !request->has_body &&
+        dial_parent_patience(&request->order) > 0) {
+        attempt->relayed_at = clock_steady();
+        timer_start(&upstream->parent_timer, dial_parent_patience(&request->order));
+    }
     attempt->protocol = &upstream_http1;
     attempt->protocol->begin(upstream);
     counter_add(COUNTER_ORIGIN_REQUESTS, 1);
@@ -70,8 +82,21 @@ static void begin_attempt(struct upstream *upstream, bool may_use_pool)
         upstream->attempt.dial = dial_start(upstream->dialer, order, dialled, upstream);
 }
 
+/* Returns whether the parent is now known to be down. */
+static bool note_silence(struct upstream *upstream)
+{
+    struct attempt *attempt = &upstream->attempt;
+    int64_t since = attempt->relayed_at;
+
+    attempt->relayed_at = 0;
+    timer_destroy(&upstream->parent_timer);
+    return since != 0 && !attempt->has_heard &&
+           dial_note_silence(upstream->dialer, &upstream->request->order, &attempt->hop, since);
+}
+
 static void end_attempt(struct upstream *upstream, bool may_reuse)
 {
+    note_silence(upstream);
     if (upstream->attempt.dial != NULL)
         dial_cancel(upstream->attempt.dial);
     if (upstream->attempt.protocol != NULL)
@@ -79,6 +104,7 @@ static void end_attempt(struct upstream *upstream, bool may_reuse)
     upstream->attempt = (struct attempt){0};
     buffer_recycle(&upstream->input, SPARE_INPUT_LIMIT);
     buffer_recycle(&upstream->output, SPARE_OUTPUT_LIMIT);
+    buffer_free(&upstream->trailers);
 }
 
 void upstream_start(struct upstream *upstream, const struct upstream_request *request)
@@ -87,7 +113,7 @@ void upstream_start(struct upstream *upstream, const struct upstream_request *re
     upstream->request = request;
     upstream->parents_lost = 0;
     /* An idle connection may be closing just now, so only what can be sent again may use one. */
-    begin_attempt(upstream, is_repeatable(request));
+    begin_attempt(upstream, is_repeatable(request) || request->order.pin != 0);
 }
 
 void upstream_stop(struct upstream *upstream, bool may_reuse)
@@ -115,14 +141,31 @@ static enum upstream_status refuse_response(struct upstream *upstream, const cha
     return UPSTREAM_FAILED;
 }
 
+static bool may_try_next_parent(struct upstream *upstream)
+{
+    const struct upstream_request *request = upstream->request;
+
+    return is_repeatable(request) &&
+           ++upstream->parents_lost < request->order.snapshot->settings->parent_count;
+}
+
+static void give_up_silent_parent(struct timer *timer)
+{
+    struct upstream *upstream = CONTAINER_OF(timer, struct upstream, parent_timer);
+
+    if (note_silence(upstream) && may_try_next_parent(upstream)) {
+        try_a_new_connection(upstream);
+        upstream->ready(upstream->owner);
+    }
+}
+
 static enum upstream_status lose_parent(struct upstream *upstream, const char *cause)
 {
     const struct upstream_request *request = upstream->request;
     const struct hop *hop = &upstream->attempt.hop;
 
     dial_note_relay(upstream->dialer, &request->order, hop, cause);
-    if (is_repeatable(request) &&
-        ++upstream->parents_lost < request->order.snapshot->settings->parent_count)
+    if (may_try_next_parent(upstream))
         return try_a_new_connection(upstream);
     problem_set(&upstream->progress.problem, PROBLEM_UNREACHABLE, 502,
                 "The parent proxy %s port %d did not answer: %s.", hop->relay->host,
@@ -140,7 +183,7 @@ static enum upstream_status recover(struct upstream *upstream)
         return UPSTREAM_FAILED;
     if (attempt->fault == FAULT_BAD_RESPONSE)
         return refuse_response(upstream, cause);
-    if (attempt->hop.reused && !attempt->has_heard)
+    if (attempt->hop.reused && !attempt->has_heard && is_repeatable(upstream->request))
         return try_a_new_connection(upstream);
     if (attempt->hop.relay != NULL && !attempt->has_heard)
         return lose_parent(upstream, cause != NULL ? cause : "it closed the connection");
@@ -173,7 +216,7 @@ static enum upstream_status check_head(struct upstream *upstream, const struct h
     if (head->status < 200 && ++attempt->interim_count > INTERIM_LIMIT)
         return refuse_response(upstream, "it is nothing but interim responses");
     /* Some servers announce in this way that they are closing an idle connection. */
-    if (head->status == 408 && attempt->hop.reused)
+    if (head->status == 408 && attempt->hop.reused && is_repeatable(request))
         return try_a_new_connection(upstream);
     if (head->status == 407 && attempt->hop.relay != NULL)
         return refuse_response(
@@ -200,6 +243,11 @@ enum upstream_status upstream_read_body(struct upstream *upstream, char *data, s
     enum upstream_status status =
         upstream->attempt.protocol->read_body(upstream, data, size, count);
     return status == UPSTREAM_FAILED ? recover(upstream) : status;
+}
+
+struct slice upstream_trailers(const struct upstream *upstream)
+{
+    return buffer_slice(&upstream->trailers);
 }
 
 struct connection *upstream_detach(struct upstream *upstream, struct buffer *early)

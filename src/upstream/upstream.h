@@ -20,6 +20,7 @@ struct upload {
     enum upload_status (*read)(struct upload *upload, size_t limit, struct slice *data,
                                struct problem *problem);
     bool done;
+    struct slice trailers; /* whole field lines, once it is done */
 };
 
 /* It must stay as it is until upstream_stop(), except that `upload` may become NULL. */
@@ -45,6 +46,8 @@ struct upstream_progress {
     enum upstream_phase phase;
     struct address peer;
     bool through_parent;
+    bool has_other_name;    /* as in struct hop */
+    bool is_doubtful;       /* the body's framing broke the rules, but could be read */
     int64_t request_time;   /* by clock_wall() */
     struct problem problem; /* after UPSTREAM_FAILED */
 };
@@ -78,6 +81,9 @@ enum upstream_status upstream_read_head(struct upstream *upstream, struct http_h
 /* Adds to `count` what it puts at `data`, whatever the status. DONE at the end of the body. */
 enum upstream_status upstream_read_body(struct upstream *upstream, char *data, size_t size,
                                         size_t *count);
+
+/* Whole field lines, once the body is done. */
+struct slice upstream_trailers(const struct upstream *upstream);
 
 /* After a 101: gives up the connection, and appends what was read from it beyond the head. */
 struct connection *upstream_detach(struct upstream *upstream, struct buffer *early);

@@ -22,7 +22,7 @@ static void check_reuse(const struct http_freshness *freshness, const struct htt
     for (int64_t age = 1; age < INT64_MAX / 1000; age *= 100) {
         enum http_reuse reuse = http_judge_reuse(freshness, asked, &overrides, FUZZ_NOW + age);
         bool stale = reuse == HTTP_REUSE_STALE || reuse == HTTP_REUSE_AND_VALIDATE;
-        bool stands_in = http_may_replace_error(freshness, asked, 0, FUZZ_NOW + age);
+        bool stands_in = http_may_replace_error(freshness, asked, &overrides, 0, FUZZ_NOW + age);
         ENSURE(reuse != HTTP_REUSE_FRESH || (was_fresh && age < lifetime));
         was_fresh = reuse == HTTP_REUSE_FRESH;
         if (said->no_cache || asked->no_cache)

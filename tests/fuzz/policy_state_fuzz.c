@@ -1,6 +1,7 @@
 /*
  * Whatever saved state a policy is given, it goes on working and accounts for every entry.
- * The input is a byte that picks the policy, and then a saved index as src/cache/index.c writes it.
+ * The input is a byte that picks the policy, and then a saved index as src/cache/index_file.c
+ * writes it.
  */
 #include "base/bytes.h"
 #include "base/clock.h"

@@ -286,3 +286,20 @@ def test_chromium_gets_the_same(start_larder, start_origin, seeds):
     compared = sum(compare(case, direct, proxied, CHROMIUM_EXCEPTIONS)
                    for case, direct, proxied in zip(cases, results[::2], results[1::2]))
     assert compared > len(seeds) / 2
+
+
+@pytest.mark.parametrize("seeds", batches(size=200, quick=1, long=10))
+def test_what_was_in_doubt_is_not_stored_and_ends_its_connection(start_larder, origin, seeds):
+    larder = start_larder({"workers": 1})
+    cases = [case for case in make_cases(seeds, [origin], largest=600 * KIB) if case.doubtful]
+    for case in cases:
+        for _ in range(2):
+            before = len(origin.requests)
+            by_strict_client(case, origin, larder)
+            assert len(origin.requests) > before, case
+            check_next_client(case, origin, larder)
+
+    last_on = {request.connection: request for request in origin.requests}
+    for case in cases:
+        for request in origin.requests_for(case.path):
+            assert not is_conditional(request) and last_on[request.connection] is request, case

@@ -232,3 +232,13 @@ def test_source_ports_vary_while_a_question_is_open(start_larder, site, origin, 
     for number in range(31):
         assert larder.get(f"http://host{number}.test./").status in (502, 503)
     assert len(set(names.ports)) >= 28  # random ports may repeat
+
+
+def test_short_name_gets_no_hit_or_pooled_connection_past_the_rules(make_larder, origin, names):
+    names.add("wiki.corp.test")
+    larder = make_larder({"workers": 1, "access": {"rules": [
+        {"action": "deny", "clients": ["127.0.0.2"], "domains": [".corp.test"]}]}})
+    larder.resolver_file.write_text("search corp.test\n")
+    origin.serve("/")
+    assert larder.start().get(origin.url("/", "wiki")).status == 200
+    assert larder.connect(source="127.0.0.2").get(origin.url("/", "wiki")).status == 403

@@ -222,3 +222,21 @@ def test_servers_setting_keeps_the_machines_name_server_out(machine, cleanup):
     assert machine.through_larder("site.test") == ONE
     assert machine.through_larder("nowhere.test") is None
     assert machine.names.queries == []
+
+
+def test_access_rules_judge_the_name_that_answered(any_machine):
+    any_machine.names.add("wiki.one.test", ONE)
+    any_machine.write("resolv.conf", "nameserver 127.0.0.1", "search one.test")
+    any_machine.start({"access": {"rules": [
+        {"action": "deny", "clients": ["127.0.0.2"], "domains": [".one.test"]},
+        {"action": "allow", "networks": [ONE]}]}})
+    assert any_machine.through_larder("wiki") == ONE
+    assert any_machine.larder.connect(source="127.0.0.2").get("http://wiki/").status == 403
+
+
+def test_final_dot_skips_the_search_list(any_machine):
+    any_machine.names.add("nas.one.test", ONE)
+    any_machine.names.add("nas", OTHER)
+    any_machine.write("resolv.conf", "nameserver 127.0.0.1", "search one.test")
+    any_machine.assert_reaches("nas", ONE)
+    any_machine.assert_reaches("nas.", OTHER)

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from harness import KIB, LogLine, NameServer, make_body, run, wait_until
+from harness import KIB, Gate, LogLine, NameServer, make_body, run, wait_until
 from harness.peers import peer_folder, private_endpoint, running
 
 USER, PASSWORD = "child", "p@ss:w0rd!"
@@ -219,3 +219,21 @@ def test_a_loop_of_parents_ends_at_once(start_parent, origin, length):
     assert ring[0].request("CONNECT", origin.authority).status == 502
     ring[0].wait_for_log(method="CONNECT", status=508)
     assert origin.connections == []
+
+
+@pytest.mark.parametrize("tunnel", [False, True])
+def test_parent_that_accepts_and_stays_silent_is_passed_over(start_larder, start_parent,
+                                                             start_origin, origin, tunnel):
+    silent, never = start_origin(), Gate()
+    silent.fallback = lambda request: never.wait()
+    access = {"connect_ports": [origin.port]}
+    larder = start_larder({
+        "workers": 1, "access": access, "timeouts": {"dns": "500ms", "connect": "500ms"},
+        "parents": [{"host": silent.host, "port": silent.port},
+                    start_parent({"access": access}).endpoint]})
+    url = origin.reply("/page")
+    for _ in range(3):
+        client = larder.tunnel(origin.authority) if tunnel else larder.connect()
+        assert client.get(url).status == 200
+    assert len(silent.requests) == 1
+    larder.wait_for_message("is down: it accepts connections and answers nothing")

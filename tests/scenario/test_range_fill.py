@@ -50,8 +50,9 @@ def test_nobody_reads_along_with_a_gap_that_is_fetched_with_credentials(larder, 
     gate.wait_for_arrivals(2)
     gate.open()
     assert owner.finish().body == stranger.read_response().body == file.body
-    assert ["Authorization" in request.headers for request in origin.requests] == [
-        False, True, False]
+    assert [(request.status, "Authorization" in request.headers)
+            for request in origin.requests] == [
+        (206, False), (304, True), (206, True), (206, False)]
 
 
 @pytest.mark.parametrize("with_the_range, expected", [("id=2", "id=2"), (None, "id=1")])

@@ -76,9 +76,17 @@ def test_harmless_slip_is_mended_and_the_response_is_stored(larder, origin, name
 
 
 @pytest.mark.parametrize("name", DOUBTFUL)
-def test_doubtful_response_is_delivered(larder, origin, name):
+def test_doubtful_response_is_delivered_but_not_stored_and_ends_its_connection(
+        larder, origin, name):
     fetch_twice(larder, send(origin, DOUBTFUL[name]))
     assert larder.get(origin.reply("/next", body=b"next")).body == b"next"
+    assert [request.connection for request in origin.requests] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("length", ["", "-1", "none", "0x2", "0,002", "18446744073709551617"])
+def test_body_with_no_usable_length_ends_at_the_close(larder, origin, length):
+    fetch_twice(larder, send(origin, OK + f"Content-Length: {length}\r\n\r\nok", close=True))
+    assert len(origin.requests) == 2
 
 
 @pytest.mark.parametrize("count, size", [(7, 10000), (5, 51 * KIB)], ids=["70 KB", "255 KiB"])
@@ -159,3 +167,15 @@ def assert_versions_are_not_joined(larder, origin, lines):
 ])
 def test_odd_validator_never_joins_two_versions(larder, origin, lines):
     assert_versions_are_not_joined(larder, origin, lines)
+
+
+def test_unquoted_tags_tell_two_versions_of_one_date_apart(larder, origin):
+    assert_versions_are_not_joined(larder, origin, "ETag: 0x{}\r\n" + OLD_DATE)
+
+
+def test_head_that_is_ended_by_the_close_is_delivered(larder, origin):
+    url = send(origin, "HTTP/1.0 302 Found\r\nLocation: /login\r\n" + FRESH, close=True)
+    for _ in range(2):
+        response = larder.get(url)
+        assert (response.status, response.headers.get("Location")) == (302, "/login")
+    assert len(origin.requests) == 2

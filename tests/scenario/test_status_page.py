@@ -83,7 +83,7 @@ def test_no_proxy_can_fetch_the_pages_for_administrators(larder, start_larder):
     other = start_larder()
     assert other.get(larder.url("/healthz")).status == 200
     assert other.get(larder.url("/metrics")).status == 403
-    itself = larder.get(larder.url("/metrics"))
+    itself = larder.get(larder.url("/metrics"), {"Via": "1.1 further-down"})
     assert itself.status >= 400 and "hits_total" not in itself.text
 
 

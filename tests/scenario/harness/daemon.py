@@ -69,7 +69,7 @@ class Larder:
         self.hosts_file = self.folder / "hosts"
         self.resolver_file = self.folder / "resolv.conf"
         self.hosts_file.write_text("127.0.0.1 localhost\n")
-        self.resolver_file.write_text(f"nameserver {names.host}\n")
+        self.resolver_file.write_text(f"nameserver {names.host}\nsearch .\n")
         self.command = [*wrapper, BUILD_DIR / "larder", "-c", self.config_file, *arguments]
         self.process = self.port = None
         self._environment = clean_environment(env)

@@ -55,7 +55,8 @@ class Namespace:
         (self._folder / "hostname").write_text(name)
 
     def add_address(self, address):
-        run(system_program("ip"), "address", "add", address, "dev", "lo")
+        at_once = ["nodad"] if ":" in address else []
+        run(system_program("ip"), "address", "add", address, "dev", "lo", *at_once)
 
     def __enter__(self):
         trial = run(*self.wrapper, "true", check=False)

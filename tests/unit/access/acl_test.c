@@ -45,20 +45,21 @@ static bool judge(struct acl acl, const char *client_text, struct destination de
 
 static bool allows(struct acl acl, const char *client, const char *host, const char *resolved)
 {
-    return judge(acl, client, (struct destination){slice_from(host), 80, false}, resolved);
+    return judge(acl, client, (struct destination){slice_from(host), 80, .tunnel = false},
+                 resolved);
 }
 
 static bool allows_port(struct acl acl, uint16_t port, bool tunnel)
 {
-    return judge(acl, LOCAL, (struct destination){SLICE("a.test"), port, tunnel}, PUBLIC);
+    return judge(acl, LOCAL, (struct destination){SLICE("a.test"), port, .tunnel = tunnel}, PUBLIC);
 }
 
 static bool allows_name(struct acl acl, const char *host)
 {
     struct address client = address(REMOTE);
 
-    return acl_allows_name(&acl, &client, &(struct destination){slice_from(host), 80, false},
-                           &problem);
+    return acl_allows_name(&acl, &client,
+                           &(struct destination){slice_from(host), 80, .tunnel = false}, &problem);
 }
 
 TEST(only_local_clients_reach_this_host)

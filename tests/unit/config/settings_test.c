@@ -16,7 +16,7 @@ TEST(an_empty_file_gives_the_safe_defaults)
     ck_assert_str_eq(settings->log.access, "-");
     ck_assert_ptr_null(settings->https.inspect);
     assert_contains(printed(settings), "clients = [\"127.0.0.0/8\", \"::1\"];");
-    assert_contains(printed(settings), "connect_ports = [443];");
+    assert_contains(printed(settings), "connect_ports = [80, 443];");
 }
 
 TEST(systemd_chooses_the_state_directory_unless_it_is_set)

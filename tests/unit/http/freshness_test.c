@@ -44,9 +44,9 @@ TEST(lifetimes_follow_the_origin_then_the_heuristic)
         {200, MODIFIED "Expires: 0", 0},
         {200, MODIFIED, 360},
         {206, MODIFIED, 360},
-        {404, MODIFIED, 360},
+        {404, MODIFIED, 2},
         {403, MODIFIED, 0},
-        {599, MODIFIED CONTROL "public", 360},
+        {599, MODIFIED CONTROL "public", 2},
         {200, MODIFIED "Set-Cookie: a=b", 0},
         {200, CONTROL "max-age=70\nSet-Cookie: a=b", 70},
         {200, "Last-Modified: " DATE_IN_AN_HOUR, 0},
@@ -73,7 +73,7 @@ TEST(rules_bound_lifetimes)
     ck_assert_int_eq(lifetime_of(200, CONTROL "max-age=0", &rule), 1000);
     ck_assert_int_eq(lifetime_of(200, CONTROL "max-age=2000", &rule), 2000);
     ck_assert_int_eq(lifetime_of(200, CONTROL "no-cache", &rule), 0);
-    ck_assert_int_eq(lifetime_of(404, MODIFIED, &rule), 360);
+    ck_assert_int_eq(lifetime_of(404, MODIFIED, &rule), 2);
     ck_assert_int_eq(lifetime_of(301, "", &rule), 0);
     rule.max_lifetime = 1500 * SECOND;
     ck_assert_int_eq(lifetime_of(200, CONTROL "max-age=2000", &rule), 1500);
@@ -180,6 +180,11 @@ TEST(a_stored_response_stands_in_for_a_failure_where_allowed)
     } cases[] = {
         {TEN, "", 9999, 0, true},
         {TEN, "", 9999, 503, true},
+        {TEN, "", 9999, 429, true},
+        {"", "", 1, 503, false},
+        {"", "", 1, 429, false},
+        {MODIFIED, "", 9999, 503, false},
+        {MODIFIED, "", 9999, 429, true},
         {TEN, "", 11, 501, false},
         {TEN, "", 1, 404, false},
         {MODIFIED, CONTROL "max-age=0", 9999, 0, true},
@@ -199,7 +204,8 @@ TEST(a_stored_response_stands_in_for_a_failure_where_allowed)
     for (size_t row = 0; row < COUNT_OF(cases); row++) {
         struct http_freshness freshness = freshness_of(response_with(200, cases[row].response));
         struct http_directives request = asking(cases[row].request);
-        ck_assert_msg(http_may_replace_error(&freshness, &request, cases[row].status,
+        ck_assert_msg(http_may_replace_error(&freshness, &request, &usual_overrides,
+                                             cases[row].status,
                                              NOW + cases[row].age * SECOND) == cases[row].allowed,
                       "row %zu", row);
     }

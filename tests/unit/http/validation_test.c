@@ -57,10 +57,10 @@ TEST(revalidation_sends_every_usable_validator)
 {
     struct buffer *output = scratch();
 
-    http_write_conditions(output, response_with(200, "ETag:\nLast-Modified: never"));
-    http_write_conditions(output, response_with(200, "ETag: *"));
-    http_write_conditions(output, response_with(200, "ETag: \"\x01\""));
-    http_write_conditions(output, response_with(200, WEAK_TAG OLD));
+    http_write_conditions(output, response_with(200, "ETag:\nLast-Modified: never"), true);
+    http_write_conditions(output, response_with(200, "ETag: *"), true);
+    http_write_conditions(output, response_with(200, "ETag: \"\x01\""), true);
+    http_write_conditions(output, response_with(200, WEAK_TAG OLD), true);
     assert_slice(buffer_slice(output), "If-None-Match: W/\"a\"\r\n" SINCE DATE_HOUR_AGO "\r\n");
 }
 

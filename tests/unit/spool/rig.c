@@ -214,7 +214,7 @@ enum spool_status write_metadata(struct rig *rig, struct spool_file *file, struc
 {
     atomic_int status = -1;
 
-    spool_file_label(file, metadata, note_status, &status);
+    spool_file_set_metadata(file, metadata, note_status, &status);
     return awaited(rig, &status);
 }
 
@@ -260,7 +260,7 @@ static spool_locator store_large(struct rig *rig, const struct item *item, struc
     if (file == NULL)
         return SPOOL_NOWHERE;
     spool_locator locator = spool_file_locator(file);
-    spool_file_label(file, metadata, note_status, status);
+    spool_file_set_metadata(file, metadata, note_status, status);
     for (int64_t block = 0; block * SPOOL_BLOCK_SIZE < item->length; block++)
         spool_file_write(file, block, item_block(item, block), note_status, status);
     spool_file_close(file);

@@ -1,0 +1,64 @@
+#include "http/credentials.h"
+
+#include "base/hash.h"
+
+/* Every service has its own name for a credential, but nearly all of them end alike. */
+static bool has_telling_name(struct slice name)
+{
+    static const struct slice endings[] = {
+        SLICE_INITIALISER("token"),
+        SLICE_INITIALISER("key"),
+        SLICE_INITIALISER("secret"),
+        SLICE_INITIALISER("password"),
+        SLICE_INITIALISER("auth"),
+        SLICE_INITIALISER("authorization"),
+        SLICE_INITIALISER("authentication"),
+        SLICE_INITIALISER("signature"),
+        SLICE_INITIALISER("credential"),
+        SLICE_INITIALISER("credentials"),
+        SLICE_INITIALISER("jwt"),
+        SLICE_INITIALISER("assertion"),
+        SLICE_INITIALISER("-api"),
+        SLICE_INITIALISER("session-id"),
+        SLICE_INITIALISER("sessionid"),
+    };
+
+    for (size_t index = 0; index < COUNT_OF(endings); index++)
+        if (name.length >= endings[index].length &&
+            slice_equals_caseless(slice_skip(name, name.length - endings[index].length),
+                                  endings[index]))
+            return true;
+    return false;
+}
+
+static bool is_listed(struct slice name, char *const *names, size_t name_count)
+{
+    for (size_t index = 0; index < name_count; index++)
+        if (slice_equals_caseless(name, slice_from(names[index])))
+            return true;
+    return false;
+}
+
+void http_mark_credentials(struct http_head *request, char *const *names, size_t name_count)
+{
+    for (size_t index = 0; index < request->field_count; index++) {
+        struct http_field *field = &request->fields[index];
+        if (field->id == HTTP_OTHER_FIELD && !field->hop_by_hop &&
+            (has_telling_name(field->name) || is_listed(field->name, names, name_count))) {
+            field->id = HTTP_AUTHORIZATION;
+            request->present |= HTTP_BIT(HTTP_AUTHORIZATION);
+        }
+    }
+}
+
+uint64_t http_hash_credentials(const struct http_head *request)
+{
+    uint64_t hash = 0;
+
+    for (size_t index = 0; http_has_credentials(request) && index < request->field_count; index++) {
+        const struct http_field *field = &request->fields[index];
+        if (field->id == HTTP_AUTHORIZATION || field->id == HTTP_COOKIE)
+            hash = hash_bytes(field->value, hash) | 1;
+    }
+    return hash;
+}

@@ -1,0 +1,13 @@
+/* The fields by which a request says who is asking. */
+#pragma once
+
+#include "http/message.h"
+
+/*
+ * Makes every field that carries a credential count as Authorization from here on: those with a
+ * telling name, such as X-Api-Key or Private-Token, and those among `names`.
+ */
+void http_mark_credentials(struct http_head *request, char *const *names, size_t name_count);
+
+/* Tells apart users by their credentials and cookies; 0 for none. It proves nothing. */
+uint64_t http_hash_credentials(const struct http_head *request);
