@@ -2,6 +2,7 @@ noinst_LIBRARIES += libnet.a
 libnet_a_SOURCES = \
 	src/net/connection.c src/net/connection.h \
 	src/net/connector.c src/net/connector.h \
+	src/net/http2.c src/net/http2.h \
 	src/net/layer.h \
 	src/net/listener.c src/net/listener.h \
 	src/net/loop.c src/net/loop.h \
