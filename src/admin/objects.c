@@ -31,7 +31,7 @@ static bool name_url(struct subject *subject)
                     "\"%.*s\" is not a URL such as http://example.org/file: %s",
                     SLICE_PRINT(slice_first(text, 200)), fault.cause);
     rules_settle_url(settings_of(subject), &url, &subject->url, &rules);
-    rules_write_key(settings_of(subject), &url, buffer_slice(&subject->url), &subject->key);
+    rules_write_key(&rules, &url, buffer_slice(&subject->url), &subject->key);
     return true;
 }
 

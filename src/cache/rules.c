@@ -2,6 +2,15 @@
 
 #include "http/forward.h"
 
+/* One pass through the rules. */
+struct matching {
+    const struct http_url *url;
+    struct slice text, content_type;
+
+    struct cache_rule merged; /* which owns nothing */
+    struct slice mirror_path;
+};
+
 /* `pattern` is in lower case, and its subtype may be a star. */
 static bool type_matches(struct slice content_type, struct slice pattern)
 {
@@ -21,12 +30,24 @@ static bool any_matches(const struct string_list *patterns, struct slice text,
     return patterns->count == 0;
 }
 
-static bool rule_matches(const struct cache_rule *rule, const struct http_url *url,
-                         struct slice text, struct slice content_type)
+static enum match find_any(const struct regex_list *list, struct slice text)
 {
-    return any_matches(&rule->types, content_type, type_matches) &&
-           (rule->hosts == NULL || domain_set_contains(rule->hosts, url->host)) &&
-           any_matches(&rule->urls, text, slice_matches);
+    enum match match = list->count == 0 ? MATCH_YES : MATCH_NO;
+
+    for (size_t index = 0; index < list->count && match == MATCH_NO; index++)
+        match = regex_match(list->items[index], text);
+    return match;
+}
+
+/* The cheapest conditions come first. */
+static enum match match_rule(const struct cache_rule *rule, const struct matching *matching)
+{
+    bool may_match =
+        (rule->hosts == NULL || domain_set_contains(rule->hosts, matching->url->host)) &&
+        any_matches(&rule->types, matching->content_type, type_matches) &&
+        any_matches(&rule->urls, matching->text, slice_matches);
+
+    return may_match ? find_any(&rule->regex, matching->text) : MATCH_NO;
 }
 
 /*
@@ -81,56 +102,149 @@ static void merge_lifetimes(struct cache_rule *merged, const struct cache_rule *
         merged->max_lifetime = MAX(rule->max_lifetime, merged->min_lifetime);
 }
 
+static void choose_list(struct string_list *chosen, struct string_list offered)
+{
+    if (chosen->count == 0)
+        *chosen = offered;
+}
+
 static void merge(struct cache_rule *merged, const struct cache_rule *rule)
 {
+    /* Whoever gives a lifetime to what a preset revalidates means it to count. */
+    if (rule->is_of_preset && merged->min_lifetime > 0)
+        choose(&merged->revalidate, CHOICE_NO);
     choose(&merged->store, rule->store);
     choose(&merged->revalidate, rule->revalidate);
     choose(&merged->stale_if_error, rule->stale_if_error);
     choose(&merged->stream, rule->stream);
     choose(&merged->upgrade, rule->upgrade);
     choose(&merged->follow_redirects, rule->follow_redirects);
+    choose(&merged->pinned, rule->pinned);
+    choose(&merged->one_copy, rule->one_copy);
+    choose(&merged->needs_public, rule->needs_public);
+    choose(&merged->exact_ranges, rule->exact_ranges);
+    choose_list(&merged->harmless_cookies, rule->harmless_cookies);
+    choose_list(&merged->redirect_fields, rule->redirect_fields);
     merge_lifetimes(merged, rule);
+    if (merged->stale_after == SETTING_UNSET)
+        merged->stale_after = rule->stale_after;
+    if (merged->pinned == CHOICE_YES) {
+        choose(&merged->revalidate, CHOICE_NO);
+        choose(&merged->stale_if_error, CHOICE_YES);
+        choose(&merged->one_copy, CHOICE_YES);
+        choose(&merged->needs_public, CHOICE_YES);
+    }
 }
 
-static bool is_audio_or_video(struct slice content_type)
+static void try_rule(const struct cache_rule *rule, struct matching *matching)
 {
-    struct slice start = slice_first(content_type, strlen("audio/"));
+    enum match match = match_rule(rule, matching);
 
-    return slice_equals_caseless(start, SLICE("audio/")) ||
-           slice_equals_caseless(start, SLICE("video/"));
+    if (match == MATCH_UNKNOWN) {
+        /* The rule may be one that keeps the response out of the cache. */
+        choose(&matching->merged.store, CHOICE_NO);
+    } else if (match == MATCH_YES) {
+        merge(&matching->merged, rule);
+        if (matching->mirror_path.length == 0) {
+            matching->mirror_path = shared_part(rule, matching->url);
+            matching->merged.mirror = matching->mirror_path.length > 0 ? rule->mirror : NULL;
+        }
+    }
+}
+
+static void try_all_rules(const struct cache_settings *settings, struct matching *matching)
+{
+    bool presets_know_host = domain_set_contains(settings->preset_hosts, matching->url->host);
+
+    for (size_t index = 0; index < settings->rule_count; index++)
+        try_rule(&settings->rules[index], matching);
+    for (size_t number = 0; number < settings->preset_count; number++) {
+        const struct preset *preset = &settings->presets[number];
+        for (size_t index = 0; index < preset->rule_count; index++)
+            if (presets_know_host || preset->rules[index].hosts == NULL)
+                try_rule(&preset->rules[index], matching);
+    }
+}
+
+static void note_type(struct matched_rules *rules, struct slice content_type)
+{
+    rules->is_media = rules->stream == CHOICE_UNSET
+                          ? type_matches(content_type, SLICE("audio/*")) ||
+                                type_matches(content_type, SLICE("video/*"))
+                          : rules->stream == CHOICE_YES;
+    /* A page where a file should be is a login form, or a portal's notice. */
+    if (rules->overrides.pinned && type_matches(content_type, SLICE("text/html")))
+        rules->overrides.pinned = false;
+}
+
+static struct http_overrides overrides_of(const struct cache_rule *merged,
+                                          const struct cache_settings *settings)
+{
+    /* NOLINTNEXTLINE(misc-redundant-expression): that they are the same is the point. */
+    _Static_assert(SETTING_UNSET == HTTP_UNSET, "unset lifetimes are passed on as they are");
+
+    return (struct http_overrides){
+        .never_store = merged->store == CHOICE_NO,
+        .always_revalidate = merged->revalidate == CHOICE_YES,
+        .always_stale_if_error = merged->stale_if_error == CHOICE_YES,
+        .never_stale_if_error = merged->stale_if_error == CHOICE_NO,
+        .pinned = merged->pinned == CHOICE_YES,
+        .needs_public = merged->needs_public == CHOICE_YES,
+        .min_lifetime = merged->min_lifetime,
+        .max_lifetime = merged->max_lifetime,
+        .redirect_lifetime = settings->redirect_lifetime,
+        .heuristic_share = settings->heuristic_share,
+        .heuristic_limit = settings->heuristic_limit,
+    };
 }
 
 void rules_apply(const struct cache_settings *settings, const struct http_url *url,
                  struct slice text, struct slice content_type, struct matched_rules *rules)
 {
-    /* NOLINTNEXTLINE(misc-redundant-expression): that they are the same is the point. */
-    _Static_assert(SETTING_UNSET == HTTP_UNSET, "unset lifetimes are passed on as they are");
-    struct cache_rule merged = {.min_lifetime = SETTING_UNSET, .max_lifetime = SETTING_UNSET};
-    bool mirrored = false;
+    struct matching matching = {url, text, content_type,
+                                .merged = {.min_lifetime = SETTING_UNSET,
+                                           .max_lifetime = SETTING_UNSET,
+                                           .stale_after = SETTING_UNSET}};
+    const struct cache_rule *merged = &matching.merged;
 
-    for (size_t index = 0; index < settings->rule_count; index++) {
-        const struct cache_rule *rule = &settings->rules[index];
-        if (!rule_matches(rule, url, text, content_type))
-            continue;
-        merge(&merged, rule);
-        mirrored = mirrored || shared_part(rule, url).length > 0;
-    }
+    try_all_rules(settings, &matching);
     *rules = (struct matched_rules){
-        .overrides.never_store = merged.store == CHOICE_NO,
-        .overrides.always_revalidate = merged.revalidate == CHOICE_YES,
-        .overrides.always_stale_if_error = merged.stale_if_error == CHOICE_YES,
-        .overrides.never_stale_if_error = merged.stale_if_error == CHOICE_NO,
-        .overrides.min_lifetime = merged.min_lifetime,
-        .overrides.max_lifetime = merged.max_lifetime,
-        .overrides.redirect_lifetime = settings->redirect_lifetime,
-        .overrides.heuristic_share = settings->heuristic_share,
-        .overrides.heuristic_limit = settings->heuristic_limit,
-        .is_media = merged.stream == CHOICE_UNSET ? is_audio_or_video(content_type)
-                                                  : merged.stream == CHOICE_YES,
-        .upgrade = merged.upgrade == CHOICE_YES,
-        .follow_redirects = merged.follow_redirects == CHOICE_YES,
-        .mirrored = mirrored,
+        .overrides = overrides_of(merged, settings),
+        .stale_after = merged->stale_after,
+        .upgrade = merged->upgrade == CHOICE_YES,
+        .follow_redirects = merged->follow_redirects == CHOICE_YES,
+        .one_copy = merged->one_copy == CHOICE_YES,
+        .exact_ranges = merged->exact_ranges == CHOICE_YES,
+        .harmless_cookies = merged->harmless_cookies,
+        .redirect_fields = merged->redirect_fields,
+        .mirror = merged->mirror,
+        .mirror_path = matching.mirror_path,
+        .stream = merged->stream,
     };
+    note_type(rules, content_type);
+}
+
+static bool names_type(const struct cache_rule *rules, size_t count, struct slice content_type)
+{
+    for (size_t index = 0; index < count; index++)
+        if (rules[index].types.count > 0 &&
+            any_matches(&rules[index].types, content_type, type_matches))
+            return true;
+    return false;
+}
+
+void rules_add_type(const struct cache_settings *settings, const struct http_url *url,
+                    struct slice text, struct slice content_type, struct matched_rules *rules)
+{
+    bool matters = names_type(settings->rules, settings->rule_count, content_type);
+
+    for (size_t index = 0; index < settings->preset_count && !matters; index++)
+        matters = names_type(settings->presets[index].rules, settings->presets[index].rule_count,
+                             content_type);
+    if (matters)
+        rules_apply(settings, url, text, content_type, rules);
+    else
+        note_type(rules, content_type);
 }
 
 void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
@@ -146,21 +260,15 @@ void rules_settle_url(const struct cache_settings *settings, struct http_url *ur
     }
 }
 
-void rules_write_key(const struct cache_settings *settings, const struct http_url *url,
+void rules_write_key(const struct matched_rules *rules, const struct http_url *url,
                      struct slice text, struct buffer *key)
 {
-    for (size_t index = 0; index < settings->rule_count; index++) {
-        const struct cache_rule *rule = &settings->rules[index];
-        if (rule->mirror == NULL || !rule_matches(rule, url, text, (struct slice){0}))
-            continue;
-        struct slice shared = shared_part(rule, url);
-        if (shared.length == 0)
-            continue;
-        /* The scheme stays, so that bytes from plain HTTP never answer a request for HTTPS. */
-        buffer_append(key, url->secure ? SLICE("mirror+https://") : SLICE("mirror+http://"));
-        buffer_append(key, slice_from(rule->mirror));
-        buffer_append(key, shared);
+    if (rules->mirror == NULL) {
+        buffer_append(key, text);
         return;
     }
-    buffer_append(key, text);
+    /* The scheme stays, so that bytes from plain HTTP never answer a request for HTTPS. */
+    buffer_append(key, url->secure ? SLICE("mirror+https://") : SLICE("mirror+http://"));
+    buffer_append(key, slice_from(rules->mirror));
+    buffer_append(key, rules->mirror_path);
 }

@@ -1,15 +1,22 @@
-/* What cache.rules say of one request. For each effect, the first rule that sets it wins. */
+/* What cache.rules and presets say of one request. For each effect, the first rule wins. */
 #pragma once
 
 #include "config/settings.h"
 #include "http/freshness.h"
 #include "http/url.h"
 
+/* It points into the settings and the URL. */
 struct matched_rules {
     struct http_overrides overrides;
+    int64_t stale_after; /* may be SETTING_UNSET */
+    enum choice stream;
     bool is_media; /* by a rule, or because the type is audio or video */
-    bool upgrade, follow_redirects;
-    bool mirrored; /* its key is shared, and one mirror's error or redirect must not be */
+    bool upgrade, follow_redirects, one_copy, exact_ranges;
+    struct string_list harmless_cookies, redirect_fields;
+
+    /* NULL unless its key is shared. One mirror's error or redirect then must not be. */
+    const char *mirror;
+    struct slice mirror_path;
 };
 
 /* `text` is from http_write_url(). With no `content_type`, rules that name types do not apply. */
@@ -21,6 +28,10 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
 void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
                       struct buffer *text, struct matched_rules *rules);
 
+/* As rules_apply(), for `rules` that were matched without a type. It seldom has to match again. */
+void rules_add_type(const struct cache_settings *settings, const struct http_url *url,
+                    struct slice text, struct slice content_type, struct matched_rules *rules);
+
 /* Writes the cache key: `text`, or for a mirrored file a key that no URL can be mistaken for. */
-void rules_write_key(const struct cache_settings *settings, const struct http_url *url,
+void rules_write_key(const struct matched_rules *rules, const struct http_url *url,
                      struct slice text, struct buffer *key);

@@ -1,6 +1,7 @@
 #include "config/checks.h"
 
 #include "config/domains_file.h"
+#include "http/syntax.h"
 
 static bool check_mirror(const struct cache_rule *rule, struct failure *failure)
 {
@@ -20,6 +21,10 @@ static bool check_mirror(const struct cache_rule *rule, struct failure *failure)
 
 static bool check_lifetimes(const struct cache_rule *rule, struct failure *failure)
 {
+    if (rule->pinned == CHOICE_YES && (rule->store == CHOICE_NO || rule->revalidate == CHOICE_YES))
+        return fail(failure, "pinned cannot go with store = false or revalidate = true");
+    if (rule->stale_after != SETTING_UNSET && rule->stale_if_error == CHOICE_NO)
+        return fail(failure, "stale_after cannot go with stale_if_error = false");
     if (rule->min_lifetime <= 0)
         return true;
     if (rule->max_lifetime != SETTING_UNSET && rule->min_lifetime > rule->max_lifetime)
@@ -31,27 +36,66 @@ static bool check_lifetimes(const struct cache_rule *rule, struct failure *failu
     return true;
 }
 
+/* Larder's own reading of a response must not be changed by what a redirect said. */
+static bool check_redirect_fields(const struct cache_rule *rule, struct failure *failure)
+{
+    for (size_t index = 0; index < rule->redirect_fields.count; index++) {
+        const char *name = rule->redirect_fields.items[index];
+        if (http_identify_field(slice_from(name)) != HTTP_OTHER_FIELD)
+            return fail(failure, "redirect_fields cannot hold %s, which Larder itself acts on",
+                        name);
+    }
+    return true;
+}
+
+/* Returns the name of an effect that acts before there is a response, or NULL. */
+static const char *find_early_effect(const struct cache_rule *rule)
+{
+    const struct {
+        const char *name;
+        bool is_set;
+    } effects[] = {
+        {"mirror", rule->mirror != NULL},
+        {"upgrade", rule->upgrade != CHOICE_UNSET},
+        {"follow_redirects", rule->follow_redirects != CHOICE_UNSET},
+        {"redirect_fields", rule->redirect_fields.count > 0},
+        {"pinned", rule->pinned != CHOICE_UNSET},
+        {"one_copy", rule->one_copy != CHOICE_UNSET},
+        {"harmless_cookies", rule->harmless_cookies.count > 0},
+        {"exact_ranges", rule->exact_ranges != CHOICE_UNSET},
+    };
+
+    for (size_t index = 0; index < COUNT_OF(effects); index++)
+        if (effects[index].is_set)
+            return effects[index].name;
+    return NULL;
+}
+
+static bool acts_on_response(const struct cache_rule *rule)
+{
+    return rule->store != CHOICE_UNSET || rule->revalidate != CHOICE_UNSET ||
+           rule->stale_if_error != CHOICE_UNSET || rule->stream != CHOICE_UNSET ||
+           rule->needs_public != CHOICE_UNSET || rule->min_lifetime != SETTING_UNSET ||
+           rule->max_lifetime != SETTING_UNSET || rule->stale_after != SETTING_UNSET;
+}
+
 bool finish_cache_rule(void *record, size_t number, struct failure *failure)
 {
     const struct cache_rule *rule = record;
-    bool acts_on_request = rule->mirror != NULL || rule->upgrade != CHOICE_UNSET ||
-                           rule->follow_redirects != CHOICE_UNSET;
-    bool acts_on_response = rule->store != CHOICE_UNSET || rule->revalidate != CHOICE_UNSET ||
-                            rule->stale_if_error != CHOICE_UNSET || rule->stream != CHOICE_UNSET ||
-                            rule->min_lifetime != SETTING_UNSET ||
-                            rule->max_lifetime != SETTING_UNSET;
+    const char *early_effect = find_early_effect(rule);
 
     (void)number;
-    if (!check_mirror(rule, failure) || !check_lifetimes(rule, failure))
+    if (!check_mirror(rule, failure) || !check_lifetimes(rule, failure) ||
+        !check_redirect_fields(rule, failure))
         return false;
-    if (!acts_on_request && !acts_on_response)
+    if (early_effect == NULL && !acts_on_response(rule))
+        return fail(failure, "the rule has no effect; give it one, such as store, revalidate, "
+                             "min_lifetime or pinned");
+    if (early_effect != NULL && rule->types.count > 0)
         return fail(failure,
-                    "the rule has no effect; give it one of store, revalidate, "
-                    "stale_if_error, min_lifetime, max_lifetime, mirror, stream, upgrade and "
-                    "follow_redirects");
-    if (acts_on_request && rule->types.count > 0)
-        return fail(failure, "mirror, upgrade and follow_redirects cannot go with types, since "
-                             "they act before the type is known; use hosts or urls");
+                    "%s cannot go with types, since it acts before the type is known; use hosts, "
+                    "urls or regex",
+                    early_effect);
     return true;
 }
 

@@ -12,6 +12,7 @@ struct any_list {
 
 ASSERT_LIST(struct settings, parents, parent_count);
 ASSERT_LIST(struct cache_settings, rules, rule_count);
+ASSERT_LIST(struct preset, rules, rule_count);
 ASSERT_LIST(struct access_settings, rules, rule_count);
 ASSERT_LIST(struct replacement_settings, partitions, partition_count);
 ASSERT_LIST(struct partition_settings, types, type_count);
@@ -62,6 +63,8 @@ static void clear_value(const struct value_type *type, void *value)
 {
     if (type->is_string)
         free(*(char **)value);
+    else if (type->release != NULL)
+        type->release(value);
     memset(value, 0, type->size);
     if (type == &duration_type)
         *(int64_t *)value = SETTING_UNSET;
@@ -115,17 +118,17 @@ void fields_clear(const struct table *table, void *owner)
         field_clear(row, owner);
 }
 
-void fields_preset(const struct table *table, void *owner)
+void fields_initialise(const struct table *table, void *owner)
 {
     struct failure failure;
 
     for (const struct setting *row = table->rows; row->name != NULL; row++) {
         if (row->shape == SHAPE_GROUP)
-            fields_preset(row->members, owner);
-        else if (row->preset == NULL)
+            fields_initialise(row->members, owner);
+        else if (row->initial == NULL)
             field_clear(row, owner);
         else
-            ENSURE(field_assign(&(struct value_input){row, slice_from(row->preset), "/"}, owner,
+            ENSURE(field_assign(&(struct value_input){row, slice_from(row->initial), "/"}, owner,
                                 &failure));
     }
 }
@@ -148,7 +151,7 @@ bool field_add(const struct value_input *input, void *owner, struct failure *fai
         return fail(failure, "the value holds a control character (a backslash is written \\\\)");
     if (input->text.length == 0) {
         bool may_be_unset = setting->shape == SHAPE_SINGLE && setting->type->is_string &&
-                            setting->preset == NULL && !setting->never_empty;
+                            setting->initial == NULL && !setting->never_empty;
         return may_be_unset || fail(failure, "the value is empty");
     }
     if (setting->shape == SHAPE_DOMAINS) {
@@ -205,7 +208,7 @@ void *field_add_record(const struct setting *setting, void *owner)
 {
     void *record = append_item(setting, owner);
 
-    fields_preset(setting->members, record);
+    fields_initialise(setting->members, record);
     return record;
 }
 

@@ -27,5 +27,5 @@ void *field_add_record(const struct setting *setting, void *owner);
 const void *field_record(const struct setting *setting, const void *owner, size_t index);
 
 /* Gives every field of a zeroed owner its default. */
-void fields_preset(const struct table *table, void *owner);
+void fields_initialise(const struct table *table, void *owner);
 void fields_clear(const struct table *table, void *owner);

@@ -61,7 +61,7 @@ static void write_entry(const struct setting *setting, const char *name, const v
         printf("At least %s.\n", setting->least);
     if (setting->most != NULL)
         printf("At most %s.\n", setting->most);
-    if (setting->preset != NULL)
+    if (setting->initial != NULL)
         write_default(setting, defaults);
     if (setting->required)
         puts("Required.");
@@ -73,7 +73,7 @@ static void write_record(const struct table *table)
 {
     void *defaults = allocate(table->record_size);
 
-    fields_preset(table, defaults);
+    fields_initialise(table, defaults);
     puts(".RS");
     for (const struct setting *row = table->rows; row->name != NULL; row++)
         write_entry(row, row->name, defaults);
@@ -104,7 +104,7 @@ int main(void)
 {
     struct settings defaults = {0};
 
-    fields_preset(&settings_table, &defaults);
+    fields_initialise(&settings_table, &defaults);
     write_group(&settings_table, "", &defaults);
     fields_clear(&settings_table, &defaults);
     return fflush(stdout) == 0 && !ferror(stdout) ? EXIT_SUCCESS : EXIT_FAILURE;

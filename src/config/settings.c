@@ -1,9 +1,10 @@
-/* Loading: the defaults, then the files, then each --set in turn, then the checks. */
+/* Loading: the defaults, then the files, then each --set in turn, then presets and checks. */
 #include "config/settings.h"
 
 #include "config/checks.h"
 #include "config/field.h"
 #include "config/files.h"
+#include "config/presets.h"
 #include "config/syntax.h"
 
 #include <errno.h>
@@ -153,28 +154,42 @@ static bool read_first_file(struct files *files, const char *given, const struct
     return good;
 }
 
-static bool check_whole(const struct files *files, const struct settings_source *source,
-                        const struct reader *reader)
+/* Puts the place that set it, in a file or on the command line, in front of the message. */
+static bool blame(const struct files *files, const struct settings_source *source,
+                  const struct reader *reader, const char *culprit)
 {
-    const char *culprit;
-
-    if (check_settings(files->settings, &culprit, reader->failure))
-        return true;
     for (size_t index = 0; index < source->pair_count; index++)
         if (slice_starts_with(slice_from(source->pairs[index]), slice_from(culprit)))
             return reader_blame(reader, NULL, culprit);
     return files_blame(files, culprit, reader->failure);
 }
 
+/* The administrator's own are in a folder beside the first file. */
+static bool load_presets(struct settings *settings, const char *given, const struct reader *reader)
+{
+    char *path = absolute_path(slice_from(given != NULL ? given : DEFAULT_FILE), reader->directory);
+    char *folder = format_string("%.*s/presets", (int)(strrchr(path, '/') - path), path);
+    bool good = presets_load(settings, folder, reader->failure);
+
+    free(folder);
+    free(path);
+    return good;
+}
+
 static bool load_into(struct files *files, const struct settings_source *source,
                       const struct reader *command_line)
 {
+    const char *culprit;
+
     if (!read_first_file(files, source->file, command_line))
         return false;
     for (size_t index = 0; index < source->pair_count; index++)
         if (!apply_pair(files, command_line, source->pairs[index]))
             return false;
-    return check_whole(files, source, command_line);
+    if (!load_presets(files->settings, source->file, command_line))
+        return blame(files, source, command_line, "presets");
+    return check_settings(files->settings, &culprit, command_line->failure) ||
+           blame(files, source, command_line, culprit);
 }
 
 struct settings *settings_load(const struct settings_source *source, struct failure *failure)
@@ -185,7 +200,7 @@ struct settings *settings_load(const struct settings_source *source, struct fail
     /* In a directory that has been removed, relative paths lead nowhere, and fail when used. */
     struct reader command_line = {NULL, directory != NULL ? directory : "/proc/self/cwd", failure};
 
-    fields_preset(&settings_table, settings);
+    fields_initialise(&settings_table, settings);
     settings->state_dir = default_state_dir();
     if (!load_into(&files, source, &command_line)) {
         settings_free(settings);
@@ -198,7 +213,9 @@ struct settings *settings_load(const struct settings_source *source, struct fail
 
 void settings_free(struct settings *settings)
 {
-    if (settings != NULL)
-        fields_clear(&settings_table, settings);
+    if (settings == NULL)
+        return;
+    presets_release(settings);
+    fields_clear(&settings_table, settings);
     free(settings);
 }

@@ -3,12 +3,18 @@
 
 #include "base/address.h"
 #include "base/domain_set.h"
+#include "config/regex.h"
 #include "policy/replacement.h"
 
 #define SETTING_UNSET INT64_C(-1)
 
 struct string_list {
     char **items;
+    size_t count;
+};
+
+struct regex_list {
+    struct regex **items;
     size_t count;
 };
 
@@ -36,11 +42,22 @@ enum choice {
 struct cache_rule {
     struct domain_set *hosts;
     struct string_list urls, types;
+    struct regex_list regex;
 
     enum choice store, revalidate, stale_if_error, stream, upgrade, follow_redirects;
-    int64_t min_lifetime, max_lifetime; /* may be SETTING_UNSET */
-    char *mirror;                       /* the name under which these hosts share their files */
-    char *mirror_from;                  /* the part of the path from which mirrors agree */
+    enum choice pinned, one_copy, needs_public, exact_ranges;
+    int64_t min_lifetime, max_lifetime, stale_after; /* may be SETTING_UNSET */
+    struct string_list harmless_cookies, redirect_fields;
+    char *mirror;      /* the name under which these hosts share their files */
+    char *mirror_from; /* the part of the path from which mirrors agree */
+
+    bool is_of_preset;
+};
+
+struct preset {
+    struct domain_set *inspect; /* may be NULL */
+    struct cache_rule *rules;
+    size_t rule_count;
 };
 
 struct access_rule {
@@ -85,6 +102,9 @@ struct cache_settings {
     struct string_list credential_fields;
     struct cache_rule *rules;
     size_t rule_count;
+    struct preset *presets; /* their rules come after those */
+    size_t preset_count;
+    struct domain_set *preset_hosts; /* all that their rules name; may be NULL */
 };
 
 struct log_settings {
@@ -121,7 +141,8 @@ struct timeout_settings {
 };
 
 struct https_settings {
-    struct domain_set *inspect;         /* may be NULL */
+    struct domain_set *inspect;         /* with the presets' hosts; may be NULL */
+    struct domain_set *coverable;       /* those, and with any preset on, every built-in one's */
     struct network_list clients;        /* empty: every client's connections */
     char *origin_ca, *ca_cert, *ca_key; /* may be NULL */
 };
@@ -136,6 +157,7 @@ struct settings {
     char *user; /* may be NULL */
     int64_t workers;
     bool offline;
+    struct string_list presets; /* names of built-in ones, and paths */
     struct cache_settings cache;
     struct log_settings log;
     struct access_settings access;

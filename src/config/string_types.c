@@ -1,4 +1,4 @@
-/* The kinds of value that are kept as strings. Each parser stores one only when it succeeds. */
+/* The kinds of value that keep their text. Each parser stores one only when it succeeds. */
 #include "config/types.h"
 
 #include <limits.h>
@@ -136,9 +136,48 @@ static bool parse_media_type(const struct value_input *input, void *value, struc
                 QUOTED(input));
 }
 
+/* The name of a field or of a cookie (RFC 9110 section 5.6.2). */
+static bool parse_token(const struct value_input *input, void *value, struct failure *failure)
+{
+    struct slice name = slice_trim(input->text);
+    bool is_token = name.length > 0;
+
+    for (size_t index = 0; index < name.length; index++)
+        is_token &= name.data[index] > ' ' && name.data[index] < 0x7f &&
+                    strchr("\"(),/:;<=>?@[\\]{}", name.data[index]) == NULL;
+    if (!is_token)
+        return fail(failure, "\"%.*s\" is not a name; give each name alone, with no value",
+                    QUOTED(input));
+    return keep(slice_to_string(name), value);
+}
+
+static bool parse_preset(const struct value_input *input, void *value, struct failure *failure)
+{
+    struct value_input trimmed = {input->setting, slice_trim(input->text), input->directory};
+    bool is_path = memchr(input->text.data, '/', input->text.length) != NULL ||
+                   slice_ends_with(trimmed.text, SLICE(".conf"));
+
+    return (is_path ? parse_path : parse_token)(&trimmed, value, failure);
+}
+
+static bool parse_regex(const struct value_input *input, void *value, struct failure *failure)
+{
+    return (*(struct regex **)value = regex_compile(input->text, failure)) != NULL;
+}
+
+static void spell_regex(const void *value, const struct value_output *output)
+{
+    buffer_append(output->text, slice_from(regex_source(*(struct regex *const *)value)));
+}
+
+static void release_regex(void *value)
+{
+    regex_free(*(struct regex **)value);
+}
+
 #define STRING_TYPE(name, parse, spell)                                                            \
     {                                                                                              \
-        name, LITERAL_STRING, sizeof(char *), true, parse, spell                                   \
+        name, LITERAL_STRING, sizeof(char *), true, parse, spell, NULL                             \
     }
 
 const struct value_type text_type = STRING_TYPE("string", parse_text, spell_string);
@@ -148,3 +187,8 @@ const struct value_type policy_type = STRING_TYPE("policy", parse_policy, spell_
 const struct value_type host_type = STRING_TYPE("host", parse_host, spell_string);
 const struct value_type url_pattern_type = STRING_TYPE("pattern", parse_url_pattern, spell_string);
 const struct value_type media_type_type = STRING_TYPE("media type", parse_media_type, spell_string);
+const struct value_type token_type = STRING_TYPE("name", parse_token, spell_string);
+const struct value_type preset_type = STRING_TYPE("preset", parse_preset, spell_string);
+const struct value_type regex_type = {
+    "regex", LITERAL_STRING, sizeof(struct regex *), false, parse_regex, spell_regex, release_regex,
+};

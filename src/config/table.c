@@ -17,8 +17,8 @@
     {                                                                                              \
         .rows = (list)                                                                             \
     }
-#define TIMEOUT(name, preset_)                                                                     \
-    SINGLE(#name, timeouts.name, duration), .preset = (preset_), .least = "1ms"
+#define TIMEOUT(name, initial_)                                                                    \
+    SINGLE(#name, timeouts.name, duration), .initial = (initial_), .least = "1ms"
 
 #define OWNER struct partition_settings
 static const struct setting partition_rows[] = {
@@ -48,6 +48,8 @@ static const struct setting cache_rule_rows[] = {
      .help = "A condition: the host of the URL is one of these."},
     {LIST("urls", urls, url_pattern), .never_empty = true,
      .help = "A condition: the URL matches one of these."},
+    {LIST("regex", regex, regex), .never_empty = true,
+     .help = "A condition: one of these is found in the URL."},
     {LIST("types", types, media_type), .never_empty = true,
      .help = "A condition: the response has one of these media types."},
     {SINGLE("store", store, choice),
@@ -57,6 +59,21 @@ static const struct setting cache_rule_rows[] = {
     {SINGLE("stale_if_error", stale_if_error, choice),
      .help = "Whether the stored copy stands in when the origin is down, fails or answers 429, "
              "whatever the origin and the client have said."},
+    {SINGLE("stale_after", stale_after, duration), .least = "1ms",
+     .help = "How long to wait for the origin where the stored copy may stand in for it. The "
+             "client then gets that copy, and the fetch goes on."},
+    {SINGLE("pinned", pinned, choice),
+     .help = "The URL names its contents for good, so the origin is not asked again, whatever it "
+             "and the client say. See CACHE RULES."},
+    {SINGLE("one_copy", one_copy, choice),
+     .help = "All who ask without credentials get the same file. It is fetched without a content "
+             "coding and stored despite the client's `no-store`, and the `Vary` and `private` of "
+             "followed redirects do not count."},
+    {SINGLE("needs_public", needs_public, choice),
+     .help = "What was fetched with credentials or cookies is shared only if the origin marks it "
+             "`public`, whatever its lifetime."},
+    {LIST("harmless_cookies", harmless_cookies, token), .never_empty = true,
+     .help = "Cookies that log nobody in. A GET or HEAD that has no others is sent without them."},
     {SINGLE("min_lifetime", min_lifetime, duration),
      .help = "Count a response that may be stored as fresh for at least this long."},
     {SINGLE("max_lifetime", max_lifetime, duration),
@@ -73,10 +90,29 @@ static const struct setting cache_rule_rows[] = {
      .help = "Fetch over TLS what the client asks for with `http://`."},
     {SINGLE("follow_redirects", follow_redirects, choice),
      .help = "Follow the origin's redirects, and store the result under the first URL."},
+    {LIST("redirect_fields", redirect_fields, token), .never_empty = true,
+     .help = "Fields of a followed redirect that are added to the response, and stored with it."},
+    {SINGLE("exact_ranges", exact_ranges, choice),
+     .help =
+         "Ask the origin for no range but the client's own, as where the URL is signed for it."},
     {0},
 };
 static const struct table cache_rule_table = {cache_rule_rows, sizeof(OWNER), finish_cache_rule,
                                               NULL};
+#undef OWNER
+
+#define OWNER struct preset
+static const struct setting preset_https_rows[] = {{DOMAINS("inspect", inspect)}, {0}};
+static const struct setting preset_cache_rows[] = {{RECORDS("rules", rules, cache_rule_table)},
+                                                   {0}};
+static const struct table preset_https_table = {preset_https_rows, sizeof(OWNER), NULL, NULL};
+static const struct table preset_cache_table = {preset_cache_rows, sizeof(OWNER), NULL, NULL};
+static const struct setting preset_rows[] = {
+    {.shape = SHAPE_GROUP, .name = "https", .members = &preset_https_table},
+    {.shape = SHAPE_GROUP, .name = "cache", .members = &preset_cache_table},
+    {0},
+};
+const struct table preset_table = {.rows = preset_rows, .record_size = sizeof(OWNER)};
 #undef OWNER
 
 #define OWNER struct access_rule
@@ -106,7 +142,7 @@ static const struct table access_rule_table = {access_rule_rows, sizeof(OWNER), 
 static const struct setting parent_rows[] = {
     {SINGLE("host", host, host), .required = true, .never_empty = true,
      .help = "Its name or address."},
-    {SINGLE("port", port, port), .preset = "3128", .help = "Its port."},
+    {SINGLE("port", port, port), .initial = "3128", .help = "Its port."},
     {SINGLE("user", user, text), .help = "The user name, if it asks for Basic authentication."},
     {SINGLE("password", password, text), .secret = true, .help = "The password of `user`."},
     {DOMAINS("bypass", bypass), .help = "Destinations for which this parent is not used."},
@@ -117,53 +153,53 @@ static const struct table parent_table = {parent_rows, sizeof(OWNER), finish_par
 
 #define OWNER struct settings
 static const struct setting removal_rows[] = {
-    {SINGLE("mode", cache.replacement.removal.mode, word), .preset = "on-demand",
+    {SINGLE("mode", cache.replacement.removal.mode, word), .initial = "on-demand",
      .choices = WORDS("on-demand", "periodic", "both"),
      .help = "Remove objects when a new one needs the room, in sweeps, or both. With `periodic`, a "
              "full cache stores nothing new until the next sweep."},
-    {SINGLE("interval", cache.replacement.removal.interval, duration), .preset = "10m",
+    {SINGLE("interval", cache.replacement.removal.interval, duration), .initial = "10m",
      .least = "1ms", .help = "The time between sweeps."},
-    {SINGLE("comfort_level", cache.replacement.removal.comfort_level, share), .preset = "90%",
+    {SINGLE("comfort_level", cache.replacement.removal.comfort_level, share), .initial = "90%",
      .help = "How full a sweep leaves the cache."},
-    {SINGLE("expired_first", cache.replacement.removal.expired_first, boolean), .preset = "false",
+    {SINGLE("expired_first", cache.replacement.removal.expired_first, boolean), .initial = "false",
      .help = "Remove expired objects before those that the policy picks."},
     {0},
 };
 
 static const struct setting cache_rows[] = {
-    {SINGLE("size", cache.size, size), .preset = "10GiB", .least = "1MiB",
+    {SINGLE("size", cache.size, size), .initial = "10GiB", .least = "1MiB",
      .help = "The most that the cache takes on disk, overhead included."},
     {RECORDS("disks", cache.disks, disk_table), .needs_restart = true,
      .help = "Disks to spread objects over, in proportion to size. With these, `cache.size` is not "
              "used."},
-    {SINGLE("memory", cache.memory, size), .preset = "256MiB",
+    {SINGLE("memory", cache.memory, size), .initial = "256MiB",
      .help = "The memory for copies of popular objects. With `0`, every hit is read from disk."},
-    {SINGLE("policy", cache.replacement.policy, policy), .preset = "auto",
+    {SINGLE("policy", cache.replacement.policy, policy), .initial = "auto",
      .help = "Which objects leave the disk when it is full."},
-    {SINGLE("memory_policy", cache.memory_policy, policy), .preset = "lru",
+    {SINGLE("memory_policy", cache.memory_policy, policy), .initial = "lru",
      .help = "Which copies leave memory when it is full."},
-    {SINGLE("objective", cache.replacement.objective, word), .preset = "time",
+    {SINGLE("objective", cache.replacement.objective, word), .initial = "time",
      .choices = WORDS("time", "hits", "bytes"),
      .help = "What a policy that weighs costs saves: waiting time, requests or traffic."},
-    {SINGLE("what_if", cache.replacement.what_if, boolean), .preset = "true",
+    {SINGLE("what_if", cache.replacement.what_if, boolean), .initial = "true",
      .help = "Estimate what other policies, and half and twice the disk, would achieve."},
     {GROUP("removal", removal_rows), .help = "When objects are removed."},
     {RECORDS("partitions", cache.replacement.partitions, partition_table),
      .help = "Parts of the cache that are set aside for media types. Other types get the rest."},
-    {SINGLE("bandwidth", cache.replacement.bandwidth, rate), .preset = "0",
+    {SINGLE("bandwidth", cache.replacement.bandwidth, rate), .initial = "0",
      .help = "What the disk can stream, for the `rbc` policy to share out. `0` is no limit."},
-    {SINGLE("media_rate", cache.replacement.media_rate, rate), .preset = "1MiB/s", .least = "1B/s",
+    {SINGLE("media_rate", cache.replacement.media_rate, rate), .initial = "1MiB/s", .least = "1B/s",
      .help = "The rate that `rbc` assumes of a stream until it has been measured."},
-    {SINGLE("max_object_size", cache.max_object_size, size), .preset = "0",
+    {SINGLE("max_object_size", cache.max_object_size, size), .initial = "0",
      .help = "Larger objects are relayed and not stored. With `0`, whatever fits is stored."},
-    {SINGLE("min_free", cache.min_free, size), .preset = "256MiB",
+    {SINGLE("min_free", cache.min_free, size), .initial = "256MiB",
      .help = "The free space to leave on the file system of `state_dir`."},
-    {SINGLE("redirect_lifetime", cache.redirect_lifetime, duration), .preset = "1m",
+    {SINGLE("redirect_lifetime", cache.redirect_lifetime, duration), .initial = "1m",
      .help = "The longest that a temporary redirect is fresh, as it may lead to a signed URL."},
-    {SINGLE("heuristic_share", cache.heuristic_share, share), .preset = "10%",
+    {SINGLE("heuristic_share", cache.heuristic_share, share), .initial = "10%",
      .help = "A response that states no lifetime is fresh for this share of the time since it "
              "last changed."},
-    {SINGLE("heuristic_limit", cache.heuristic_limit, duration), .preset = "1d",
+    {SINGLE("heuristic_limit", cache.heuristic_limit, duration), .initial = "1d",
      .help = "The longest lifetime that `heuristic_share` gives."},
     {LIST("credential_fields", cache.credential_fields, text),
      .help = "More request fields that count as `Authorization`, beside those whose names end "
@@ -174,30 +210,30 @@ static const struct setting cache_rows[] = {
 };
 
 static const struct setting log_rows[] = {
-    {SINGLE("access", log.access, log_path), .preset = "-",
+    {SINGLE("access", log.access, log_path), .initial = "-",
      .help = "The access log: a file, `-` for standard output, or `none`."},
-    {SINGLE("format", log.format, word), .preset = "squid",
+    {SINGLE("format", log.format, word), .initial = "squid",
      .choices = WORDS("squid", "combined", "json"),
      .help = "Squid's native format, Apache's combined format, or a JSON object on each line."},
-    {SINGLE("query_strings", log.query_strings, boolean), .preset = "false",
+    {SINGLE("query_strings", log.query_strings, boolean), .initial = "false",
      .help = "Log the query of each URL. Queries often hold tokens and search terms."},
     {0},
 };
 
 static const struct setting access_rows[] = {
-    {LIST("clients", access.clients, network), .preset = "127.0.0.0/8,::1", .never_empty = true,
+    {LIST("clients", access.clients, network), .initial = "127.0.0.0/8,::1", .never_empty = true,
      .help = "Who may use the proxy."},
-    {LIST("admins", access.admins, network), .preset = "127.0.0.0/8,::1",
+    {LIST("admins", access.admins, network), .initial = "127.0.0.0/8,::1",
      .help = "Who may read the status page and `/metrics`, and send PURGE."},
     {LIST("proxy_protocol", access.proxy_protocol, network),
      .help = "Load balancers that name the real client with HAProxy's PROXY protocol."},
-    {LIST("connect_ports", access.connect_ports, port_range), .preset = "80,443",
+    {LIST("connect_ports", access.connect_ports, port_range), .initial = "80,443",
      .help = "The ports that CONNECT may reach, whatever the rules allow."},
     {RECORDS("rules", access.rules, access_rule_table),
      .help = "Which destinations clients may reach. See ACCESS RULES."},
     {SINGLE("password_file", access.password_file, path),
      .help = "An htpasswd file. If it is set, clients must log in. See PASSWORDS."},
-    {SINGLE("connections_per_client", access.connections_per_client, count), .preset = "0",
+    {SINGLE("connections_per_client", access.connections_per_client, count), .initial = "0",
      .help = "The most connections from one address at a time. `0` is no limit."},
     {0},
 };
@@ -206,10 +242,10 @@ static const struct setting dns_rows[] = {
     {LIST("servers", dns.servers, name_server),
      .help = "Name servers to ask in place of those in `resolver_file`, whose search list still "
              "applies. The port may be left out."},
-    {SINGLE("resolver_file", dns.resolver_file, path), .preset = "/etc/resolv.conf",
+    {SINGLE("resolver_file", dns.resolver_file, path), .initial = "/etc/resolv.conf",
      .help = "The file that gives the name servers, the search list and their options, as in "
              "resolv.conf(5). A change takes effect within seconds."},
-    {SINGLE("hosts_file", dns.hosts_file, path), .preset = "/etc/hosts",
+    {SINGLE("hosts_file", dns.hosts_file, path), .initial = "/etc/hosts",
      .help = "The file of names that need no name server. A change takes effect within seconds."},
     {0},
 };
@@ -227,9 +263,9 @@ static const struct setting timeout_rows[] = {
     {TIMEOUT(collapse, "15s"),
      .help = "For the head of another client's fetch of the same URL. After that, the request "
              "goes to the origin by itself. Nor is a fetch joined that has been silent so long."},
-    {SINGLE("idle_exit", timeouts.idle_exit, duration), .preset = "0",
+    {SINGLE("idle_exit", timeouts.idle_exit, duration), .initial = "0",
      .help = "With no client connected, after which Larder stops by itself. `0` is never."},
-    {SINGLE("drain", timeouts.drain, duration), .preset = "5s",
+    {SINGLE("drain", timeouts.drain, duration), .initial = "5s",
      .help = "For requests in progress to finish when Larder is told to stop."},
     {0},
 };
@@ -251,15 +287,15 @@ static const struct setting https_rows[] = {
 };
 
 static const struct setting http2_rows[] = {
-    {SINGLE("clients", http2.clients, boolean), .preset = "true",
+    {SINGLE("clients", http2.clients, boolean), .initial = "true",
      .help = "Offer HTTP/2 on inspected connections."},
-    {SINGLE("origins", http2.origins, boolean), .preset = "true",
+    {SINGLE("origins", http2.origins, boolean), .initial = "true",
      .help = "Offer HTTP/2 to origins that are reached over TLS."},
     {0},
 };
 
 static const struct setting top_rows[] = {
-    {LIST("listen", listen, endpoint), .preset = "127.0.0.1:3128,[::1]:3128", .never_empty = true,
+    {LIST("listen", listen, endpoint), .initial = "127.0.0.1:3128,[::1]:3128", .never_empty = true,
      .needs_restart = true,
      .help = "Where to accept connections. Port 0 takes any free port. To serve other machines, "
              "also set `access.clients`."},
@@ -269,10 +305,13 @@ static const struct setting top_rows[] = {
              "`larder` under `$XDG_CACHE_HOME` or `~/.cache`."},
     {SINGLE("user", user, text), .needs_restart = true,
      .help = "The user to run as, when started as root."},
-    {SINGLE("workers", workers, count), .preset = "0", .most = "1024", .needs_restart = true,
+    {SINGLE("workers", workers, count), .initial = "0", .most = "1024", .needs_restart = true,
      .help = "The threads that serve clients. `0` is one for each CPU that Larder may run on."},
-    {SINGLE("offline", offline, boolean), .preset = "false",
+    {SINGLE("offline", offline, boolean), .initial = "false",
      .help = "Serve whatever is stored, however stale, and never contact an origin."},
+    {LIST("presets", presets, preset),
+     .help = "Ready-made hosts to inspect and cache rules, such as `python`, or `all`. See "
+             "PRESETS."},
     {.name = "include",
      .shape = SHAPE_INCLUDE,
      .type = &path_type,

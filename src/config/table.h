@@ -20,7 +20,7 @@ struct setting {
     const struct value_type *type; /* of the value, or of each item */
     const struct table *members;   /* of a group or a record */
     size_t offset;                 /* of the field, in struct settings or in a record */
-    const char *preset;            /* the default, as --set would spell it; NULL: not set */
+    const char *initial;           /* the default, as --set would spell it; NULL: not set */
     const char *least, *most;      /* limits of a quantity, spelled likewise; may be NULL */
     const char *const *choices;    /* the words of an enum in its order, then NULL */
     enum shape shape;
@@ -40,3 +40,5 @@ struct table {
 };
 
 extern const struct table settings_table;
+/* The part of it that a preset may hold, as fields of struct preset. */
+extern const struct table preset_table;

@@ -240,7 +240,7 @@ static void spell_network(const void *value, const struct value_output *output)
 
 #define TYPE(name, literals, field, parse, spell)                                                  \
     {                                                                                              \
-        name, literals, sizeof(field), false, parse, spell                                         \
+        name, literals, sizeof(field), false, parse, spell, NULL                                   \
     }
 #define EITHER (LITERAL_STRING | LITERAL_NUMBER)
 

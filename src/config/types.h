@@ -32,6 +32,7 @@ struct value_type {
     bool (*parse)(const struct value_input *input, void *value, struct failure *failure);
     /* Appends nothing for a value that is not set. */
     void (*spell)(const void *value, const struct value_output *output);
+    void (*release)(void *value); /* for one that owns memory and is no string; else NULL */
 };
 
 extern const struct value_type boolean_type, choice_type, word_type, action_type;
@@ -39,7 +40,8 @@ extern const struct value_type count_type, size_type, rate_type, duration_type, 
 extern const struct value_type port_type, port_range_type, endpoint_type, name_server_type;
 extern const struct value_type network_type, domain_type, host_type;
 extern const struct value_type text_type, path_type, log_path_type, policy_type;
-extern const struct value_type url_pattern_type, media_type_type;
+extern const struct value_type url_pattern_type, media_type_type, token_type, regex_type;
+extern const struct value_type preset_type;
 
 /* The caller frees the result. A leading ~/ is the home directory. */
 char *absolute_path(struct slice path, const char *directory);

@@ -1,4 +1,5 @@
 /* larder: reads the command line, and then checks, prints or runs the configuration. */
+#include "config/presets.h"
 #include "daemon/check.h"
 #include "daemon/service.h"
 
@@ -18,6 +19,9 @@ static const char usage[] =
     "      --set KEY=VALUE  override one setting, such as --set cache.size=50GiB\n"
     "      --check          check the configuration and the files that it names, and exit\n"
     "      --print-config   print every setting as it would be in force, and exit\n"
+    "      --list-presets   name the built-in presets, and exit\n"
+    "      --print-preset NAME\n"
+    "                       print one of them, and exit\n"
     "  -h, --help           print this text and exit\n"
     "      --version        print the version and exit\n"
     "\n"
@@ -25,7 +29,8 @@ static const char usage[] =
 
 struct invocation {
     struct settings_source source;
-    bool check, print_config, help, version;
+    const char *preset_to_print;
+    bool check, print_config, list_presets, help, version;
 };
 
 static bool read_arguments(int count, char **arguments, const char **pairs,
@@ -36,6 +41,8 @@ static bool read_arguments(int count, char **arguments, const char **pairs,
         {"set", required_argument, NULL, 's'},
         {"check", no_argument, NULL, 'k'},
         {"print-config", no_argument, NULL, 'p'},
+        {"list-presets", no_argument, NULL, 'l'},
+        {"print-preset", required_argument, NULL, 'P'},
         {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'v'},
         {0},
@@ -49,6 +56,9 @@ static bool read_arguments(int count, char **arguments, const char **pairs,
             invocation->source.file = optarg;
         if (option == 's')
             pairs[invocation->source.pair_count++] = optarg;
+        if (option == 'P')
+            invocation->preset_to_print = optarg;
+        invocation->list_presets |= option == 'l';
         invocation->check |= option == 'k';
         invocation->print_config |= option == 'p';
         invocation->help |= option == 'h';
@@ -63,6 +73,24 @@ static bool print(struct slice text, struct failure *failure)
 {
     return (fwrite(text.data, 1, text.length, stdout) == text.length && fflush(stdout) == 0) ||
            fail(failure, "cannot write to standard output: %s", strerror(errno));
+}
+
+static bool list_presets(struct failure *failure)
+{
+    struct buffer text = {0};
+
+    builtin_presets_list(&text);
+
+    bool printed = print(buffer_slice(&text), failure);
+    buffer_free(&text);
+    return printed;
+}
+
+static bool print_preset(const char *name, struct failure *failure)
+{
+    const struct builtin_preset *preset = builtin_preset_find(slice_from(name), failure);
+
+    return preset != NULL && print(slice_from(preset->text), failure);
 }
 
 static bool examine(const struct invocation *invocation, const struct settings *settings,
@@ -113,6 +141,10 @@ static bool carry_out(const struct invocation *invocation, struct failure *failu
         return print(slice_from(usage), failure);
     if (invocation->version)
         return print(SLICE("larder " PACKAGE_VERSION "\n"), failure);
+    if (invocation->list_presets)
+        return list_presets(failure);
+    if (invocation->preset_to_print != NULL)
+        return print_preset(invocation->preset_to_print, failure);
 
     struct settings *settings = settings_load(&invocation->source, failure);
     if (settings == NULL)

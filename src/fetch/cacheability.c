@@ -15,8 +15,11 @@ static bool write_named_key(const struct request *request, const struct http_hea
     bool is_ours =
         http_parse_url(buffer_slice(&text), &url, &fault) && http_same_origin(&url, &request->url);
     buffer_clear(key);
-    if (is_ours)
-        rules_write_key(&request->settings->cache, &url, buffer_slice(&text), key);
+    if (is_ours) {
+        struct matched_rules rules;
+        rules_apply(&request->settings->cache, &url, buffer_slice(&text), SLICE(""), &rules);
+        rules_write_key(&rules, &url, buffer_slice(&text), key);
+    }
     buffer_free(&text);
     return is_ours;
 }
@@ -58,7 +61,7 @@ struct cacheability cacheability_of(const struct fetch *fetch, const struct http
     if (result.storage == HTTP_STORABLE && upstream_progress(fetch->upstream)->has_other_name)
         result.storage = HTTP_UNSTORABLE_RULE;
     /* One mirror's 404 must not answer for all, and its redirect to another would be a loop. */
-    if (result.storage == HTTP_STORABLE && request->rules.mirrored &&
+    if (result.storage == HTTP_STORABLE && request->rules.mirror != NULL &&
         !carries_the_file(head->status))
         result.storage = HTTP_UNSTORABLE_STATUS;
     return result;

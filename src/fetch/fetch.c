@@ -42,6 +42,7 @@ static void destroy(struct fetch *fetch)
     buffer_recycle(&fetch->fields, SPARE_BUFFER_LIMIT);
     buffer_free(&fetch->location);
     buffer_free(&fetch->redirect_vary);
+    buffer_free(&fetch->redirect_fields);
     spares_keep(&fetch->context->spare_fetches, fetch, destroy_spare);
 }
 
@@ -142,6 +143,14 @@ void fetch_disown(struct fetch_owner *owner)
         task_post(&owner->fetch->task);
         owner->fetch = NULL;
     }
+}
+
+void fetch_leave_in_background(struct fetch_owner *owner)
+{
+    /* The lock keeps them to one for each response, however many clients give up waiting. */
+    if (owner->fetch != NULL)
+        owner->fetch->in_background = owner->fetch->lock != NULL;
+    fetch_disown(owner);
 }
 
 void fetch_owner_recycle(struct fetch_owner *owner, size_t limit)

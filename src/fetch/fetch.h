@@ -81,6 +81,9 @@ void fetch_poke(struct fetch_owner *owner);
 /* Lets go of the fetch and its result. The fetch goes on if others have a use for it. */
 void fetch_disown(struct fetch_owner *owner);
 
+/* The same before there is a result, but the fetch goes on to renew what the cache has. */
+void fetch_leave_in_background(struct fetch_owner *owner);
+
 /* Empties the owner's text, and frees each buffer that has grown past `limit`. */
 void fetch_owner_recycle(struct fetch_owner *owner, size_t limit);
 

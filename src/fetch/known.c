@@ -61,7 +61,7 @@ bool known_has_encoding_of(const struct fetch *fetch, const struct http_head *he
 
 bool known_is_superseded_by(const struct fetch *fetch, int status)
 {
-    if (fetch->request->rules.mirrored)
+    if (fetch->request->rules.mirror != NULL)
         return carries_the_file(status);
     return (status < 400 && status != 304) || status == 404 || status == 410;
 }

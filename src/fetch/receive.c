@@ -93,7 +93,7 @@ static enum step take_head(struct fetch *fetch, struct http_head *head)
         request->is_http2 || http_asks_for_trailers(request) || http_has(head, HTTP_TRAILER);
     if (redirect_follow(fetch, head, &next))
         return next;
-    redirect_inherit_vary(fetch, head);
+    redirect_inherit(fetch, head);
     /* Whether or not the origin chose the coding for this client, others may not understand it. */
     if (http_unvaried_coding(head).length > 0 && carries_the_file(head->status) &&
         fetch->purpose == FETCH_STORE)

@@ -10,8 +10,8 @@ static bool is_to_be_followed(const struct fetch *fetch, const struct http_head 
     int status = head->status;
     bool is_redirect = (status >= 301 && status <= 303) || status == 307 || status == 308;
 
-    return is_redirect && fetch->purpose != FETCH_RELAY && http_has(head, HTTP_LOCATION) &&
-           fetch->request->rules.follow_redirects;
+    return is_redirect && fetch->purpose != FETCH_RELAY && !fetch->keeps_redirects &&
+           http_has(head, HTTP_LOCATION) && fetch->request->rules.follow_redirects;
 }
 
 /* A signed URL is open to all, but the redirect to it may have been for one user only. */
@@ -21,20 +21,60 @@ static bool may_be_personal(const struct request *request, const struct http_hea
 
     http_read_response_directives(head, &directives);
     if (!http_has_credentials(&request->head))
-        return directives.is_private;
+        return directives.is_private && !request->rules.one_copy;
     return !directives.is_public || directives.is_private || directives.no_store;
 }
 
 static void note_vary(struct fetch *fetch, const struct http_head *head)
 {
-    if (!http_has(head, HTTP_VARY))
+    const struct request *request = fetch->request;
+
+    if (!http_has(head, HTTP_VARY) ||
+        (request->rules.one_copy && !http_has_credentials(&request->head)))
         return;
     if (buffer_length(&fetch->redirect_vary) > 0)
         buffer_append(&fetch->redirect_vary, SLICE(","));
     http_write_vary(&fetch->redirect_vary, head);
 }
 
-void redirect_inherit_vary(struct fetch *fetch, struct http_head *head)
+static bool is_named(const struct string_list *names, struct slice name)
+{
+    for (size_t index = 0; index < names->count; index++)
+        if (slice_equals_caseless(name, slice_from(names->items[index])))
+            return true;
+    return false;
+}
+
+/* Only the origin that was asked speaks for the URL. What it marks as personal is left behind. */
+static void note_fields(struct fetch *fetch, const struct http_head *head)
+{
+    bool withheld[HTTP_FIELD_LIMIT] = {0};
+
+    if (fetch->trail.is_foreign)
+        return;
+    http_mark_withheld(head, head, withheld);
+    for (size_t index = 0; index < head->field_count; index++) {
+        const struct http_field *field = &head->fields[index];
+        if (!field->hop_by_hop && !withheld[index] &&
+            is_named(&fetch->request->rules.redirect_fields, field->name))
+            buffer_printf(&fetch->redirect_fields, "%.*s:%.*s\n", SLICE_PRINT(field->name),
+                          SLICE_PRINT(field->value));
+    }
+}
+
+/* The last line of each name takes the place of any other. */
+static void inherit_fields(const struct fetch *fetch, struct http_head *head)
+{
+    struct slice lines = buffer_slice(&fetch->redirect_fields);
+
+    while (lines.length > 0 && head->crowded_lines.length == 0) {
+        struct slice value = slice_cut(&lines, '\n'), name = slice_cut(&value, ':');
+        http_remove_field(head, name);
+        http_add_field(head, name, value);
+    }
+}
+
+static void inherit_vary(struct fetch *fetch, struct http_head *head)
 {
     struct slice names = buffer_slice(&fetch->redirect_vary);
     bool is_update = head->status == 304 || fetch->request->head.method == HTTP_METHOD_HEAD;
@@ -43,6 +83,30 @@ void redirect_inherit_vary(struct fetch *fetch, struct http_head *head)
     if (names.length == 0 || (is_update && !http_has(head, HTTP_VARY)))
         return;
     fetch->trail.is_personal |= !http_add_vary(head, names);
+}
+
+void redirect_inherit(struct fetch *fetch, struct http_head *head)
+{
+    inherit_fields(fetch, head);
+    inherit_vary(fetch, head);
+}
+
+/* A URL may be signed for GET alone, and the client may have wanted only the redirect's fields. */
+static bool refuses_head(const struct fetch *fetch, int status)
+{
+    return fetch->request->head.method == HTTP_METHOD_HEAD && fetch->trail.is_foreign &&
+           (status == 400 || status == 401 || status == 403 || status == 405);
+}
+
+static enum step ask_for_the_redirect(struct fetch *fetch)
+{
+    enum step next = fetch_again(fetch);
+
+    fetch->keeps_redirects = true;
+    fetch->trail = (struct trail){.url = fetch->request->url};
+    buffer_clear(&fetch->redirect_vary);
+    buffer_clear(&fetch->redirect_fields);
+    return next;
 }
 
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
@@ -64,6 +128,10 @@ bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum ste
     struct http_fault fault;
     struct problem problem;
 
+    if (refuses_head(fetch, head->status)) {
+        *next = ask_for_the_redirect(fetch);
+        return true;
+    }
     if (!is_to_be_followed(fetch, head))
         return false;
     http_write_resolved(&location, &fetch->trail.url, http_value(head, HTTP_LOCATION));
@@ -80,6 +148,7 @@ bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum ste
         return true;
     }
 
+    note_fields(fetch, head);
     fetch->trail.is_personal |= !fetch->trail.is_foreign && may_be_personal(fetch->request, head);
     fetch->trail.is_foreign |= !http_same_origin(&url, &fetch->request->url);
     fetch->trail.redirects++;

@@ -3,8 +3,11 @@
 
 #include "fetch/state.h"
 
-/* False if this is not a redirect to follow. Otherwise it sets the next step. */
+/* False if this is the response to go on with. Otherwise it sets the next step. */
 bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum step *next);
 
-/* Adds the Vary of the redirects to the final response, as those fields chose where they led. */
-void redirect_inherit_vary(struct fetch *fetch, struct http_head *head);
+/*
+ * Adds to the final response the redirects' fields that the rules name, and their Vary, as those
+ * fields chose where they led.
+ */
+void redirect_inherit(struct fetch *fetch, struct http_head *head);

@@ -75,11 +75,28 @@ bool request_parse(struct request *request, struct slice text, struct http_fault
     return true;
 }
 
+void request_normalise(struct request *request)
+{
+    const struct string_list *cookies = &request->rules.harmless_cookies;
+    struct http_head *head = &request->head;
+
+    /* A signature in Authorization may cover any field. */
+    if (http_has(head, HTTP_AUTHORIZATION))
+        return;
+    http_drop_harmless_cookies(head, cookies->items, cookies->count);
+    if (request->rules.one_copy) {
+        http_remove_field(head, SLICE("Accept-Encoding"));
+        http_add_field(head, SLICE("Accept-Encoding"), SLICE("identity"));
+        request->directives.no_store &= http_has_credentials(head);
+    }
+}
+
 struct matched_rules request_match_rules(const struct request *request, struct slice content_type)
 {
-    struct matched_rules rules;
+    struct matched_rules rules = request->rules;
 
-    rules_apply(&request->settings->cache, &request->url, request->url_text, content_type, &rules);
+    rules_add_type(&request->settings->cache, &request->url, request->url_text, content_type,
+                   &rules);
     return rules;
 }
 
@@ -93,8 +110,11 @@ bool request_may_use_stale(const struct request *request, const struct response 
 
 bool request_may_get_another(const struct request *request, const struct response *response)
 {
-    return http_has(&request->head, HTTP_AUTHORIZATION) &&
-           !http_is_shared_despite_authorization(&response->freshness);
+    if (!http_has_credentials(&request->head))
+        return false;
+
+    struct matched_rules rules = request_match_rules(request, response->content_type);
+    return http_may_depend_on_user(&request->head, &response->freshness, &rules.overrides);
 }
 
 void request_write_via(const struct request *request, struct buffer *output,

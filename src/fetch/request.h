@@ -54,6 +54,9 @@ void request_destroy_spares(struct fetch_context *context);
 /* Copies `text`, which is one head in the syntax of HTTP/1. */
 bool request_parse(struct request *request, struct slice text, struct http_fault *fault);
 
+/* Takes from a GET or HEAD what, by the rules, would only keep its response from being shared. */
+void request_normalise(struct request *request);
+
 struct matched_rules request_match_rules(const struct request *request, struct slice content_type);
 
 /* Whether a stored response may stand in for an origin that answered `status`, or nothing (0). */

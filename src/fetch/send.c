@@ -24,8 +24,9 @@ static bool may_widen(const struct fetch *fetch)
 {
     const struct request *request = fetch->request;
 
-    return !fetch->has_exact_range && !http_has(&request->head, HTTP_AUTHORIZATION) &&
-           !request->directives.no_store && !request->rules.overrides.never_store &&
+    return !fetch->has_exact_range && !request->rules.exact_ranges &&
+           !http_has(&request->head, HTTP_AUTHORIZATION) && !request->directives.no_store &&
+           !request->rules.overrides.never_store &&
            !cache_is_private(fetch->context->cache, request->key);
 }
 

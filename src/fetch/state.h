@@ -49,14 +49,15 @@ struct fetch {
     int64_t began, paused_since; /* by clock_steady(); a pause moves `began` forward */
 
     struct trail trail;
-    struct address source;               /* by which access rules will judge hits */
-    bool unconditional, has_exact_range; /* lessons of earlier attempts */
+    struct address source; /* by which access rules will judge hits */
+    bool unconditional, has_exact_range, keeps_redirects; /* lessons of earlier attempts */
     struct attempt attempt;
     struct upstream_request sent;
 
     /* These are kept from one fetch to the next. */
     struct upstream *upstream;
     struct buffer fields, location, redirect_vary;
+    struct buffer redirect_fields; /* lines of "name:value", each ended by LF */
 };
 
 /* send.c */

@@ -1,6 +1,7 @@
 #include "http/credentials.h"
 
 #include "base/hash.h"
+#include "http/forward.h"
 
 /* Every service has its own name for a credential, but nearly all of them end alike. */
 static bool has_telling_name(struct slice name)
@@ -61,4 +62,28 @@ uint64_t http_hash_credentials(const struct http_head *request)
             hash = hash_bytes(field->value, hash) | 1;
     }
     return hash;
+}
+
+static bool holds_only(struct slice cookies, char *const *names, size_t name_count)
+{
+    while (cookies.length > 0) {
+        struct slice cookie = slice_cut(&cookies, ';'), name = slice_trim(slice_cut(&cookie, '='));
+        size_t index = 0;
+        while (index < name_count && !slice_equals(name, slice_from(names[index])))
+            index++;
+        if (index == name_count)
+            return false;
+    }
+    return true;
+}
+
+void http_drop_harmless_cookies(struct http_head *request, char *const *names, size_t name_count)
+{
+    if (name_count == 0 || !http_has(request, HTTP_COOKIE))
+        return;
+    for (size_t index = 0; index < request->field_count; index++)
+        if (request->fields[index].id == HTTP_COOKIE &&
+            !holds_only(request->fields[index].value, names, name_count))
+            return;
+    http_remove_field(request, SLICE("Cookie"));
 }

@@ -97,3 +97,29 @@ void http_make_secure(struct http_url *url)
     if (slice_ends_with(url->authority, SLICE(":80")))
         url->authority.length -= strlen(":80");
 }
+
+void http_remove_field(struct http_head *head, struct slice name)
+{
+    size_t kept = 0;
+
+    for (size_t index = 0; index < head->field_count; index++) {
+        const struct http_field *field = &head->fields[index];
+        if (!slice_equals_caseless(field->name, name))
+            head->fields[kept++] = *field;
+        else if (field->id != HTTP_OTHER_FIELD)
+            head->present &= ~HTTP_BIT(field->id);
+    }
+    head->field_count = kept;
+}
+
+bool http_add_field(struct http_head *head, struct slice name, struct slice value)
+{
+    enum http_field_id id = http_identify_field(name);
+
+    if (head->field_count == HTTP_FIELD_LIMIT)
+        return false;
+    head->fields[head->field_count++] = (struct http_field){name, value, .id = id};
+    if (id != HTTP_OTHER_FIELD)
+        head->present |= HTTP_BIT(id);
+    return true;
+}

@@ -54,3 +54,9 @@ void http_make_secure(struct http_url *url);
 /* Like http_write_fields() for a download from another origin: nothing that could log in. */
 void http_write_anonymous_fields(struct buffer *output, const struct http_head *request,
                                  uint64_t except);
+
+/* Takes every line of a field out of a head that is not crowded. */
+void http_remove_field(struct http_head *head, struct slice name);
+
+/* Adds a line, whose text must outlast the head. False if the head is full. */
+bool http_add_field(struct http_head *head, struct slice name, struct slice value);

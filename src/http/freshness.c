@@ -10,6 +10,8 @@
 /* What is missing now may be published at any moment. This only absorbs a burst of requests. */
 #define ERROR_GUESS_LIMIT (2 * SECOND)
 
+#define PINNED_LIFETIME (365 * DAY)
+
 /* RFC 9110 section 6.6.1: without a valid Date, the time of arrival, as a Date would give it. */
 static int64_t date_of(const struct http_head *response, int64_t arrival_time)
 {
@@ -75,12 +77,9 @@ static bool looks_signed(struct slice location)
     return false;
 }
 
-static bool is_brief_redirect(const struct http_head *response)
+static bool is_temporary_redirect(int status)
 {
-    int status = response->status;
-
-    return status == 302 || status == 303 || status == 307 ||
-           (status / 100 == 3 && looks_signed(http_value(response, HTTP_LOCATION)));
+    return status == 302 || status == 303 || status == 307;
 }
 
 void http_read_freshness(const struct http_head *response, struct http_arrival arrival,
@@ -89,13 +88,16 @@ void http_read_freshness(const struct http_head *response, struct http_arrival a
     int64_t date = date_of(response, arrival.time), modified;
     bool has_modified =
         http_parse_sloppy_date(http_value(response, HTTP_LAST_MODIFIED), date, &modified);
+    bool is_signed =
+        response->status / 100 == 3 && looks_signed(http_value(response, HTTP_LOCATION));
 
     *freshness = (struct http_freshness){
         .arrival = arrival,
         .status = response->status == 206 ? 200 : response->status,
         .unchanged_for = has_modified ? MAX(date - modified, 0) : HTTP_UNSET,
         .has_validator = has_modified || http_value(response, HTTP_ETAG).length > 0,
-        .brief_redirect = is_brief_redirect(response),
+        .brief_redirect = is_signed || is_temporary_redirect(response->status),
+        .signed_redirect = is_signed,
     };
     http_read_response_directives(response, &freshness->directives);
     freshness->explicit_lifetime = explicit_lifetime(response, &freshness->directives, date);
@@ -136,11 +138,20 @@ static int64_t heuristic_lifetime(const struct http_freshness *freshness,
                    overrides->heuristic_limit);
 }
 
+/* Only the file itself: what is missing now may yet be published. */
+static bool is_pinned(const struct http_freshness *freshness,
+                      const struct http_overrides *overrides)
+{
+    return overrides->pinned && freshness->status == 200 && !overrides->always_revalidate;
+}
+
 int64_t http_lifetime(const struct http_freshness *freshness,
                       const struct http_overrides *overrides)
 {
     int64_t lifetime = freshness->explicit_lifetime;
 
+    if (is_pinned(freshness, overrides))
+        return at_most(MAX(PINNED_LIFETIME, overrides->min_lifetime), overrides->max_lifetime);
     if (freshness->directives.no_cache || overrides->always_revalidate)
         return 0;
     if (lifetime == HTTP_UNSET)
@@ -218,6 +229,8 @@ enum http_reuse http_judge_reuse(const struct http_freshness *freshness,
 
     if (overrides->always_revalidate || clock_went_back(freshness, now))
         return HTTP_VALIDATE_STALE;
+    if (age < lifetime && is_pinned(freshness, overrides))
+        return HTTP_REUSE_FRESH;
     if (age < lifetime)
         return judge_fresh(&freshness->directives, request, age, lifetime - age);
     if (freshness->brief_redirect) /* what it points to may be gone */

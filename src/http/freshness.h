@@ -25,11 +25,19 @@ void http_mark_withheld(const struct http_head *response, const struct http_head
 struct http_overrides {
     bool never_store, always_revalidate;
     bool always_stale_if_error, never_stale_if_error;
+    bool pinned;       /* the URL names its contents for good */
+    bool needs_public; /* nothing less lets the answer to credentials or cookies be shared */
     int64_t min_lifetime, max_lifetime; /* may be HTTP_UNSET */
     int64_t redirect_lifetime;          /* the most that a brief redirect gets */
     double heuristic_share;             /* of the time since Last-Modified */
     int64_t heuristic_limit;
 };
+
+/* Whether the administrator has said that the file is one to keep. */
+static inline bool http_is_kept(const struct http_overrides *overrides)
+{
+    return overrides->pinned || overrides->min_lifetime > 0;
+}
 
 /* What is known of a response's arrival and is not in its stored head. */
 struct http_arrival {
@@ -49,7 +57,8 @@ struct http_freshness {
     int64_t explicit_lifetime; /* or HTTP_UNSET */
     int64_t unchanged_for;     /* Date less Last-Modified, or HTTP_UNSET */
     bool has_validator;
-    bool brief_redirect; /* a temporary one, or one to a URL that looks signed */
+    bool brief_redirect;  /* a temporary one, or one to a URL that looks signed */
+    bool signed_redirect; /* the latter */
 };
 
 void http_read_freshness(const struct http_head *response, struct http_arrival arrival,
@@ -65,6 +74,12 @@ int64_t http_lifetime(const struct http_freshness *freshness,
 /* The lifetime that the origin or the administrator has given it: one that is no guess. */
 int64_t http_stated_lifetime(const struct http_freshness *freshness,
                              const struct http_overrides *overrides);
+
+/* Whether the client asks that the origin be heard, as a reload does. */
+static inline bool http_demands_validation(const struct http_directives *request)
+{
+    return request->no_cache || request->max_age == 0;
+}
 
 enum http_reuse {
     HTTP_REUSE_FRESH,

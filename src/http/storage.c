@@ -41,24 +41,35 @@ static bool status_allows(const struct http_head *response, const struct http_fr
     return !freshness->directives.must_understand || http_reason(status)[0] != '\0';
 }
 
-bool http_is_shared_despite_authorization(const struct http_freshness *freshness)
+static bool is_authorized(const struct http_head *request, const struct http_overrides *overrides)
+{
+    return overrides->needs_public ? http_has_credentials(request)
+                                   : http_has(request, HTTP_AUTHORIZATION);
+}
+
+bool http_may_depend_on_user(const struct http_head *request,
+                             const struct http_freshness *freshness,
+                             const struct http_overrides *overrides)
 {
     const struct http_directives *directives = &freshness->directives;
 
-    return directives->is_public || directives->must_revalidate ||
-           directives->shared_max_age != HTTP_UNSET;
+    if (!is_authorized(request, overrides) || directives->is_public)
+        return false;
+    return overrides->needs_public ||
+           !(directives->must_revalidate || directives->shared_max_age != HTTP_UNSET);
 }
 
-static bool authorization_allows(const struct http_freshness *freshness,
+static bool authorization_allows(const struct http_head *request,
+                                 const struct http_freshness *freshness,
                                  const struct http_overrides *overrides)
 {
     const struct http_directives *directives = &freshness->directives;
 
-    if (!http_is_shared_despite_authorization(freshness))
+    if (http_may_depend_on_user(request, freshness, overrides))
         return false;
     /* An origin that gives no lifetime wants to check each client, which a rule must not undo. */
     bool checks_each_client =
-        freshness->explicit_lifetime == 0 ||
+        freshness->explicit_lifetime == 0 || directives->no_cache ||
         (freshness->explicit_lifetime == HTTP_UNSET && !directives->is_public);
     return !checks_each_client || http_lifetime(freshness, overrides) == 0;
 }
@@ -81,8 +92,18 @@ static bool could_be_used(const struct http_freshness *freshness,
 {
     return freshness->has_validator || freshness->status == 404 || freshness->status == 410 ||
            http_lifetime(freshness, overrides) > 0 ||
+           (overrides->always_stale_if_error && !freshness->signed_redirect &&
+            freshness->status < 400) ||
            freshness->directives.stale_while_revalidate > 0 ||
            freshness->directives.stale_if_error > 0;
+}
+
+/* One that is kept only to stand in for the origin. That is no use if its target expires. */
+static bool is_standby_redirect(const struct http_freshness *freshness,
+                                const struct http_overrides *overrides)
+{
+    return overrides->always_stale_if_error && freshness->brief_redirect &&
+           !freshness->signed_redirect;
 }
 
 /* Section 3. */
@@ -104,7 +125,7 @@ enum http_storage http_judge_storage(const struct http_head *request,
         return HTTP_UNSTORABLE_NO_STORE;
     if (directives->is_private)
         return HTTP_UNSTORABLE_PRIVATE;
-    if (http_has(request, HTTP_AUTHORIZATION) && !authorization_allows(freshness, overrides))
+    if (is_authorized(request, overrides) && !authorization_allows(request, freshness, overrides))
         return HTTP_UNSTORABLE_AUTHORIZATION;
     if (response->doubtful)
         return HTTP_UNSTORABLE_DOUBTFUL;
@@ -112,7 +133,8 @@ enum http_storage http_judge_storage(const struct http_head *request,
         return HTTP_UNSTORABLE_VARY;
     if (overrides->never_store)
         return HTTP_UNSTORABLE_RULE;
-    if (freshness->explicit_lifetime == HTTP_UNSET && !http_allows_heuristic(freshness))
+    if (freshness->explicit_lifetime == HTTP_UNSET && !http_allows_heuristic(freshness) &&
+        !is_standby_redirect(freshness, overrides))
         return HTTP_UNSTORABLE_STATUS;
     if (!could_be_used(freshness, overrides))
         return HTTP_UNSTORABLE_NO_LIFETIME;

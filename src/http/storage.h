@@ -31,8 +31,10 @@ enum http_storage http_judge_storage(const struct http_head *request,
                                      const struct http_freshness *freshness,
                                      const struct http_overrides *overrides, bool names_itself);
 
-/* Section 3.5. */
-bool http_is_shared_despite_authorization(const struct http_freshness *freshness);
+/* Section 3.5: whether the request has credentials, and the response is not marked as for all. */
+bool http_may_depend_on_user(const struct http_head *request,
+                             const struct http_freshness *freshness,
+                             const struct http_overrides *overrides);
 
 /* Whether the response makes what is stored for the request's URL unusable. */
 bool http_invalidates(enum http_verb method, int status);

@@ -1,6 +1,7 @@
 /* Tells the variants of one URL apart (RFC 9111 section 4.1). What this writes is kept on disk. */
 #include "http/storage.h"
 
+#include "http/forward.h"
 #include "http/syntax.h"
 
 /* A few words in order, whatever their case. */
@@ -80,12 +81,7 @@ bool http_vary_can_match(const struct http_head *response)
 
 bool http_add_vary(struct http_head *response, struct slice names)
 {
-    if (response->field_count == HTTP_FIELD_LIMIT)
-        return false;
-    response->fields[response->field_count++] =
-        (struct http_field){SLICE("Vary"), names, .id = HTTP_VARY};
-    response->present |= HTTP_BIT(HTTP_VARY);
-    return true;
+    return http_add_field(response, SLICE("Vary"), names);
 }
 
 void http_write_vary(struct buffer *output, const struct http_head *response)

@@ -67,3 +67,18 @@ const struct fetch_result *collect_result(struct transaction *transaction)
     transaction->cache_status.forward_status = result->status;
     return result;
 }
+
+int64_t patience_with_origin(const struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    struct stored stale = transaction->lookup.found;
+
+    if (stale.response == NULL)
+        return INT64_MAX;
+
+    int64_t limit = request_match_rules(request, stale.response->content_type).stale_after;
+    if (limit == SETTING_UNSET || !object_is_whole(stale.object) ||
+        !request_may_use_stale(request, stale.response, 0))
+        return INT64_MAX;
+    return MAX(limit - (clock_steady() - transaction->began), 0);
+}

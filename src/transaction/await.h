@@ -14,3 +14,6 @@ enum step await_disk(struct transaction *transaction, enum step again);
 
 /* The result of the transaction's fetch, noted for the log; or NULL if it has not come. */
 const struct fetch_result *collect_result(struct transaction *transaction);
+
+/* How much longer to wait before the stale response stands in. INT64_MAX if it is not to. */
+int64_t patience_with_origin(const struct transaction *transaction);

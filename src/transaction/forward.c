@@ -72,12 +72,27 @@ static enum step take_arriving(struct transaction *transaction, const struct fet
     return STEP_SEND_HEAD;
 }
 
+static enum step await_result(struct transaction *transaction)
+{
+    enum step next = await_origin(transaction);
+    int64_t patience = next == STEP_WAIT ? patience_with_origin(transaction) : INT64_MAX;
+
+    /* await_origin() clears the deadline, which therefore only wakes the transaction. */
+    if (patience == INT64_MAX ||
+        (patience > 0 && !deadline_has_passed(&transaction->deadline, FOR_OTHERS, patience)))
+        return next;
+    fetch_leave_in_background(&transaction->fetch);
+    transaction->cache_status = (struct cache_status){.detail = "slow-origin"};
+    transaction->report.result = RESULT_STALE_HIT;
+    return STEP_HIT;
+}
+
 enum step step_await_fetch(struct transaction *transaction)
 {
     const struct fetch_result *result = collect_result(transaction);
 
     if (result == NULL)
-        return await_origin(transaction);
+        return await_result(transaction);
     switch (result->kind) {
     case FETCHED_PROBLEM:
         return take_problem(transaction);

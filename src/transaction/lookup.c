@@ -1,5 +1,5 @@
 /* What the cache has for a request, or will have when another request's fetch answers. */
-#include "transaction/state.h"
+#include "transaction/await.h"
 
 #include "cache/fill.h"
 #include "http/coding.h"
@@ -41,7 +41,7 @@ static bool check_reuse(const struct request *request, const struct response *re
                               clock_wall());
     /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
     if (request_may_get_another(request, response) &&
-        (rules.overrides.min_lifetime <= 0 || response->freshness.status != 200))
+        (!http_is_kept(&rules.overrides) || response->freshness.status != 200))
         *reuse = *reuse == HTTP_REUSE_FRESH ? HTTP_VALIDATE_ON_REQUEST : HTTP_VALIDATE_STALE;
     /* A client may not have from the cache what it could not fetch. */
     return !rules.overrides.never_store &&
@@ -102,7 +102,8 @@ enum step step_check_freshness(struct transaction *transaction)
         return serve(transaction, RESULT_HIT, NULL);
     if (*request->context->offline)
         return serve(transaction, RESULT_OFFLINE_HIT, "offline");
-    if (backoff_holds(request->context->backoff, request->key) &&
+    if (!http_demands_validation(&request->directives) &&
+        backoff_holds(request->context->backoff, request->key) &&
         request_may_use_stale(request, found.response, 429))
         return serve(transaction, RESULT_STALE_HIT, "retry-after");
     switch (reuse) {
@@ -153,7 +154,7 @@ static bool may_lead(const struct request *request, const struct response *stale
  */
 static uint64_t party_of(const struct request *request, const struct response *stale)
 {
-    bool is_kept = request->rules.overrides.min_lifetime > 0 ||
+    bool is_kept = http_is_kept(&request->rules.overrides) ||
                    (stale != NULL && stale->freshness.explicit_lifetime > 0);
 
     return is_kept ? 0 : http_hash_credentials(&request->head);
@@ -163,10 +164,11 @@ enum step step_lock(struct transaction *transaction)
 {
     struct request *request = transaction->request;
     struct lookup *lookup = &transaction->lookup;
-    struct cache_lock_wish wish = {.may_lead = may_lead(request, lookup->found.response),
-                                   .party = party_of(request, lookup->found.response),
-                                   .may_wait = transaction->lock_waits_left-- > 0 &&
-                                               !request->directives.no_cache};
+    struct cache_lock_wish wish = {
+        .may_lead = may_lead(request, lookup->found.response),
+        .party = party_of(request, lookup->found.response),
+        .may_wait = transaction->lock_waits_left-- > 0 &&
+                    (!request->directives.no_cache || request->rules.overrides.pinned)};
     struct cache_lock *lock;
 
     if (!request_may_contact_origin(request))
@@ -196,9 +198,14 @@ enum step step_await_lock(struct transaction *transaction)
     enum lookup_status status = cache_lock_collect(lookup);
     enum http_reuse reuse;
 
-    if (status == LOOKUP_PENDING && !deadline_has_passed(&transaction->deadline, FOR_OTHERS,
-                                                         timeouts_of(transaction)->collapse))
-        return STEP_WAIT;
+    if (status == LOOKUP_PENDING) {
+        int64_t patience = patience_with_origin(transaction);
+        int64_t limit = timeouts_of(transaction)->collapse;
+        if (!deadline_has_passed(&transaction->deadline, FOR_OTHERS, MIN(patience, limit)))
+            return STEP_WAIT;
+        if (patience <= limit)
+            return serve(transaction, RESULT_STALE_HIT, "slow-origin");
+    }
     if (status != LOOKUP_FOUND)
         return stop_waiting(transaction);
 

@@ -56,7 +56,8 @@ enum step step_fill_range(struct transaction *transaction)
 {
     struct source *source = &transaction->source;
 
-    if (!object_is_joinable(source->stored.object) || !may_fetch_again(transaction))
+    if (!object_is_joinable(source->stored.object) || !may_fetch_again(transaction) ||
+        transaction->request->rules.exact_ranges)
         return STEP_REPLAY;
     /* Others read along, so a part that may be for this client alone goes into an object apart. */
     if (request_may_get_another(transaction->request, source->stored.response))

@@ -124,8 +124,7 @@ enum step step_key(struct transaction *transaction)
 
     ENSURE(request->route.kind == ROUTE_ORIGIN);
     http_read_request_directives(&request->head, &request->directives);
-    rules_write_key(&request->settings->cache, &request->url, request->url_text,
-                    &request->key_buffer);
+    rules_write_key(&request->rules, &request->url, request->url_text, &request->key_buffer);
     request->key = buffer_slice(&request->key_buffer);
 
     if (request->head.method == HTTP_METHOD_PURGE)
@@ -133,5 +132,8 @@ enum step step_key(struct transaction *transaction)
     if (http_max_forwards(&request->head, &hops) && hops == 0)
         return STEP_LAST_HOP;
     transaction->cache_status.forwarded = reason_to_pass(request);
-    return transaction->cache_status.forwarded != NULL ? STEP_PASS : STEP_LOOK_UP;
+    if (transaction->cache_status.forwarded != NULL)
+        return STEP_PASS;
+    request_normalise(request);
+    return STEP_LOOK_UP;
 }

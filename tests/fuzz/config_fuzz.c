@@ -21,7 +21,7 @@ static bool load_and_print(struct slice text, struct buffer *print)
     config_t tree;
     unsigned line;
 
-    fields_preset(&settings_table, settings);
+    fields_initialise(&settings_table, settings);
     settings->state_dir = copy_string("/state");
     bool parsed = syntax_parse(text, &tree, &line, &failure);
     ENSURE(parsed || strcmp(failure.message, "syntax error") != 0); /* each has an explanation */

@@ -59,14 +59,15 @@ class Repository:
 
     PACKAGES = ("bread", "cheese", "pickle")
 
-    def __init__(self, origin):
+    def __init__(self, origin, pattern="pool/main/{name}_{version}_all.deb"):
         self._origin = origin
+        self._pattern = pattern
         self.files = {}
 
     def publish(self, version):
         index = ""
         for name in self.PACKAGES:
-            path = f"pool/main/{name}_{version}_all.deb"
+            path = self._pattern.format(name=name, version=version)
             body = self._put(path, make_body(len(name) * 50 * KIB, name + version), version)
             index += (f"Package: {name}\nVersion: {version}\nArchitecture: all\nFilename: {path}\n"
                       f"Size: {len(body)}\nSHA256: {hashlib.sha256(body).hexdigest()}\n\n")
@@ -114,6 +115,35 @@ def test_apt_gets_cached_packages_and_current_indexes(start_larder, origin, tmp_
         assert all(body == repository.files[name] for name, body in downloaded.items())
     fetched = [request.path for request in origin.requests if request.path.endswith(".deb")]
     assert len(fetched) == len(set(fetched)) == 6
+
+
+APT_RULES = pytest.mark.parametrize(
+    "settings", [{"presets": ["apt"]}, {"include": [f"{SOURCE_DIR}/etc/rules/apt.conf"]}],
+    ids=["preset", "include"])
+
+
+@APT_RULES
+def test_apt_gets_a_new_build_under_an_old_name(start_larder, origin, tmp_path, settings):
+    larder = start_larder(settings)
+    repository = Repository(origin, "pool/main/t/{name}/{name}_amd64.deb")
+    for version in "12":
+        repository.publish(version)
+        downloaded = apt_download(tmp_path / version, larder, origin.url("/debian"))
+        assert downloaded == {f"{name}_{version}_all.deb": repository.files[f"{name}_amd64.deb"]
+                              for name in Repository.PACKAGES}
+
+
+@APT_RULES
+def test_apt_needs_no_origin_where_there_is_no_inrelease(start_larder, origin, tmp_path, settings):
+    larder = start_larder(settings)
+    Repository(origin).publish("1")
+    first = apt_download(tmp_path / "first", larder, origin.url("/debian"))
+    assert [each.status for each in origin.requests_for("/debian/dists/stable/InRelease")] == [404]
+    assert len(first) == len(Repository.PACKAGES)
+    origin.stop()
+    for offline in ("off", "on"):
+        larder.ctl("offline", offline)
+        assert apt_download(tmp_path / offline, larder, origin.url("/debian")) == first
 
 
 def test_chromium_loads_a_page_with_images_from_the_cache(larder, origin, names):
