@@ -4,10 +4,13 @@
 static bool open_authority(struct snapshot *snapshot, bool is_start, struct failure *failure)
 {
     const struct https_settings *https = &snapshot->settings->https;
+    const char *state_dir = snapshot->settings->state_dir;
+    bool is_supplied = https->ca_cert != NULL || https->ca_key != NULL;
     bool is_outgrown = false;
 
-    snapshot->authority = tls_authority_open(snapshot->settings->state_dir, https->ca_cert,
-                                             https->ca_key, https->inspect, &is_outgrown, failure);
+    if (is_supplied || tls_authority_make(state_dir, https->inspect, failure))
+        snapshot->authority = tls_authority_open(state_dir, https->ca_cert, https->ca_key,
+                                                 https->inspect, &is_outgrown, failure);
     if (snapshot->authority != NULL)
         return true;
     if (!is_start || is_outgrown || https->ca_cert != NULL)

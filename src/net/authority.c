@@ -60,7 +60,8 @@ static void export_chain(struct tls_authority *authority)
     authority->sent_chain = sk_X509_new_null();
     for (int index = 0; index < sk_X509_num(authority->signer.chain); index++) {
         X509 *certificate = sk_X509_value(authority->signer.chain, index);
-        ENSURE(PEM_write_bio_X509(text, certificate));
+        if (index >= authority->signer.first_published)
+            ENSURE(PEM_write_bio_X509(text, certificate));
         if (X509_self_signed(certificate, 0) != 1) /* a root is of use only to those who have it */
             sk_X509_push(authority->sent_chain, certificate);
     }

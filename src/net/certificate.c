@@ -78,7 +78,47 @@ static X509 *keep_if(bool done, X509 *certificate)
     return NULL;
 }
 
-/* A kind of name that constraints do not mention is unlimited, so each kind has to appear. */
+static bool is_at_or_below(const char *name, const char *domain)
+{
+    size_t extra = strlen(name) - strlen(domain);
+
+    return slice_ends_with(slice_from(name), slice_from(domain)) &&
+           (extra == 0 || name[extra - 1] == '.');
+}
+
+/* Whether a pattern is a single name, with no other pattern above it or below it. */
+static bool stands_alone(const struct domain_set *hosts, const char *pattern)
+{
+    if (pattern != certificate_domain_of(pattern))
+        return false;
+    for (size_t index = 0; index < domain_set_count(hosts); index++) {
+        const char *other = domain_set_pattern(hosts, index);
+        const char *domain = certificate_domain_of(other);
+        if (strcmp(other, pattern) != 0 &&
+            (is_at_or_below(domain, pattern) || is_at_or_below(pattern, domain)))
+            return false;
+    }
+    return true;
+}
+
+/*
+ * To permit a name is to permit all below it, and only an exclusion with a leading dot takes that
+ * back. RFC 5280 lacks that form. To a client that does not know it, it matches nothing, which is
+ * harmless in an exclusion, but rules it out for permitting "*.a.com" without "a.com".
+ */
+static void write_name_constraint(struct buffer *text, const struct domain_set *hosts,
+                                  const char *pattern)
+{
+    buffer_printf(text, ",permitted;DNS:%s", certificate_domain_of(pattern));
+    if (stands_alone(hosts, pattern))
+        buffer_printf(text, ",excluded;DNS:.%s", pattern);
+}
+
+/*
+ * A kind of name that constraints do not mention is unlimited, so each kind has to appear. The
+ * exception is the subject, although Java lets a wildcard through in its common name: rustls
+ * refuses every chain that has a constraint on it.
+ */
 static void write_constraints(struct buffer *text, const struct domain_set *hosts)
 {
     bool has_names = false;
@@ -86,15 +126,15 @@ static void write_constraints(struct buffer *text, const struct domain_set *host
 
     buffer_printf(text, "critical");
     for (size_t index = 0; index < domain_set_count(hosts); index++) {
-        const char *domain = certificate_domain_of(domain_set_pattern(hosts, index));
+        const char *pattern = domain_set_pattern(hosts, index);
         struct address address;
-        if (address_parse(slice_from(domain), &address)) {
+        if (address_parse(slice_from(certificate_domain_of(pattern)), &address)) {
             buffer_printf(text, ",permitted;IP:%s/%s", address_format(&address).text,
                           address_is_ipv4(&address) ? "255.255.255.255"
                                                     : "ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff");
             has_addresses = true;
         } else {
-            buffer_printf(text, ",permitted;DNS:%s", domain);
+            write_name_constraint(text, hosts, pattern);
             has_names = true;
         }
     }
@@ -105,23 +145,49 @@ static void write_constraints(struct buffer *text, const struct domain_set *host
     buffer_append(text, (struct slice){"", 1});
 }
 
-X509 *certificate_make_ca(EVP_PKEY *key, const struct domain_set *hosts)
+static bool fill_ca(X509 *ca, EVP_PKEY *key, const char *title, const struct domain_set *hosts)
 {
-    X509 *ca = X509_new();
     struct buffer constraints = {0};
-    char name[40];
+    char name[ub_common_name];
 
     /* Clients that trust several Larders must be able to tell their CAs apart by name. */
-    snprintf(name, sizeof name, "Larder CA %08" PRIx32, (uint32_t)random_secret());
+    snprintf(name, sizeof name, "%s %08" PRIx32, title, (uint32_t)random_secret());
     write_constraints(&constraints, hosts);
-    bool done = ca != NULL && fill_basics(ca, key, CA_LIFETIME) &&
-                add_to_subject(ca, NID_commonName, name) &&
-                add_extension(ca, ca, NID_basic_constraints, "critical,CA:TRUE,pathlen:0") &&
+    bool done = fill_basics(ca, key, CA_LIFETIME) && add_to_subject(ca, NID_commonName, name) &&
                 add_extension(ca, ca, NID_key_usage, "critical,keyCertSign,cRLSign") &&
                 add_extension(ca, ca, NID_ext_key_usage, "serverAuth") &&
-                add_extension(ca, ca, NID_name_constraints, constraints.memory) &&
-                sign(ca, ca, key);
+                add_extension(ca, ca, NID_name_constraints, constraints.memory);
     buffer_free(&constraints);
+    return done;
+}
+
+/* The root repeats the constraints, so that whoever is asked to trust it can read them there. */
+X509 *certificate_make_root(EVP_PKEY *key, const struct domain_set *hosts)
+{
+    X509 *root = X509_new();
+    bool done = root != NULL && fill_ca(root, key, "Larder CA", hosts) &&
+                add_extension(root, root, NID_basic_constraints, "critical,CA:TRUE,pathlen:1") &&
+                sign(root, root, key);
+
+    return keep_if(done, root);
+}
+
+static bool end_no_later_than(X509 *certificate, const X509 *issuer)
+{
+    return ASN1_TIME_compare(X509_get0_notAfter(certificate), X509_get0_notAfter(issuer)) <= 0 ||
+           X509_set1_notAfter(certificate, X509_get0_notAfter(issuer));
+}
+
+X509 *certificate_make_intermediate(EVP_PKEY *key, const struct domain_set *hosts, X509 *root,
+                                    EVP_PKEY *root_key)
+{
+    X509 *ca = X509_new();
+    bool done = ca != NULL && fill_ca(ca, key, "Larder intermediate CA", hosts) &&
+                end_no_later_than(ca, root) &&
+                add_extension(ca, root, NID_basic_constraints, "critical,CA:TRUE,pathlen:0") &&
+                add_extension(ca, root, NID_authority_key_identifier, "keyid") &&
+                sign(ca, root, root_key);
+
     return keep_if(done, ca);
 }
 
@@ -140,12 +206,6 @@ static bool add_host(X509 *leaf, const char *host)
     GENERAL_NAMES_free(names);
     return done &&
            (literal || strlen(host) > ub_common_name || add_to_subject(leaf, NID_commonName, host));
-}
-
-static bool end_no_later_than(X509 *leaf, const X509 *issuer)
-{
-    return ASN1_TIME_compare(X509_get0_notAfter(leaf), X509_get0_notAfter(issuer)) <= 0 ||
-           X509_set1_notAfter(leaf, X509_get0_notAfter(issuer));
 }
 
 X509 *certificate_make_leaf(const char *host, EVP_PKEY *key, X509 *issuer, EVP_PKEY *issuer_key)

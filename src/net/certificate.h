@@ -11,8 +11,10 @@
 
 EVP_PKEY *certificate_make_key(void);
 
-/* A root whose name constraints let it sign for `hosts`, names below them, and nothing else. */
-X509 *certificate_make_ca(EVP_PKEY *key, const struct domain_set *hosts);
+/* Both have name constraints that admit `hosts`, and as little else as constraints can. */
+X509 *certificate_make_root(EVP_PKEY *key, const struct domain_set *hosts);
+X509 *certificate_make_intermediate(EVP_PKEY *key, const struct domain_set *hosts, X509 *root,
+                                    EVP_PKEY *root_key);
 
 /* `host` is a name or an IP literal. */
 X509 *certificate_make_leaf(const char *host, EVP_PKEY *key, X509 *issuer, EVP_PKEY *issuer_key);

@@ -27,6 +27,7 @@ libnet_a_SOURCES += \
 libnet_a_SOURCES += \
 	src/net/authority.c \
 	src/net/certificate.c src/net/certificate.h \
+	src/net/own_ca.c src/net/own_ca.h \
 	src/net/roots.c src/net/roots.h \
 	src/net/signer.c src/net/signer.h \
 	src/net/tls.h \

@@ -1,19 +1,17 @@
 #include "net/signer.h"
 
 #include "net/certificate.h"
+#include "net/own_ca.h"
 #include "net/tls_layer.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
-#include <stdio.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-#define CERTIFICATE_NAME "ca.crt"
-#define KEY_NAME "ca.key"
+#define HOW_TO_RENEW                                                                               \
+    "For a new CA, remove " OWN_CA_CERTIFICATE " and " OWN_CA_KEY                                  \
+    " from that directory, start or reload Larder, and have every client trust the "               \
+    "new " OWN_CA_CERTIFICATE
 #define EXPIRY_WARNING (30 * DAY)
 
 void signer_free(struct signer *signer)
@@ -67,6 +65,22 @@ static bool put_ca_first(struct signer *signer)
     return false;
 }
 
+/* Finds an intermediate that lies with its key, as that of Larder's own CA does. */
+static bool take_ca_from_key_file(struct signer *signer, const char *path)
+{
+    BIO *file = BIO_new_file(path, "r");
+    X509 *ca = file != NULL ? PEM_read_bio_X509(file, NULL, NULL, "") : NULL;
+
+    BIO_free(file);
+    if (ca == NULL || !X509_check_private_key(ca, signer->key) ||
+        X509_check_issued(sk_X509_value(signer->chain, 0), ca) != X509_V_OK) {
+        X509_free(ca);
+        return false;
+    }
+    signer->first_published = 1;
+    return sk_X509_unshift(signer->chain, ca) > 0;
+}
+
 /* Does what a client will do, trusting the top of the chain. Returns an X509_V_ code. */
 static int verify_leaf(const struct signer *signer, X509 *leaf)
 {
@@ -89,16 +103,25 @@ static int verify_leaf(const struct signer *signer, X509 *leaf)
     return result;
 }
 
-static int try_pattern(const struct signer *signer, const char *pattern)
+static int try_host(const struct signer *signer, const char *prefix, const char *domain)
 {
-    char *host =
-        format_string("%s%s", pattern[0] == '*' ? "x." : "", certificate_domain_of(pattern));
+    char *host = format_string("%s%s", prefix, domain);
     X509 *leaf = signer_make_leaf(signer, host, signer->key);
     int result = verify_leaf(signer, leaf);
 
     X509_free(leaf);
     free(host);
     return result;
+}
+
+/* A CA may cover a name and not those below it, or the other way round. */
+static int try_pattern(const struct signer *signer, const char *pattern)
+{
+    const char *domain = certificate_domain_of(pattern);
+    int result = pattern[0] == '*' ? X509_V_OK : try_host(signer, "", domain);
+
+    return result == X509_V_OK && domain != pattern ? try_host(signer, "any-name.", domain)
+                                                    : result;
 }
 
 static bool check_hosts(struct signer *signer, const char *path, const struct domain_set *hosts,
@@ -126,7 +149,7 @@ static bool load(struct signer *signer, const char *certificate_file, const char
 {
     if (!read_chain(signer, certificate_file, failure) || !read_key(signer, key_file, failure))
         return false;
-    if (!put_ca_first(signer))
+    if (!put_ca_first(signer) && !take_ca_from_key_file(signer, key_file))
         return fail(failure, "the key %s does not belong to the CA %s", key_file, certificate_file);
 
     X509 *ca = sk_X509_value(signer->chain, 0);
@@ -140,92 +163,19 @@ static bool load(struct signer *signer, const char *certificate_file, const char
     return check_hosts(signer, certificate_file, hosts, failure);
 }
 
-/* Root makes the files for the directory's owner, who has to read them at each reload. */
-static bool write_draft(int directory, const char *name, mode_t mode, BIO *contents)
-{
-    struct stat owner;
-    char *bytes;
-    long length = BIO_get_mem_data(contents, &bytes);
-
-    unlinkat(directory, name, 0);
-    int file = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-    if (file < 0)
-        return false;
-    if (geteuid() == 0 && fstat(directory, &owner) == 0 &&
-        fchown(file, owner.st_uid, owner.st_gid) != 0)
-        log_warning("cannot give the CA to the owner of state_dir: %s", strerror(errno));
-    errno = ENOSPC; /* the cause of a short write */
-    bool done = write(file, bytes, (size_t)length) == length && fsync(file) == 0;
-    return close(file) == 0 && done;
-}
-
-/* Neither file gets its name until both are safely on disk. */
-static bool store(int directory, BIO *certificate, BIO *key)
-{
-    return write_draft(directory, KEY_NAME ".new", 0600, key) &&
-           write_draft(directory, CERTIFICATE_NAME ".new", 0644, certificate) &&
-           renameat(directory, KEY_NAME ".new", directory, KEY_NAME) == 0 &&
-           renameat(directory, CERTIFICATE_NAME ".new", directory, CERTIFICATE_NAME) == 0 &&
-           fsync(directory) == 0;
-}
-
-static bool make_own(int directory, const char *state_dir, const struct domain_set *hosts,
-                     struct failure *failure)
-{
-    EVP_PKEY *key = certificate_make_key();
-    X509 *ca = key != NULL ? certificate_make_ca(key, hosts) : NULL;
-    BIO *certificate_text = BIO_new(BIO_s_mem());
-    BIO *key_text = BIO_new(BIO_s_secmem());
-    bool done = ca != NULL && PEM_write_bio_X509(certificate_text, ca) &&
-                PEM_write_bio_PrivateKey(key_text, key, NULL, NULL, 0, NULL, NULL);
-
-    if (!done)
-        fail(failure, "cannot make a CA: %s", tls_take_error());
-    else if (!store(directory, certificate_text, key_text))
-        done = fail(failure, "cannot write a CA to %s: %s", state_dir, strerror(errno));
-    else
-        log_notice("made a CA for https.inspect; clients must trust %s/" CERTIFICATE_NAME,
-                   state_dir);
-    BIO_free(key_text);
-    BIO_free(certificate_text);
-    X509_free(ca);
-    EVP_PKEY_free(key);
-    return done;
-}
-
-static bool is_absent(int directory, const char *name)
-{
-    struct stat status;
-
-    return fstatat(directory, name, &status, AT_SYMLINK_NOFOLLOW) != 0 && errno == ENOENT;
-}
-
-static bool make_own_if_absent(const char *state_dir, const struct domain_set *hosts,
-                               struct failure *failure)
-{
-    int directory = open(state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-    if (directory < 0)
-        return fail(failure, "cannot keep a CA in %s: %s", state_dir, strerror(errno));
-
-    bool done = !is_absent(directory, CERTIFICATE_NAME) || !is_absent(directory, KEY_NAME) ||
-                make_own(directory, state_dir, hosts, failure);
-    close(directory);
-    return done;
-}
-
 static bool load_own(struct signer *signer, const char *state_dir, const struct domain_set *hosts,
                      struct failure *failure)
 {
-    char *certificate_file = format_string("%s/" CERTIFICATE_NAME, state_dir);
-    char *key_file = format_string("%s/" KEY_NAME, state_dir);
+    char *certificate_file = format_string("%s/" OWN_CA_CERTIFICATE, state_dir);
+    char *key_file = format_string("%s/" OWN_CA_KEY, state_dir);
     bool done = load(signer, certificate_file, key_file, hosts, failure);
 
     if (!done)
-        fail(failure,
-             "%s. For a new CA, remove " CERTIFICATE_NAME " and " KEY_NAME " from that directory, "
-             "start or reload Larder, and have every client trust the new " CERTIFICATE_NAME,
-             failure->message);
+        fail(failure, "%s. " HOW_TO_RENEW, failure->message);
+    else if (X509_self_signed(sk_X509_value(signer->chain, 0), 0) == 1)
+        log_warning("%s is the key of a root, and Java clients ignore the limits on the hosts "
+                    "that a root may sign for. " HOW_TO_RENEW " in place of the old",
+                    key_file);
     free(certificate_file);
     free(key_file);
     return done;
@@ -238,8 +188,7 @@ bool signer_open(struct signer *signer, const char *state_dir, const char *certi
 
     ERR_clear_error();
     if (certificate_file == NULL && key_file == NULL)
-        done = make_own_if_absent(state_dir, hosts, failure) &&
-               load_own(signer, state_dir, hosts, failure);
+        done = load_own(signer, state_dir, hosts, failure);
     else if (certificate_file == NULL || key_file == NULL)
         done = fail(failure, "https.ca_cert and https.ca_key must be set together");
     else

@@ -1,4 +1,4 @@
-/* A CA's certificate and key: found or made on disk, and proved fit for the inspected hosts. */
+/* A CA's certificate and key: read from disk, and proved fit for the inspected hosts. */
 #pragma once
 
 #include "base/domain_set.h"
@@ -7,6 +7,7 @@
 
 struct signer {
     STACK_OF(X509) * chain; /* the CA first, and then its issuers */
+    int first_published;    /* the chain from here on is for clients to trust */
     EVP_PKEY *key;
     bool is_outgrown; /* it is sound, but does not cover the hosts */
 };

@@ -15,8 +15,11 @@ void tls_trust_destroy(struct tls_trust *trust);
 /* The CA that signs for inspected hosts, and its cache of leaf certificates. For all threads. */
 struct tls_authority;
 
+/* Makes Larder's own CA for `hosts`, unless `state_dir` has one, whatever that one covers. */
+bool tls_authority_make(const char *state_dir, const struct domain_set *hosts,
+                        struct failure *failure);
 /*
- * Uses the given files, or with NULL for both, Larder's own in `state_dir`, made on first use.
+ * Uses the given files, or with NULL for both, Larder's own in `state_dir`. It writes nothing.
  * After a failure `is_outgrown`, which may be NULL, tells whether the hosts were all that was
  * wrong.
  */
@@ -24,6 +27,7 @@ struct tls_authority *tls_authority_open(const char *state_dir, const char *cert
                                          const char *key_file, const struct domain_set *hosts,
                                          bool *is_outgrown, struct failure *failure);
 void tls_authority_destroy(struct tls_authority *authority);
+/* What clients are to trust. */
 struct slice tls_authority_pem(const struct tls_authority *authority);
 
 /* A connection stays usable after the trust or authority that it began with is destroyed. */

@@ -5,6 +5,7 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 
 static void expect_refusal(const char *certificate_file, const char *key_file, const char *patterns,
                            const char *cause)
@@ -17,16 +18,16 @@ static void expect_refusal(const char *certificate_file, const char *key_file, c
                     key_file == NULL ? "remove ca.crt and ca.key" : "https.ca_cert");
 }
 
-static X509 *read_ca(EVP_PKEY **key)
+/* The first certificate in a file and, unless `key` is NULL, the key. */
+static X509 *read_pem(const char *name, EVP_PKEY **key)
 {
-    BIO *certificate_file = BIO_new_file(rig_path("ca.crt"), "r");
-    BIO *key_file = BIO_new_file(rig_path("ca.key"), "r");
-    X509 *ca = PEM_read_bio_X509(certificate_file, NULL, NULL, NULL);
+    BIO *file = BIO_new_file(rig_path(name), "r");
 
-    *key = PEM_read_bio_PrivateKey(key_file, NULL, NULL, NULL);
-    BIO_free(certificate_file);
-    BIO_free(key_file);
-    return ca;
+    if (key != NULL)
+        *key = PEM_read_bio_PrivateKey(file, NULL, NULL, NULL);
+    X509 *certificate = PEM_read_bio_X509(file, NULL, NULL, NULL);
+    BIO_free(file);
+    return certificate;
 }
 
 /* The key and the issuer may be NULL. */
@@ -51,11 +52,26 @@ static void expire(X509 *certificate, EVP_PKEY *issuer_key)
 /* Static, so that tests need not free them. */
 static EVP_PKEY *ca_key, *other_key;
 static X509 *ca, *other;
+static struct domain_set *hosts;
 
+static void list_hosts(const char *first, const char *second)
+{
+    struct failure failure;
+
+    domain_set_destroy(hosts);
+    hosts = domain_set_create();
+    ck_assert(domain_set_add(hosts, slice_from(first), &failure) &&
+              domain_set_add(hosts, slice_from(second), &failure));
+}
+
+/* A root whose key is at hand, as ca.crt and ca.key. */
 static void make_ca(void)
 {
-    tls_authority_destroy(own_authority("origin.test,*.cdn.test"));
-    ca = read_ca(&ca_key);
+    list_hosts("origin.test", "*.cdn.test");
+    ca_key = certificate_make_key();
+    ca = certificate_make_root(ca_key, hosts);
+    write_pem("ca.crt", NULL, ca, NULL);
+    write_pem("ca.key", ca_key, ca, NULL);
     other_key = certificate_make_key();
 }
 
@@ -74,6 +90,76 @@ TEST(the_ca_is_made_once_and_never_replaced)
     ck_assert(slice_equals(tls_authority_pem(first), tls_authority_pem(second)));
     tls_authority_destroy(first);
     tls_authority_destroy(second);
+}
+
+TEST(names_below_a_single_host_are_left_out)
+{
+    tls_authority_destroy(own_authority("one.test,alone.test,*.cdn.test,a.cdn.test"));
+    expect_refusal(NULL, NULL, "a.one.test", "do not cover a.one.test");
+    expect_refusal(NULL, NULL, "*.alone.test", "do not cover *.alone.test");
+    expect_refusal(NULL, NULL, ".one.test", "do not cover .one.test");
+    tls_authority_destroy(own_authority("deep.a.cdn.test"));
+}
+
+TEST(no_listed_host_is_left_out_for_the_sake_of_another)
+{
+    tls_authority_destroy(own_authority(
+        "a.test,files.a.test,b.test,*.b.test,c.test,*.x.c.test,.d.test,x.d.test,y.x.d.test"));
+}
+
+TEST(a_ca_is_judged_by_the_hosts_in_use_and_not_by_those_to_cover)
+{
+    struct failure failure;
+
+    tls_authority_destroy(own_authority("origin.test"));
+    list_hosts("origin.test", "later.test");
+    ck_assert(tls_authority_make(rig_path(""), hosts, &failure));
+    tls_authority_destroy(own_authority("origin.test"));
+    expect_refusal(NULL, NULL, "later.test", "do not cover later.test");
+}
+
+/* Ends a child process, with success if it could keep the certificate that it saw as `path`. */
+static void start_at_signal(int signal_pipe, const char *path)
+{
+    struct failure failure;
+    char byte;
+
+    if (read(signal_pipe, &byte, 1) != 0 || !tls_authority_make(rig_path(""), hosts, &failure) ||
+        tls_authority_open(rig_path(""), NULL, NULL, hosts, NULL, &failure) == NULL)
+        _exit(EXIT_FAILURE);
+    _exit(link(rig_path("ca.crt"), path));
+}
+
+TEST(starters_at_the_same_moment_agree_on_one_ca)
+{
+    const char *seen[] = {rig_path("0"), rig_path("1"), rig_path("2"), rig_path("3")};
+    size_t count = sizeof seen / sizeof *seen;
+    struct stat kept, each;
+    int signal_pipe[2], status;
+
+    list_hosts("origin.test", "*.cdn.test");
+    ck_assert_int_eq(pipe(signal_pipe), 0);
+    for (size_t index = 0; index < count; index++)
+        if (fork() == 0) {
+            close(signal_pipe[1]);
+            start_at_signal(signal_pipe[0], seen[index]);
+        }
+    close(signal_pipe[1]);
+    for (size_t index = 0; index < count; index++)
+        ck_assert(wait(&status) > 0 && status == 0);
+    close(signal_pipe[0]);
+    ck_assert_int_eq(stat(rig_path("ca.crt"), &kept), 0);
+    for (size_t index = 0; index < count; index++)
+        ck_assert(stat(seen[index], &each) == 0 && each.st_ino == kept.st_ino);
+}
+
+TEST(the_key_of_one_ca_does_not_go_with_the_root_of_another)
+{
+    tls_authority_destroy(own_authority("origin.test"));
+    ck_assert_int_eq(rename(rig_path("ca.key"), rig_path("kept.key")), 0);
+    make_ca();
+    ck_assert_int_eq(rename(rig_path("kept.key"), rig_path("ca.key")), 0);
+    expect_refusal(NULL, NULL, "origin.test", "does not belong");
 }
 
 TEST(a_ca_for_addresses_signs_for_no_name)
@@ -104,11 +190,16 @@ TEST(leaves_pass_strict_checks)
 {
     X509_STORE *store = X509_STORE_new();
     X509_STORE_CTX *verification = X509_STORE_CTX_new();
+    STACK_OF(X509) *sent = sk_X509_new_null();
 
-    make_ca();
+    tls_authority_destroy(own_authority("origin.test"));
+    X509 *root = read_pem("ca.crt", NULL);
+    ca = read_pem("ca.key", &ca_key);
+    other_key = certificate_make_key();
     other = certificate_make_leaf("origin.test", other_key, ca, ca_key);
-    X509_STORE_add_cert(store, ca);
-    X509_STORE_CTX_init(verification, store, other, NULL);
+    sk_X509_push(sent, ca);
+    X509_STORE_add_cert(store, root);
+    X509_STORE_CTX_init(verification, store, other, sent);
     X509_STORE_CTX_set_flags(verification, X509_V_FLAG_X509_STRICT);
     X509_STORE_CTX_set_purpose(verification, X509_PURPOSE_SSL_SERVER);
     ck_assert_int_eq(X509_verify_cert(verification), 1);
@@ -116,25 +207,11 @@ TEST(leaves_pass_strict_checks)
         X509_get_ext(ca, X509_get_ext_by_NID(ca, NID_name_constraints, -1))));
     X509_STORE_CTX_free(verification);
     X509_STORE_free(store);
+    sk_X509_free(sent);
+    X509_free(root);
 
     const char *file = write_pem("leaf.pem", other_key, other, NULL);
     expect_refusal(file, file, "origin.test", "not the certificate of a CA");
-}
-
-/* Turns the CA into a root that allows intermediates, and `other` into one. */
-static void make_intermediate(void)
-{
-    struct domain_set *hosts = domain_set_create();
-    BASIC_CONSTRAINTS any_depth = {.ca = 0xff};
-    struct failure failure;
-
-    ck_assert(domain_set_add(hosts, SLICE(".test"), &failure));
-    other = certificate_make_ca(other_key, hosts);
-    domain_set_destroy(hosts);
-    X509_add1_ext_i2d(ca, NID_basic_constraints, &any_depth, 1, X509V3_ADD_REPLACE);
-    X509_set_issuer_name(other, X509_get_subject_name(ca));
-    ck_assert(X509_sign(ca, ca_key, EVP_sha256()) && X509_sign(other, ca_key, EVP_sha256()));
-    write_pem("ca.crt", NULL, ca, NULL);
 }
 
 TEST(a_supplied_ca_sends_its_chain_and_keeps_its_key_to_itself)
@@ -143,7 +220,8 @@ TEST(a_supplied_ca_sends_its_chain_and_keeps_its_key_to_itself)
     int far;
 
     make_ca();
-    make_intermediate();
+    list_hosts("origin.test", ".test");
+    other = certificate_make_intermediate(other_key, hosts, ca, ca_key);
     const char *file = write_pem("supplied.pem", other_key, other, ca);
     expect_refusal(file, file, "beyond-the-root.test", "do not cover");
     struct tls_authority *authority = try_authority(file, file, "origin.test", &failure);

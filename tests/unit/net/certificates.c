@@ -7,6 +7,8 @@ struct tls_authority *try_authority(const char *certificate_file, const char *ke
 
     for (struct slice rest = slice_from(patterns); rest.length > 0;)
         ck_assert(domain_set_add(hosts, slice_cut(&rest, ','), failure));
+    if (certificate_file == NULL)
+        ck_assert_msg(tls_authority_make(rig_path(""), hosts, failure), "%s", failure->message);
     struct tls_authority *authority =
         tls_authority_open(rig_path(""), certificate_file, key_file, hosts, NULL, failure);
     domain_set_destroy(hosts);
