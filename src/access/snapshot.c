@@ -8,7 +8,7 @@ static bool open_authority(struct snapshot *snapshot, bool is_start, struct fail
     bool is_supplied = https->ca_cert != NULL || https->ca_key != NULL;
     bool is_outgrown = false;
 
-    if (is_supplied || tls_authority_make(state_dir, https->inspect, failure))
+    if (is_supplied || tls_authority_make(state_dir, https->coverable, failure))
         snapshot->authority = tls_authority_open(state_dir, https->ca_cert, https->ca_key,
                                                  https->inspect, &is_outgrown, failure);
     if (snapshot->authority != NULL)

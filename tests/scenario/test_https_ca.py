@@ -320,6 +320,19 @@ def test_the_ca_outlasts_restarts_and_a_shorter_list(make_site):
     assert site.enter(context=context).get("/").status == 404
 
 
+def test_a_ca_made_with_one_preset_covers_all(make_site):
+    site = make_site({"presets": ["python"]})
+    before = ca_files(site.larder)
+    assert "reloaded" in site.larder.reload({"presets": ["all"]})
+    assert ca_files(site.larder) == before
+    site.enter("index.crates.io")
+
+
+def test_a_ca_made_with_no_preset_covers_none(site):
+    assert "failed" in site.larder.reload({"presets": ["cargo"]})
+    assert re.search(r"do not cover \S*crates.io", site.larder.stderr)
+
+
 def test_a_longer_list_stops_the_start_and_says_what_to_do(site):
     before = site.ca_file.read_bytes()
     site.larder.stop()
