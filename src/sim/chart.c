@@ -3,18 +3,29 @@
 #include <math.h>
 #include <stdio.h>
 
-/* The plotting area, in the units of the view box. Names stand to the right of it. */
-#define LEFT 62.0
-#define RIGHT 730.0
+/* Lengths are in the units of the view box. */
 #define TOP 14.0
-#define BOTTOM 344.0
+#define FOOT_HEIGHT 32.0
 #define INSET 14.0
 #define NAME_HEIGHT 15.0
 #define NAME_LENGTH 24
-#define SIZE_LABEL_WIDTH 64.0
+#define SIZE_LABEL_WIDTH 60.0
 #define COLOUR_COUNT 10
 
+struct layout {
+    const char *name;
+    double width, left, right, bottom; /* of the view box, and the edges of the plotting area */
+    bool has_names;                    /* to the right of the curves */
+};
+
+/* Scaled down to a phone, the wide one's text would be too small. The style sheet shows one. */
+static const struct layout layouts[] = {
+    {"wide", 920, 62, 730, 344, true},
+    {"narrow", 340, 58, 326, 290, false},
+};
+
 struct chart {
+    const struct layout *layout;
     const struct study *study;
     const struct figure *figure;
     size_t curve_count;
@@ -28,6 +39,7 @@ struct quantity curve_classes(const struct study *study, size_t curve)
         [YARDSTICK_OPT] = "opt", [YARDSTICK_BOUND] = "bound", [YARDSTICK_INFINITE] = "infinite"};
     struct quantity classes;
 
+    ENSURE(curve < study->policy_count || curve - study->policy_count < YARDSTICK_COUNT);
     if (curve < study->policy_count)
         snprintf(classes.text, sizeof classes.text, "c%zu", curve % COLOUR_COUNT);
     else
@@ -67,12 +79,14 @@ static double x_of(const struct chart *chart, size_t size)
     double span = log((double)sizes[chart->study->size_count - 1] / (double)sizes[0]);
     double along = span > 0 ? log((double)sizes[size] / (double)sizes[0]) / span : 0.5;
 
-    return LEFT + INSET + along * (RIGHT - LEFT - 2 * INSET);
+    return chart->layout->left + INSET +
+           along * (chart->layout->right - chart->layout->left - 2 * INSET);
 }
 
 static double y_of(const struct chart *chart, double value)
 {
-    return BOTTOM - (value - chart->low) / (chart->high - chart->low) * (BOTTOM - TOP);
+    return chart->layout->bottom -
+           (value - chart->low) / (chart->high - chart->low) * (chart->layout->bottom - TOP);
 }
 
 static void write_axes(const struct chart *chart)
@@ -86,8 +100,8 @@ static void write_axes(const struct chart *chart)
         buffer_printf(chart->output,
                       "<path class=\"grid\" d=\"M%.0f %.1fH%.0f\"/>"
                       "<text class=\"level\" x=\"%.0f\" y=\"%.1f\">%.10g%s</text>\n",
-                      LEFT, y, RIGHT, LEFT - 8, y + 4, is_time ? value : 100 * value,
-                      is_time ? " s" : "%");
+                      chart->layout->left, y, chart->layout->right, chart->layout->left - 8, y + 4,
+                      is_time ? value : 100 * value, is_time ? " s" : "%");
     }
     for (size_t size = 0; size < chart->study->size_count; size++) {
         double x = x_of(chart, size);
@@ -96,7 +110,7 @@ static void write_axes(const struct chart *chart)
             continue;
         labelled = x;
         buffer_printf(chart->output, "<text class=\"size\" x=\"%.1f\" y=\"%.0f\">%s</text>\n", x,
-                      BOTTOM + 22, format_size(chart->study->sizes[size]).text);
+                      chart->layout->bottom + 22, format_size(chart->study->sizes[size]).text);
     }
 }
 
@@ -104,7 +118,7 @@ static void write_axes(const struct chart *chart)
 static void place_names(const struct chart *chart, double *places)
 {
     size_t order[POLICY_LIMIT + YARDSTICK_COUNT];
-    double height = MIN(NAME_HEIGHT, (BOTTOM - TOP) / (double)chart->curve_count);
+    double height = MIN(NAME_HEIGHT, (chart->layout->bottom - TOP) / (double)chart->curve_count);
 
     for (size_t curve = 0; curve < chart->curve_count; curve++) {
         size_t rank = curve;
@@ -119,7 +133,8 @@ static void place_names(const struct chart *chart, double *places)
 
         if (rank > 0)
             *place = MAX(*place, places[order[rank - 1]] + height);
-        *place = MIN(*place, BOTTOM - height * (double)(chart->curve_count - 1 - rank));
+        *place =
+            MIN(*place, chart->layout->bottom - height * (double)(chart->curve_count - 1 - rank));
     }
 }
 
@@ -137,22 +152,59 @@ static void write_points(const struct chart *chart, size_t curve)
     }
 }
 
-static void write_curve(const struct chart *chart, size_t curve, double name_place)
+static void write_name(const struct chart *chart, size_t curve, double place)
 {
     struct slice name = slice_from(study_curve_name(chart->study, curve));
     size_t last = chart->study->size_count - 1;
 
+    buffer_printf(chart->output, "<path d=\"M%.1f %.1fL%.0f %.1f\"/>", x_of(chart, last) + 5,
+                  y_of(chart, value_at(chart, curve, last)), chart->layout->right + 22, place);
+    buffer_printf(chart->output, "<text x=\"%.0f\" y=\"%.1f\">", chart->layout->right + 26,
+                  place + 4);
+    buffer_append_html(chart->output, slice_first(name, NAME_LENGTH));
+    buffer_printf(chart->output, "%s</text>", name.length > NAME_LENGTH ? "&hellip;" : "");
+}
+
+static void write_curve(const struct chart *chart, size_t curve, double name_place)
+{
     buffer_printf(chart->output, "<g class=\"curve %s\"><polyline points=\"",
                   curve_classes(chart->study, curve).text);
-    for (size_t size = 0; size <= last; size++)
+    for (size_t size = 0; size < chart->study->size_count; size++)
         buffer_printf(chart->output, "%.1f,%.1f ", x_of(chart, size),
                       y_of(chart, value_at(chart, curve, size)));
-    buffer_printf(chart->output, "\"/><path d=\"M%.1f %.1fL%.0f %.1f\"/>", x_of(chart, last) + 5,
-                  y_of(chart, value_at(chart, curve, last)), RIGHT + 22, name_place);
+    buffer_printf(chart->output, "\"/>");
     write_points(chart, curve);
-    buffer_printf(chart->output, "<text x=\"%.0f\" y=\"%.1f\">", RIGHT + 26, name_place + 4);
-    buffer_append_html(chart->output, slice_first(name, NAME_LENGTH));
-    buffer_printf(chart->output, "%s</text></g>\n", name.length > NAME_LENGTH ? "&hellip;" : "");
+    if (chart->layout->has_names)
+        write_name(chart, curve, name_place);
+    buffer_printf(chart->output, "</g>\n");
+}
+
+static void write_drawing(const struct chart *chart)
+{
+    const struct layout *layout = chart->layout;
+    double name_places[POLICY_LIMIT + YARDSTICK_COUNT];
+
+    place_names(chart, name_places);
+    buffer_printf(chart->output,
+                  "<svg class=\"%s\" viewBox=\"0 0 %.0f %.0f\" role=\"img\" "
+                  "aria-label=\"%s by cache size\">\n",
+                  layout->name, layout->width, layout->bottom + FOOT_HEIGHT, chart->figure->title);
+    write_axes(chart);
+    for (size_t curve = chart->curve_count; curve-- > 0;)
+        write_curve(chart, curve, name_places[curve]);
+    buffer_printf(chart->output, "</svg>\n");
+}
+
+static void write_legend(const struct chart *chart)
+{
+    buffer_printf(chart->output, "<p class=\"legend narrow\">");
+    for (size_t curve = 0; curve < chart->curve_count; curve++) {
+        buffer_printf(chart->output, "<span class=\"%s\">",
+                      curve_classes(chart->study, curve).text);
+        buffer_append_html(chart->output, slice_from(study_curve_name(chart->study, curve)));
+        buffer_printf(chart->output, "</span> ");
+    }
+    buffer_printf(chart->output, "</p>\n");
 }
 
 void write_chart(const struct study *study, const struct figure *figure, struct buffer *output)
@@ -163,15 +215,9 @@ void write_chart(const struct study *study, const struct figure *figure, struct 
         .curve_count = figure_curve_count(figure, study),
         .output = output,
     };
-    double name_places[POLICY_LIMIT + YARDSTICK_COUNT];
 
     choose_scale(&chart);
-    place_names(&chart, name_places);
-    buffer_printf(output,
-                  "<svg viewBox=\"0 0 920 376\" role=\"img\" aria-label=\"%s by cache size\">\n",
-                  figure->title);
-    write_axes(&chart);
-    for (size_t curve = chart.curve_count; curve-- > 0;)
-        write_curve(&chart, curve, name_places[curve]);
-    buffer_printf(output, "</svg>\n");
+    for (chart.layout = layouts; chart.layout < layouts + COUNT_OF(layouts); chart.layout++)
+        write_drawing(&chart);
+    write_legend(&chart);
 }

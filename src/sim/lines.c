@@ -1,19 +1,19 @@
 #include "sim/lines.h"
 
 #include "base/text.h"
+#include "sim/input.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
-#include <zlib.h>
 
 struct lines {
     const char *name;
-    gzFile file;
+    struct input *input;
     struct text_decoder decoder;
     struct buffer text;
     int64_t number;
-    bool started, ended;
+    bool ended;
 };
 
 struct lines *lines_open(const char *path, struct failure *failure)
@@ -30,57 +30,29 @@ struct lines *lines_open(const char *path, struct failure *failure)
     struct lines *lines = allocate(sizeof *lines);
 
     lines->name = name;
-    lines->file = gzdopen(descriptor, "rb");
-    ENSURE(lines->file != NULL);
+    lines->input = input_open(descriptor);
     return lines;
 }
 
 void lines_close(struct lines *lines)
 {
-    gzclose(lines->file);
+    input_close(lines->input);
     buffer_free(&lines->text);
     free(lines);
 }
 
-static bool check_unpacked(const struct lines *lines, struct slice start, struct failure *failure)
-{
-    static const struct {
-        const char *magic, *kind, *command;
-    } packings[] = {
-        {"\xfd\x37zXZ", "xz", "xzcat"},
-        {"\x28\xb5\x2f\xfd", "zstd", "zstdcat"},
-        {"BZh9", "bzip2", "bzcat"},
-        {"PK\x03\x04", "zip", "unzip -p"},
-    };
-
-    for (size_t index = 0; index < COUNT_OF(packings); index++) {
-        if (slice_starts_with(start, slice_from(packings[index].magic)))
-            return fail(failure, "%s is a %s file: pipe it in, as in \"%s FILE | larder-sim -\"",
-                        lines->name, packings[index].kind, packings[index].command);
-    }
-    return true;
-}
-
 static bool read_more(struct lines *lines, struct failure *failure)
 {
-    char piece[32 * KIB];
-    int count = gzread(lines->file, piece, sizeof piece);
-    int cause = errno, status = Z_OK;
+    struct failure cause;
+    struct slice bytes;
 
-    if (count <= 0)
-        gzerror(lines->file, &status);
-    if (status == Z_ERRNO)
-        return fail(failure, "cannot read %s: %s", lines->name, strerror(cause));
-    if (status != Z_OK)
-        return fail(failure, "%s: the gzip data is %s after line %jd", lines->name,
-                    status == Z_BUF_ERROR ? "cut short" : "damaged", (intmax_t)lines->number);
-
-    struct slice bytes = {piece, (size_t)count};
-
-    if (!lines->started && !check_unpacked(lines, bytes, failure))
-        return false;
-    lines->started = true;
-    lines->ended = count == 0;
+    if (!input_read(lines->input, &bytes, &cause)) {
+        if (lines->number == 0)
+            return fail(failure, "cannot read %s: %s", lines->name, cause.message);
+        return fail(failure, "cannot read %s: %s after line %jd", lines->name, cause.message,
+                    (intmax_t)lines->number);
+    }
+    lines->ended = bytes.length == 0;
     text_decode(&lines->decoder, bytes, &lines->text);
     if (lines->ended)
         text_decode_end(&lines->decoder, &lines->text);

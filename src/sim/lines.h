@@ -1,4 +1,4 @@
-/* The clean lines of one file or of standard input, plain or gzip. */
+/* The clean lines of one file or of standard input, plain or compressed. */
 #pragma once
 
 #include "base/diagnostics.h"

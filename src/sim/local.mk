@@ -9,10 +9,13 @@ libsim_a_SOURCES = \
 	src/sim/events.c \
 	src/sim/extensions.c src/sim/extensions.h \
 	src/sim/figures.c src/sim/figures.h \
+	src/sim/input.c src/sim/input.h \
+	src/sim/json_lines.c src/sim/json_lines.h \
 	src/sim/key_map.c src/sim/key_map.h \
 	src/sim/latency.c src/sim/latency.h \
 	src/sim/lines.c src/sim/lines.h \
 	src/sim/logs.c src/sim/logs.h \
+	src/sim/names.c src/sim/names.h \
 	src/sim/notes.c src/sim/notes.h \
 	src/sim/opt.c \
 	src/sim/options.c src/sim/options.h \
@@ -49,6 +52,7 @@ tests_unit_sim_test_SOURCES = \
 	tests/unit/sim/documents_test.c \
 	tests/unit/sim/events_test.c \
 	tests/unit/sim/formats_test.c \
+	tests/unit/sim/input_test.c \
 	tests/unit/sim/loading.c tests/unit/sim/loading.h \
 	tests/unit/sim/replay_test.c \
 	tests/unit/sim/values_test.c

@@ -1,5 +1,7 @@
 #include "sim/logs.h"
 
+#include "sim/values.h"
+
 #include <ctype.h>
 
 static bool is_blank(char byte)
@@ -103,6 +105,24 @@ static struct slice virtual_host(struct slice front)
     return take_word(&front).length > 0 && slice_to_number(port, &number) ? name : SLICE("");
 }
 
+/*
+ * Nexus has three numbers after the status: the size of the request's body, which a GET lacks, the
+ * response's size, and milliseconds. `rest` follows the first.
+ */
+static void split_nexus_numbers(struct slice rest, struct fields *fields)
+{
+    struct slice first = fields->text[FIELD_SIZE];
+    struct slice size = take_word(&rest), elapsed = take_word(&rest), agent = take_word(&rest);
+    int64_t number;
+
+    if ((slice_equals(first, SLICE("-")) || slice_equals(first, SLICE("0"))) &&
+        slice_to_number(size, &number) && slice_to_number(elapsed, &number) &&
+        (agent.length == 0 || agent.data[0] == '"')) {
+        fields->text[FIELD_SIZE] = size;
+        fields->text[FIELD_MILLISECONDS] = elapsed;
+    }
+}
+
 bool split_common(struct slice line, struct fields *fields, struct failure *failure)
 {
     struct slice front = slice_cut(&line, '['), request;
@@ -118,6 +138,7 @@ bool split_common(struct slice line, struct fields *fields, struct failure *fail
     fields->text[FIELD_SITE] = virtual_host(front);
     fields->text[FIELD_STATUS] = take_word(&line);
     fields->text[FIELD_SIZE] = take_word(&line);
+    split_nexus_numbers(line, fields);
 
     struct slice tail = last_word(line);
 
@@ -137,4 +158,54 @@ bool split_ids(struct slice line, struct fields *fields, struct failure *failure
     fields->text[FIELD_URL] = take_word(&line);
     fields->text[FIELD_SIZE] = take_word(&line);
     return fields->text[FIELD_SIZE].length > 0 && take_word(&line).length == 0;
+}
+
+/* "Aug 21 22:08:13", or a time as in RFC 3339. */
+static bool take_syslog_time(struct slice *rest)
+{
+    struct slice first = take_word(rest);
+    int64_t number;
+
+    if (starts_with_digit(first))
+        return first.length > 10 && first.data[10] == 'T' && read_timestamp(first, &number);
+    return first.length == 3 && slice_to_number(take_word(rest), &number) &&
+           read_time_of_day(take_word(rest), &number);
+}
+
+/* "TIME [HOST] TAG:" */
+static bool take_traditional_header(struct slice *rest)
+{
+    return take_syslog_time(rest) && (slice_ends_with(take_word(rest), SLICE(":")) ||
+                                      slice_ends_with(take_word(rest), SLICE(":")));
+}
+
+/* "1 TIME HOST PROGRAM PROCESS MESSAGE-ID", and "-" or elements like [name key="value"]. */
+static bool take_rfc5424_header(struct slice *rest)
+{
+    size_t end = 0;
+
+    for (int word = 0; word < 6; word++)
+        take_word(rest);
+    *rest = slice_trim(*rest);
+    if (!slice_starts_with(*rest, SLICE("[")))
+        return slice_equals(take_word(rest), SLICE("-"));
+    for (; end < rest->length && !slice_starts_with(slice_skip(*rest, end), SLICE("] ")); end++)
+        end += rest->data[end] == '\\';
+    *rest = slice_skip(*rest, end + 1);
+    return true;
+}
+
+bool skip_syslog_header(struct slice *line)
+{
+    struct slice rest = *line;
+    int64_t priority;
+    bool has_priority = slice_starts_with(rest, SLICE("<"));
+
+    if (has_priority && !slice_to_number(slice_skip(slice_cut(&rest, '>'), 1), &priority))
+        return false;
+    if (!(has_priority && slice_starts_with(rest, SLICE("1 ")) ? take_rfc5424_header(&rest)
+                                                               : take_traditional_header(&rest)))
+        return false;
+    *line = slice_trim(rest);
+    return true;
 }

@@ -101,6 +101,16 @@ static void note_latency(const struct trace *trace, struct buffer *notes)
     buffer_printf(notes, "\n");
 }
 
+/* Some traces do count seconds from their own start, so this can only be a warning. */
+static void note_day_numbers(const struct trace *trace, struct buffer *notes)
+{
+    const int64_t day_in_1990 = 32874, day_in_2060 = 58441;
+
+    if (trace->start >= day_in_1990 * SECOND && trace->end <= day_in_2060 * SECOND)
+        buffer_printf(notes, "The times look like a spreadsheet's day numbers, but are read as "
+                             "seconds. If they are days, save them like 2015-05-17 10:05:03.\n");
+}
+
 static void note_count(struct buffer *notes, const char *what, int64_t count, const char *meaning)
 {
     if (count > 0)
@@ -119,6 +129,9 @@ void notes_on_study(const struct study *study, struct buffer *notes)
                "Each counts as a new object unless the log calls it a hit.");
     note_count(notes, "Requests with no time", trace->untimed_requests,
                "The clock moves one second for each.");
+    note_count(notes, "Durations with no unit", trace->assumed_units,
+               "They are read as milliseconds; for seconds, give --field latency_s=NAME.");
+    note_day_numbers(trace, notes);
     note_latency(trace, notes);
     if (study->options->overhead > 0)
         buffer_printf(notes, "Each object takes %s beyond its size.\n",

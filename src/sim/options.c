@@ -31,6 +31,7 @@ enum option_code {
     OBJECTIVE,
     FORMAT,
     REPORT,
+    FIELD,
     REMOVAL,
     INTERVAL,
     COMFORT_LEVEL,
@@ -57,6 +58,7 @@ static const struct {
     [OBJECTIVE] = {"objective", "WORD", "what to save: time (default), hits or bytes"},
     [FORMAT] = {"format", "WORD", "table (default), tsv or json"},
     [REPORT] = {"report", "FILE", "also write a page of curves, as HTML"},
+    [FIELD] = {"field", "FIELD=NAME", "a field's column or JSON key, as in url=req.path"},
     [REMOVAL] = {"removal", "MODE", "on-demand (default), periodic or both"},
     [INTERVAL] = {"interval", "DURATION", "the time between sweeps (10m)"},
     [COMFORT_LEVEL] = {"comfort-level", "SHARE", "how full a sweep leaves the cache (90%)"},
@@ -77,11 +79,12 @@ static const struct {
 
 void options_write_help(struct buffer *output)
 {
-    buffer_printf(output,
-                  "Usage: larder-sim [OPTION]... TRACE...\n"
-                  "Replays access logs, and tells which policy and cache size to pick.\n\n"
-                  "A TRACE is a log of Larder or Squid, a common or combined log, CSV or TSV with\n"
-                  "a header, or \"sequence id size\"; plain or gzip; - is standard input.\n\n");
+    buffer_printf(
+        output, "Usage: larder-sim [OPTION]... TRACE...\n"
+                "Replays access logs, and tells which policy and cache size to pick.\n\n"
+                "A TRACE is a log of Larder or Squid, a common, combined, W3C or JSON log, CSV or\n"
+                "TSV with a header, or \"sequence id size\"; plain, gzip, zstd, xz or bzip2.\n"
+                "- is standard input.\n\n");
     for (size_t code = 0; code < OPTION_CODE_COUNT; code++)
         buffer_printf(output, "  --%s %-*s %s\n", rows[code].name,
                       20 - (int)strlen(rows[code].name),
@@ -176,6 +179,8 @@ static bool set_value(struct options *options, enum option_code code, char *valu
         return add_size(options, value, failure);
     case PARTITION:
         return add_partition(options, value, failure);
+    case FIELD:
+        return field_names_add(&options->trace.field_names, value, failure);
     case REPORT:
         options->report = value;
         return true;

@@ -37,20 +37,31 @@ static bool refuse(struct failure *failure, const char *what, struct slice text,
 
 static bool read_size(const struct fields *fields, struct record *record, struct failure *failure)
 {
-    bool of_body = fields->text[FIELD_BODY_SIZE].length > 0;
-    struct slice text = fields->text[of_body ? FIELD_BODY_SIZE : FIELD_SIZE];
+    enum field field = is_given(fields->text[FIELD_BODY_SIZE])      ? FIELD_BODY_SIZE
+                       : is_given(fields->text[FIELD_MESSAGE_SIZE]) ? FIELD_MESSAGE_SIZE
+                                                                    : FIELD_SIZE;
+    struct slice text = fields->text[field];
 
-    record->size_has_headers = !of_body && contains(fields->text[FIELD_RESULT], "TCP_");
+    record->size_has_headers =
+        field == FIELD_MESSAGE_SIZE ||
+        (field == FIELD_SIZE && contains(fields->text[FIELD_RESULT], "TCP_"));
     if (is_given(text) && !read_whole_number(text, &record->size))
         return refuse(failure, "size", text, "a whole number of bytes, such as 1234");
     return record->size <= RECORD_SIZE_LIMIT || refuse(failure, "size", text, "within 16 TiB");
 }
 
-static bool read_time(struct slice text, struct record *record, struct failure *failure)
+static bool read_time(const struct fields *fields, struct record *record, struct failure *failure)
 {
+    struct slice text = fields->text[FIELD_TIME], date = fields->text[FIELD_DATE];
+    int64_t time_of_day = 0;
+
+    if (is_given(date) && (!is_given(text) || read_time_of_day(text, &time_of_day)))
+        text = date;
     record->timed = is_given(text);
-    return !record->timed || read_timestamp(text, &record->time) ||
-           refuse(failure, "time", text, "seconds since 1970 or like 2015-05-17T10:05:03Z");
+    if (record->timed && !read_timestamp(text, &record->time))
+        return refuse(failure, "time", text, "seconds since 1970 or like 2015-05-17T10:05:03Z");
+    record->time += time_of_day;
+    return true;
 }
 
 /* Those who write decimal commas separate cells by semicolons. With tabs, 1,500 could be either. */
@@ -60,28 +71,49 @@ static bool read_duration(struct slice text, char separator, double *count, stru
     int64_t whole;
 
     if (!read_whole_number(text, &whole))
-        return is_decimal || refuse(failure, "duration", text, "a plain number");
+        return is_decimal || read_grouped_decimal(text, count) ||
+               refuse(failure, "duration", text, "a plain number");
     if (!is_decimal || separator == ',')
         *count = (double)whole;
     return *count == (double)whole || separator == ';' ||
            refuse(failure, "duration", text, "clear: write it like 1500 or 1.5");
 }
 
+static double seconds_per_unit(enum field field, struct slice text)
+{
+    switch (field) {
+    case FIELD_SECONDS:
+        return 1;
+    case FIELD_MICROSECONDS:
+        return 1e-6;
+    case FIELD_NANOSECONDS:
+        return 1e-9;
+    case FIELD_TIME_TAKEN:
+        return contains(text, ".") || contains(text, ",") ? 1 : 1e-3;
+    default:
+        return 1e-3;
+    }
+}
+
 static bool read_latency(const struct fields *fields, struct record *record,
                          struct failure *failure)
 {
-    static const double unit_of[FIELD_COUNT] = {
-        [FIELD_MILLISECONDS] = 1e-3, [FIELD_SECONDS] = 1, [FIELD_MICROSECONDS] = 1e-6};
-
-    for (enum field field = FIELD_MILLISECONDS; field <= FIELD_MICROSECONDS; field++) {
+    for (enum field field = FIELD_DURATION; field <= FIELD_NANOSECONDS; field++) {
+        struct slice text = fields->text[field];
         double count;
 
-        if (!is_given(fields->text[field]))
+        if (is_missing_value(text))
             continue;
-        if (!read_duration(fields->text[field], fields->separator, &count, failure))
+
+        double unit = take_time_unit(&text);
+
+        record->unit_assumed = unit == 0 && field == FIELD_DURATION;
+        if (unit == 0)
+            unit = seconds_per_unit(field, text);
+        if (!read_duration(text, fields->separator, &count, failure))
             return false;
 
-        double seconds = MIN(count * unit_of[field], (double)DAY / SECOND);
+        double seconds = MIN(count * unit, (double)DAY / SECOND);
 
         record->latency = (float)(seconds > 1e-6 ? seconds : LEAST_LATENCY);
     }
@@ -92,7 +124,8 @@ static bool read_latency(const struct fields *fields, struct record *record,
 static void weigh_result(struct slice result, struct record *record)
 {
     if (contains(result, "HIT") || slice_equals_caseless(result, SLICE("hit")) ||
-        contains(result, "_UNMODIFIED") || contains(result, "_FAIL_OLD")) {
+        slice_ends_with(result, SLICE("Hit")) || contains(result, "_UNMODIFIED") ||
+        contains(result, "_FAIL_OLD")) {
         record->testimony = TESTIMONY_UNCHANGED;
         record->latency = 0;
     } else if (contains(result, "REFRESH_MODIFIED")) {
@@ -113,10 +146,12 @@ static struct slice host_of(struct slice url)
 static void identify(const struct fields *fields, struct record *record)
 {
     struct slice url = fields->text[FIELD_URL], type = fields->text[FIELD_TYPE];
-    struct slice site = fields->text[FIELD_SITE];
+    struct slice site = is_given(fields->text[FIELD_SITE]) ? fields->text[FIELD_SITE] : SLICE("");
     struct slice host = site.length > 0 ? site : host_of(url);
 
     record->url = hash_bytes(url, site.length > 0 ? hash_bytes(site, 0) : 0);
+    if (is_given(fields->text[FIELD_QUERY]))
+        record->url = hash_bytes(fields->text[FIELD_QUERY], record->url);
     record->site = host.length > 0 ? hash_bytes(host, 0) : record->url;
     record->query_hidden = slice_ends_with(url, SLICE("?"));
     if (!is_given(type))
@@ -139,15 +174,18 @@ static enum skip judge(const struct fields *fields, struct failure *failure)
         return SKIP_METHOD;
     if (status != 200)
         return SKIP_STATUS;
-    return contains(result, "_ABORTED") || contains(result, "_TIMEDOUT") ? SKIP_ABORTED : SKIP_NONE;
+    /* CloudFront logs an Error with status 200 when the client leaves early. */
+    if (contains(result, "_ABORTED") || contains(result, "_TIMEDOUT") ||
+        slice_equals(result, SLICE("Error")))
+        return SKIP_ABORTED;
+    return SKIP_NONE;
 }
 
 enum skip record_from_fields(const struct fields *fields, struct record *record,
                              struct failure *failure)
 {
     *record = (struct record){0};
-    if (!read_size(fields, record, failure) ||
-        !read_time(fields->text[FIELD_TIME], record, failure) ||
+    if (!read_size(fields, record, failure) || !read_time(fields, record, failure) ||
         !read_latency(fields, record, failure))
         return SKIP_UNREADABLE;
 

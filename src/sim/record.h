@@ -6,17 +6,25 @@
 
 enum field {
     FIELD_URL,
-    FIELD_SITE, /* the server's name, where the URL is only a path */
+    FIELD_QUERY, /* where the URL leaves it out */
+    FIELD_SITE,  /* the server's name, where the URL is only a path */
     FIELD_SIZE,
     FIELD_BODY_SIZE,
+    FIELD_MESSAGE_SIZE, /* with the headers */
     FIELD_TIME,
+    FIELD_DATE,
     FIELD_METHOD,
     FIELD_STATUS,
     FIELD_RESULT, /* as Squid spells it */
     FIELD_TYPE,
+    /* The forms of the latency. Of those that a line has, the last one counts. */
+    FIELD_DURATION,   /* with no unit: taken as milliseconds */
+    FIELD_TIME_TAKEN, /* W3C's: seconds if it has decimals, as CloudFront's; or IIS's milliseconds
+                       */
     FIELD_MILLISECONDS,
     FIELD_SECONDS,
     FIELD_MICROSECONDS,
+    FIELD_NANOSECONDS,
     FIELD_COUNT,
 };
 
@@ -62,7 +70,7 @@ struct record {
     float latency; /* seconds that the origin took; 0: not measured */
     uint16_t media_type;
     enum testimony testimony;
-    bool timed, query_hidden, size_has_headers;
+    bool timed, query_hidden, size_has_headers, unit_assumed;
 };
 
 /* With SKIP_UNREADABLE, `failure` has the cause. */

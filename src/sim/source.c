@@ -1,11 +1,15 @@
 #include "sim/source.h"
 
 #include "sim/columns.h"
+#include "sim/json_lines.h"
 #include "sim/lines.h"
 #include "sim/logs.h"
 
 /* After so many lines with none understood, a file is given up without reading the rest. */
 #define PATIENCE 1000
+
+/* Names the columns of a W3C log. */
+#define DIRECTIVE "#Fields:"
 
 const char *const format_names[FORMAT_COUNT] = {
     [FORMAT_SQUID] = "Squid log", [FORMAT_COMMON] = "common log",    [FORMAT_JSON] = "JSON lines",
@@ -24,6 +28,7 @@ struct source {
     struct lines *lines;
     struct reading *reading;
     struct columns columns;
+    struct json_lines json;
     enum format format;
     bool in_data; /* a header or a line has been understood */
     int64_t understood, unreadable, unreadable_in_data;
@@ -31,7 +36,8 @@ struct source {
     enum insight insight;
 };
 
-struct source *source_open(const char *path, struct reading *reading, struct failure *failure)
+struct source *source_open(const char *path, const struct field_names *chosen,
+                           struct reading *reading, struct failure *failure)
 {
     struct lines *lines = lines_open(path, failure);
 
@@ -42,6 +48,7 @@ struct source *source_open(const char *path, struct reading *reading, struct fai
 
     source->lines = lines;
     source->reading = reading;
+    source->columns.chosen = source->json.chosen = chosen;
     return source;
 }
 
@@ -49,6 +56,7 @@ void source_close(struct source *source)
 {
     lines_close(source->lines);
     columns_free(&source->columns);
+    json_lines_free(&source->json);
     free(source);
 }
 
@@ -61,7 +69,7 @@ static bool split(struct source *source, enum format format, struct slice line,
     case FORMAT_COMMON:
         return split_common(line, fields, cause);
     case FORMAT_JSON:
-        return split_json(&source->columns, line, fields, cause);
+        return split_json(&source->json, line, fields, cause);
     case FORMAT_COLUMNS:
         return split_row(&source->columns, line, fields, cause);
     default:
@@ -110,7 +118,7 @@ static void complain(struct source *source, struct slice line, struct failure *c
     else if (cause->message[0] == '\0')
         fail(cause,
              "\"%.*s\" is not a line of a Squid, common or JSON log, nor \"sequence id size\", nor "
-             "a header that names a url and a size column",
+             "a header that names a url and a size column (see --field)",
              SLICE_PRINT(slice_first(line, 60)));
     source->insight = insight;
     fail(&source->complaint, "%s, line %jd: %s", lines_name(source->lines),
@@ -127,34 +135,63 @@ static bool is_empty(struct slice line)
     return true;
 }
 
+static bool is_directive(struct slice line)
+{
+    return slice_equals_caseless(slice_first(line, strlen(DIRECTIVE)), SLICE(DIRECTIVE));
+}
+
 static bool is_message(struct slice line)
 {
     return slice_starts_with(line, SLICE("#")) || slice_starts_with(line, SLICE("larder: "));
+}
+
+static bool adopt_header(struct source *source, struct slice line, struct failure *cause)
+{
+    struct failure header_cause = {""};
+    bool adopted;
+
+    /* Cut at its commas, JSON can look like a header. */
+    if (looks_like_json(line))
+        return false;
+    if (is_directive(line))
+        adopted = columns_read_directive(&source->columns, slice_skip(line, strlen(DIRECTIVE)),
+                                         &header_cause);
+    else
+        adopted = columns_read_header(&source->columns, line, &header_cause);
+    if (adopted) {
+        source->format = FORMAT_COLUMNS;
+        source->in_data = true;
+    } else if (cause->message[0] == '\0') {
+        *cause = header_cause;
+    }
+    return adopted;
 }
 
 /* Whether the line gave a record. */
 static bool read_line(struct source *source, struct slice line, struct record *record)
 {
     struct failure cause;
+    bool from_syslog = source->format != FORMAT_COLUMNS && skip_syslog_header(&line);
 
-    /* Files that were joined into one each bring their own byte-order mark. */
+    /* Joined files each bring their own byte-order mark, and so may a syslog message. */
     if (slice_starts_with(line, SLICE("\xef\xbb\xbf")))
         line = slice_skip(line, 3);
     if (is_empty(line))
         return false;
     cause.message[0] = '\0';
 
-    enum skip skip = is_message(line) ? SKIP_MESSAGE : interpret(source, line, record, &cause);
+    enum skip skip = is_directive(line) ? SKIP_UNREADABLE
+                     : is_message(line) ? SKIP_MESSAGE
+                                        : interpret(source, line, record, &cause);
 
+    /* A system's log has other programs' lines among the requests, broken or not. */
+    if (skip == SKIP_UNREADABLE && from_syslog && source->understood > 0 &&
+        cause.message[0] == '\0' && memmem(line.data, line.length, "GET", 3) == NULL)
+        skip = SKIP_MESSAGE;
     if (skip == SKIP_UNREADABLE) {
-        struct failure header_cause = {""};
-
-        if (columns_read_header(&source->columns, line, &header_cause)) {
-            source->format = FORMAT_COLUMNS;
-            source->in_data = true;
+        if (!from_syslog && adopt_header(source, line, &cause))
             return false;
-        }
-        complain(source, line, cause.message[0] != '\0' ? &cause : &header_cause);
+        complain(source, line, &cause);
     }
     source->reading->skipped[skip] += skip != SKIP_NONE;
     return skip == SKIP_NONE;
@@ -162,6 +199,7 @@ static bool read_line(struct source *source, struct slice line, struct record *r
 
 static enum source_outcome conclude(struct source *source, struct failure *failure)
 {
+    source->reading->named_fields |= source->columns.found | source->json.found;
     if (source->unreadable == 0)
         return SOURCE_ENDED;
     if (source->understood == 0 || source->unreadable_in_data > source->understood) {

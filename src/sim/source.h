@@ -1,13 +1,14 @@
 /* One file of a trace, as records. It detects the format, and accounts for every other line. */
 #pragma once
 
-#include "sim/record.h"
+#include "sim/names.h"
 
 /* What reading came across, summed over all files. Starts as all zero. */
 struct reading {
     int64_t skipped[SKIP_COUNT];
     struct failure first_unreadable; /* its file, line and cause */
     unsigned formats;                /* a bit for each of format_names */
+    unsigned named_fields;           /* a bit for each field that a header or a key named */
 };
 
 enum format {
@@ -29,7 +30,8 @@ enum source_outcome {
 
 struct source;
 
-struct source *source_open(const char *path, struct reading *reading, struct failure *failure);
+struct source *source_open(const char *path, const struct field_names *chosen,
+                           struct reading *reading, struct failure *failure);
 void source_close(struct source *source);
 enum source_outcome source_next(struct source *source, struct record *record,
                                 struct failure *failure);

@@ -39,7 +39,8 @@ static bool open_all(struct loader *loader, const struct trace_settings *setting
     for (size_t index = 0; index < settings->path_count; index++) {
         struct head *head = &loader->heads[loader->head_count];
 
-        head->source = source_open(settings->paths[index], &loader->trace->reading, failure);
+        head->source = source_open(settings->paths[index], &settings->field_names,
+                                   &loader->trace->reading, failure);
         if (head->source == NULL)
             return false;
         loader->head_count++;
@@ -85,6 +86,7 @@ static bool add_request(struct loader *loader, const struct record *record, stru
         trace->reading.skipped[SKIP_NO_SIZE]++;
         return true;
     }
+    trace->assumed_units += record->unit_assumed;
     trace->bytes += (int64_t)trace->objects[object].size;
     if (trace->request_count == NO_REQUEST - 1 || trace->bytes > TRACE_BYTES_LIMIT)
         return fail(failure, "the trace is too long: the limits are 4 billion requests and 2 EiB");
@@ -123,7 +125,9 @@ bool trace_load(struct trace *trace, const struct trace_settings *settings, stru
 
     *trace = (struct trace){0};
 
-    bool loaded = open_all(&loader, settings, failure) && read_all(&loader, failure);
+    bool loaded =
+        open_all(&loader, settings, failure) && read_all(&loader, failure) &&
+        field_names_check_found(&settings->field_names, trace->reading.named_fields, failure);
 
     progress_clear();
     for (size_t index = 0; index < loader.head_count; index++)

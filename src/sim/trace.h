@@ -38,13 +38,14 @@ struct trace {
     double miss_seconds; /* with no cache at all */
 
     struct reading reading;
-    int64_t untimed_requests, hidden_queries, changed_documents, measured_objects;
+    int64_t untimed_requests, hidden_queries, assumed_units, changed_documents, measured_objects;
 };
 
 struct trace_settings {
     char **paths;
     size_t path_count;
     bool keep_versions; /* each size of a URL is an object of its own, and none replaces another */
+    struct field_names field_names;
 };
 
 /* Merges the files by time, each in the order of its lines. Free the trace after a failure too. */

@@ -34,17 +34,16 @@ static bool take_digits(struct slice *rest, size_t count, int *number)
     return true;
 }
 
-static bool take_thousands_mark(struct slice *rest)
+/* The mark between thousands that the text starts with, or nothing. */
+static struct slice thousands_mark(struct slice text)
 {
     static const char *const marks[] = {",", " ", "'", "\u00a0", "\u202f", "\u2019"};
 
-    for (size_t index = 0; index < COUNT_OF(marks); index++) {
-        if (slice_starts_with(*rest, slice_from(marks[index]))) {
-            *rest = slice_skip(*rest, strlen(marks[index]));
-            return true;
-        }
+    for (size_t index = 0; text.length > 0 && index < COUNT_OF(marks); index++) {
+        if (slice_starts_with(text, slice_from(marks[index])))
+            return slice_from(marks[index]);
     }
-    return false;
+    return SLICE("");
 }
 
 static bool read_with_exponent(struct slice text, int64_t *number)
@@ -59,24 +58,81 @@ static bool read_with_exponent(struct slice text, int64_t *number)
     return true;
 }
 
-bool read_whole_number(struct slice text, int64_t *number)
+/* Takes digits, which may be in groups of three. Another mark than the first ends them. */
+static bool take_grouped(struct slice *rest, int64_t *number)
 {
-    size_t digits = count_digits(text);
-    struct slice rest = slice_skip(text, digits), ahead = rest;
+    size_t digits = count_digits(*rest);
     int group;
 
-    if (!slice_to_number(slice_first(text, digits), number))
+    if (!slice_to_number(slice_first(*rest, digits), number))
         return false;
-    if (rest.length > 0 && read_with_exponent(text, number))
-        return true;
-    while (rest.length > 0 && digits <= 3 && *number > 0 && *number < INT64_MAX / 1001 &&
-           take_thousands_mark(&ahead) && take_digits(&ahead, 3, &group)) {
+    *rest = slice_skip(*rest, digits);
+
+    struct slice mark = digits <= 3 && *number > 0 ? thousands_mark(*rest) : SLICE("");
+
+    while (mark.length > 0 && slice_starts_with(*rest, mark) && *number < INT64_MAX / 1001) {
+        struct slice ahead = slice_skip(*rest, mark.length);
+
+        if (!take_digits(&ahead, 3, &group))
+            break;
         *number = *number * 1000 + group;
-        rest = ahead;
+        *rest = ahead;
     }
+    return true;
+}
+
+bool read_whole_number(struct slice text, int64_t *number)
+{
+    struct slice rest = text;
+
+    if (!take_grouped(&rest, number))
+        return false;
     /* Three zeros after a point could be decimals or thousands, so they are refused. */
-    return rest.length == 0 || (take_one_of(&rest, ".,") && (slice_equals(rest, SLICE("0")) ||
-                                                             slice_equals(rest, SLICE("00"))));
+    return rest.length == 0 || read_with_exponent(text, number) ||
+           (take_one_of(&rest, ".,") &&
+            (slice_equals(rest, SLICE("0")) || slice_equals(rest, SLICE("00"))));
+}
+
+bool read_grouped_decimal(struct slice text, double *number)
+{
+    int64_t whole, fraction;
+
+    if (!take_grouped(&text, &whole) || !take_one_of(&text, ".,") ||
+        !slice_to_number(text, &fraction))
+        return false;
+    *number = (double)whole + (double)fraction / pow(10, (double)text.length);
+    return true;
+}
+
+double take_time_unit(struct slice *text)
+{
+    static const struct {
+        const char *symbol;
+        double seconds;
+    } units[] = {{"ns", 1e-9}, {"us", 1e-6}, {"\u00b5s", 1e-6}, {"ms", 1e-3}, {"s", 1}};
+
+    if (!slice_ends_with(*text, SLICE("s")))
+        return 0;
+
+    size_t index = 0;
+
+    while (!slice_ends_with(*text, slice_from(units[index].symbol)))
+        index++;
+    *text = slice_trim(slice_first(*text, text->length - strlen(units[index].symbol)));
+    return units[index].seconds;
+}
+
+bool is_missing_value(struct slice text)
+{
+    static const char *const marks[] = {"", "-", "NA", "N/A", "#N/A", "NaN", "null", "None"};
+
+    if (count_digits(slice_first(text, 1)) > 0)
+        return false;
+    for (size_t index = 0; index < COUNT_OF(marks); index++) {
+        if (slice_equals_caseless(text, slice_from(marks[index])))
+            return true;
+    }
+    return false;
 }
 
 bool read_decimal(struct slice text, double *number)
@@ -112,6 +168,16 @@ static bool take_time_of_day(struct slice *rest, int64_t *time)
             *time += digit * unit;
     }
     return hour <= 24 && minute < 60 && second <= 60;
+}
+
+bool read_time_of_day(struct slice text, int64_t *time)
+{
+    int64_t since_midnight = 0;
+
+    if (!take_time_of_day(&text, &since_midnight) || text.length > 0)
+        return false;
+    *time = since_midnight;
+    return true;
 }
 
 /* Nothing, Z, UTC, +02, +0200 or +02:00 */

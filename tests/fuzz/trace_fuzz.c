@@ -33,7 +33,8 @@ FUZZ_TARGET(trace)
 {
     int descriptor = memfd_create("trace", MFD_CLOEXEC);
     char path[32], *paths[] = {path};
-    struct trace_settings settings = {paths, 1, .keep_versions = input.length % 2 == 0};
+    struct trace_settings settings = {
+        .paths = paths, .path_count = 1, .keep_versions = input.length % 2 == 0};
     struct failure failure = {""};
     struct trace trace;
 

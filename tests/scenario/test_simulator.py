@@ -1,8 +1,10 @@
 """larder-sim as its users run it: files in, and figures, advice and a page out."""
 
+import bz2
 import gzip
 import html.parser
 import json
+import lzma
 import os
 import pty
 import subprocess
@@ -61,6 +63,49 @@ def test_how_a_file_was_saved_changes_nothing(tmp_path, saved):
     assert (result["requests"], result["hit_bytes"], result["miss_ms"]) == (5, 200, 3210)
 
 
+COMPRESSORS = {
+    "gzip": gzip.compress,
+    "zstd": lambda data: run("zstd", input=data, text=False).stdout,
+    "xz": lzma.compress,
+    "bzip2": bz2.compress,
+}
+
+
+@pytest.mark.parametrize("kind", COMPRESSORS)
+def test_compressed_logs_read_as_plain_ones(tmp_path, kind):
+    compress, text = COMPRESSORS[kind], zipf_like(20000).encode()
+    joined = compress(text[:1001]) + compress(text[1001:])
+    (tmp_path / "log").write_bytes(joined)
+    (tmp_path / "empty").write_bytes(compress(b""))
+    plain = simulate(*LRU, input=text, text=False)
+    assert plain["results"][0]["requests"] == 20000
+    assert simulate(*LRU, tmp_path / "log", tmp_path / "empty") == plain
+    assert simulate(*LRU, input=joined, text=False) == plain
+
+
+@pytest.mark.parametrize("kind", COMPRESSORS)
+def test_a_broken_compressed_log_gives_no_figures(kind):
+    whole = COMPRESSORS[kind](zipf_like(500).encode())
+    changed = whole[:-6] + bytes([whole[-6] ^ 1]) + whole[-5:]
+    for broken in whole[:6], whole[:-3], changed, whole + whole[:3], whole + b"?" + whole[1:]:
+        result = run(SIMULATOR, input=broken, text=False, check=False)
+        assert (result.returncode, result.stdout) == (1, b"")
+        assert f"standard input: the {kind} data is ".encode() in result.stderr
+
+
+@pytest.mark.parametrize("trace", [
+    '{"id":1,"body_bytes":1,"req":{"to":"/a"},"Größe":50,"duration":2}\n'
+    '{"id":2,"body_bytes":2,"req.to":"/a","Größe":50,"duration":2}\n',
+    "id,body_bytes,Req.To,Größe,duration\n1,1,/a,50,2\n2,2,/a,50,2\n",
+], ids=["json", "csv"])
+def test_named_fields_replace_the_usual_ones(trace):
+    named = ["--field=url=req.to", "--field=size=Größe", "--field=latency_s=duration"]
+    result, = simulate(*LRU, *named, input=trace)["results"]
+    assert (result["hit_bytes"], result["miss_ms"]) == (50, 2000)
+    assert "no unit" not in run(SIMULATOR, *LRU, *named, input=trace).stdout
+    assert "Durations with no unit: 2" in run(SIMULATOR, *LRU, input=trace).stdout
+
+
 def test_rotated_logs_are_merged_by_time(tmp_path):
     (tmp_path / "log").write_text("time,id,size\n30,b,200\n40,c,200\n")
     (tmp_path / "log.1").write_text("")
@@ -73,6 +118,12 @@ def test_a_model_and_a_clock_that_stand_in_are_stated():
     assert "has no latency, so miss times are a model" in modelled
     assert "The clock moves one second" in modelled
     assert "model" not in run(SIMULATOR, input=TABLE).stdout
+
+
+def test_a_spreadsheets_day_numbers_are_pointed_out():
+    for time, noted in (42141.42, True), (0.42, False), (1431857103, False):
+        shown = run(SIMULATOR, *LRU, input=f"time,id,size\n{time},a,5\n").stdout
+        assert ("day numbers" in shown) == noted
 
 
 def test_a_periodic_cache_stores_nothing_new_until_its_sweep():
@@ -139,7 +190,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     trace.write_bytes(b"<i>\xe9\x1b</i>\n" + TABLE.encode())
     shown = run(SIMULATOR, *LRU, "--size=100", "--report", tmp_path / "page.html", trace).stdout
     page = Page((tmp_path / "page.html").read_text())
-    assert page.tags.count("svg") == 3 and page.tags.count("polyline") == 3 * 4
+    assert page.tags.count("svg") == 2 * 3 and page.tags.count("polyline") == 2 * 3 * 4
     assert "lru at 200 B: 40.00%" in page.text and 'policy = "lru"' in page.text
     assert trace.name in page.text and "<i>??</i>" in page.text and "<i>??</i>" in shown
     assert not {"b", "i", "script"} & set(page.tags) and not {"src", "href"} & page.attributes
@@ -175,6 +226,11 @@ def test_progress_shows_only_on_a_terminal(tmp_path):
     (["--partition=video/*"], 2, "is not like"),
     (["--partition=video/*=60%", "--partition=audio/*=60%"], 2, "add up"),
     (["--second-policy=lru"], 2, "needs --second-size"),
+    (["--field=url"], 2, "is not like url="),
+    (["--field=latency=took"], 2, '"latency" is not url, '),
+    (["--field=latency_s=a", "--field=latency_ms=b"], 2, "already has a name"),
+    (["--field=size=octets"], 1, "line 1: no column is named octets"),
+    (["--field=status=cod"], 1, "--field status=cod: the trace has no column or key"),
     (["-", "-"], 2, "standard input can be read only once"),
     (["missing.log"], 1, "cannot read missing.log: No such file"),
     (["."], 1, "cannot read .: Is a directory"),

@@ -13,7 +13,10 @@ bool try_to_load(struct trace *trace, const char *text, bool keep_versions, stru
     ck_assert_int_eq(write(descriptor, text, strlen(text)), (ssize_t)strlen(text));
     close(descriptor);
 
-    bool loaded = trace_load(trace, &(struct trace_settings){paths, 1, keep_versions}, failure);
+    bool loaded = trace_load(
+        trace,
+        &(struct trace_settings){.paths = paths, .path_count = 1, .keep_versions = keep_versions},
+        failure);
 
     unlink(path);
     return loaded;
