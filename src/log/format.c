@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "http/forward.h"
 #include "log/file.h"
 #include "log/text.h"
 
@@ -253,6 +254,11 @@ static char *put_json(char *out, struct log_formatter *formatter, const struct r
     out = PUT_KEY(out, "referer");
     out = end_string(out, put_url(out + 1, report->referer, query, REFERER_ROOM));
     out = put_string(PUT_KEY(out, "user_agent"), report->user_agent, AGENT_ROOM);
+    out = put_own_string(PUT_KEY(out, "protocol"),
+                         slice_from(http_protocol_name(report->is_http2, report->minor_version)));
+    out =
+        put_own_string(PUT_KEY(out, "origin_protocol"),
+                       slice_from(report->origin_protocol != NULL ? report->origin_protocol : ""));
     return put_slice(out, SLICE("}\n"));
 }
 

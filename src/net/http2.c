@@ -75,7 +75,9 @@ enum http2_input http2_receive(struct http2 *http2)
 
     ssize_t taken = nghttp2_session_mem_recv(http2->session, (const uint8_t *)bytes, (size_t)count);
     if (taken < 0)
-        return taken == NGHTTP2_ERR_FLOODED ? HTTP2_FLOODED : HTTP2_ENDED;
+        return taken == NGHTTP2_ERR_FLOODED || taken == NGHTTP2_ERR_TOO_MANY_CONTINUATIONS
+                   ? HTTP2_FLOODED
+                   : HTTP2_ENDED;
     return HTTP2_MORE;
 }
 

@@ -2,6 +2,7 @@
 #include "server/exchange.h"
 
 #include "base/counters.h"
+#include "server/stream.h"
 
 /* After this many in a row, the others on the worker have a turn. */
 #define PHASES_PER_TURN 16
@@ -14,6 +15,7 @@ static enum phase (*const phases[])(struct client *client) = {
     [PHASE_TUNNEL] = phase_tunnel,
     [PHASE_BEGIN_TLS] = phase_begin_tls,
     [PHASE_HANDSHAKE] = phase_handshake,
+    [PHASE_HTTP2] = phase_http2,
     [PHASE_LINGER] = phase_linger,
     [PHASE_DISCARD] = phase_discard,
 };
@@ -24,6 +26,8 @@ static void close_client(struct client *client)
 
     if (client->exchange != NULL)
         exchange_end(client, TRANSACTION_BROKEN);
+    if (client->session != NULL)
+        http2_end(client);
     if (client->has_quota)
         quota_return(clients->quota, &client->address);
     connection_close(client->connection);
@@ -101,5 +105,6 @@ void clients_close_all(struct clients *clients)
 void clients_destroy_spares(struct clients *clients)
 {
     exchange_destroy_spares(clients);
+    stream_destroy_spares(clients);
     buffer_free(&clients->spare_input);
 }

@@ -15,7 +15,7 @@ struct clients {
 
     struct list list;
     bool draining; /* no connection takes another request */
-    struct spares spare_exchanges;
+    struct spares spare_exchanges, spare_streams;
     struct buffer spare_input;
 };
 

@@ -86,6 +86,8 @@ enum phase phase_begin_tls(struct client *client)
     tls_begin_as_server(client->connection, client->exchange->handover.snapshot->authority,
                         client->grant->target.host, buffer_slice(&client->input));
     buffer_free(&client->input);
+    if (client_snapshot(client)->settings->http2.clients)
+        tls_offer_http2(client->connection);
     return PHASE_HANDSHAKE;
 }
 
@@ -113,5 +115,5 @@ enum phase phase_handshake(struct client *client)
         return PHASE_CLOSE;
     }
     exchange_end(client, TRANSACTION_DONE);
-    return PHASE_READ_REQUEST;
+    return tls_chose_http2(client->connection) ? http2_begin(client) : PHASE_READ_REQUEST;
 }

@@ -4,9 +4,12 @@ libserver_a_SOURCES = \
 	src/server/exchange.c src/server/exchange.h \
 	src/server/handover.c \
 	src/server/http1.c \
+	src/server/http2.c \
 	src/server/pipes.c src/server/pipes.h \
 	src/server/server.c src/server/server.h \
 	src/server/state.h \
+	src/server/stream.c src/server/stream.h \
+	src/server/stream_head.c src/server/stream_head.h \
 	src/server/tunnel.c src/server/tunnel.h \
 	src/server/worker.c src/server/worker.h
 

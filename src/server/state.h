@@ -13,6 +13,7 @@ enum phase {
     PHASE_TUNNEL,
     PHASE_BEGIN_TLS,
     PHASE_HANDSHAKE,
+    PHASE_HTTP2,
     PHASE_LINGER,
     PHASE_DISCARD,
     PHASE_CLOSE,
@@ -36,6 +37,8 @@ struct client {
     bool has_been_served;
     bool skipped_line;         /* before the request that is being read */
     struct exchange *exchange; /* NULL between requests */
+
+    struct client_session *session; /* NULL unless it speaks HTTP/2 */
 };
 
 /* Reasons to wait, of which each has its own time limit. */
@@ -77,6 +80,11 @@ enum phase phase_read_request(struct client *client);
 enum phase phase_respond(struct client *client);
 enum phase phase_linger(struct client *client);
 enum phase phase_discard(struct client *client);
+
+/* http2.c */
+enum phase http2_begin(struct client *client);
+enum phase phase_http2(struct client *client);
+void http2_end(struct client *client);
 
 /* handover.c. The first two take over from a transaction, and return the next phase. */
 enum phase handover_to_tunnel(struct client *client);

@@ -128,6 +128,8 @@ static void secure_if_asked(struct dial *dial)
     timer_start(&dial->timer, order->snapshot->settings->timeouts.request);
     tls_begin_as_client(dial->hop.connection, order->snapshot->trust, order->destination.host,
                         order->destination.port);
+    if (order->offers_http2)
+        tls_offer_http2(dial->hop.connection);
     connection_set_handler(dial->hop.connection, shake_hands, dial);
     shake_hands(dial);
 }

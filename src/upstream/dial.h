@@ -13,7 +13,7 @@ struct dial_order {
     const struct snapshot *snapshot;
     struct address client;
     struct destination destination; /* with `tunnel`: raw bytes, and never from the pool */
-    bool secure;
+    bool secure, offers_http2;
     uint64_t pin;     /* unless 0, the connection is kept for the one client that has this number */
     struct slice via; /* field lines for a CONNECT to a parent, so that loops show */
 };

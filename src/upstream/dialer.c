@@ -11,6 +11,7 @@ struct pool_key {
 static void close_idle_connections(void *dialer)
 {
     pool_clear(((struct dialer *)dialer)->pool);
+    sharing_retire(((struct dialer *)dialer)->sharing, false);
 }
 
 static struct resolver_options resolver_options_from(const struct settings *settings)
@@ -31,6 +32,7 @@ static void adopt_settings(struct dialer *dialer, const struct settings *setting
 static void drop_settings(struct dialer *dialer)
 {
     pool_destroy(dialer->pool);
+    sharing_retire(dialer->sharing, true);
     parent_health_destroy(&dialer->health);
 }
 
@@ -40,6 +42,7 @@ struct dialer *dialer_create(struct loop *loop, const struct settings *settings)
     struct resolver_options options = resolver_options_from(settings);
 
     dialer->loop = loop;
+    dialer->sharing = sharing_create(loop);
     dialer->resolver = resolver_create(loop, &options);
     adopt_settings(dialer, settings);
     loop_set_reclaimer(loop, close_idle_connections, dialer);
@@ -60,6 +63,7 @@ void dialer_destroy(struct dialer *dialer)
     loop_set_reclaimer(dialer->loop, NULL, NULL);
     drop_settings(dialer);
     resolver_destroy(dialer->resolver);
+    sharing_destroy(dialer->sharing);
     free(dialer->listeners.items);
     free(dialer);
 }

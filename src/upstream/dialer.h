@@ -1,16 +1,18 @@
-/* What one worker's dials share. Only for dial.c, which makes connections, and dialer.c. */
+/* What one worker's dials and upstream requests share. Only for the files of this folder. */
 #pragma once
 
 #include "net/pool.h"
 #include "net/resolver.h"
 #include "upstream/dial.h"
 #include "upstream/parents.h"
+#include "upstream/sharing.h"
 
 struct dialer {
     struct loop *loop;
     const struct settings *settings; /* only compared */
     struct resolver *resolver;
     struct pool *pool;
+    struct sharing *sharing;
     struct parent_health health;
     struct endpoint_list listeners;
 };

@@ -3,6 +3,7 @@
 
 #include "http/forward.h"
 #include "upstream/parents.h"
+#include "upstream/upload.h"
 
 #define READ_SIZE (32 * KIB)
 #define UPLOAD_BATCH (64 * KIB)
@@ -54,7 +55,7 @@ static enum upload_status queue_body(struct upstream *upstream)
 
     while (status == UPLOAD_MORE && buffer_length(&upstream->output) < UPLOAD_BATCH) {
         struct slice data = {0};
-        status = upload->read(upload, UPLOAD_BATCH, &data, &upstream->progress.problem);
+        status = upload_take(upstream, UPLOAD_BATCH, &data);
         if (is_chunked)
             http_write_chunk(&upstream->output, data);
         else

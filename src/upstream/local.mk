@@ -3,8 +3,12 @@ libupstream_a_SOURCES = \
 	src/upstream/dial.c src/upstream/dial.h \
 	src/upstream/dialer.c src/upstream/dialer.h \
 	src/upstream/http1.c \
+	src/upstream/http2.c \
 	src/upstream/parents.c src/upstream/parents.h \
+	src/upstream/session.c src/upstream/session.h \
+	src/upstream/sharing.c src/upstream/sharing.h \
 	src/upstream/state.h \
+	src/upstream/upload.c src/upstream/upload.h \
 	src/upstream/upstream.c src/upstream/upstream.h
 
 check_PROGRAMS += tests/unit/upstream_test

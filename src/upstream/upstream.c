@@ -4,12 +4,17 @@
 #include "base/counters.h"
 #include "base/spares.h"
 #include "upstream/dialer.h"
+#include "upstream/session.h"
+#include "upstream/upload.h"
 
 #define INTERIM_LIMIT 1000
+/* The last of these shares no connection, so that nothing else can get it refused. */
+#define RETRY_LIMIT 3
 #define SPARE_INPUT_LIMIT (64 * KIB)
 #define SPARE_OUTPUT_LIMIT (4 * KIB)
 
 static void give_up_silent_parent(struct timer *timer);
+static void wake(struct task *task);
 
 struct upstream *upstream_create(struct dialer *dialer, void (*ready)(void *owner), void *owner)
 {
@@ -18,6 +23,7 @@ struct upstream *upstream_create(struct dialer *dialer, void (*ready)(void *owne
     upstream->dialer = dialer;
     upstream->ready = ready;
     upstream->owner = owner;
+    task_init(&upstream->task, loop_tasks(dialer->loop), wake);
     timer_init(&upstream->parent_timer, dialer->loop, give_up_silent_parent);
     return upstream;
 }
@@ -51,9 +57,44 @@ static void begin_request(struct upstream *upstream)
         attempt->relayed_at = clock_steady();
         timer_start(&upstream->parent_timer, dial_parent_patience(&request->order));
     }
-    attempt->protocol = &upstream_http1;
+    attempt->protocol = attempt->http2.session != NULL ? &upstream_http2 : &upstream_http1;
     attempt->protocol->begin(upstream);
     counter_add(COUNTER_ORIGIN_REQUESTS, 1);
+    if (attempt->protocol == &upstream_http2)
+        counter_add(COUNTER_ORIGIN_HTTP2_REQUESTS, 1);
+}
+
+/* Upgrades and logins belong to one connection of HTTP/1. */
+static bool may_speak_http2(const struct upstream *upstream)
+{
+    const struct upstream_request *request = upstream->request;
+    const struct dial_order *order = &request->order;
+
+    return order->secure && order->snapshot->settings->http2.origins && !request->wants_upgrade &&
+           order->pin == 0 && !http_authenticates_connection(request->head) &&
+           !sharing_needs_http1(upstream->dialer->sharing, &order->destination);
+}
+
+static bool may_share(const struct upstream *upstream)
+{
+    const struct dial_order *order = &upstream->request->order;
+
+    return upstream->attempt.offers_http2 && !order->destination.is_absolute &&
+           order->snapshot->settings == upstream->dialer->settings;
+}
+
+static void take_connection(struct upstream *upstream, const struct hop *hop)
+{
+    struct sharing *sharing = upstream->dialer->sharing;
+    const struct dial_order *order = &upstream->request->order;
+
+    upstream->attempt.hop = *hop;
+    if (tls_chose_http2(hop->connection))
+        upstream->attempt.http2.session =
+            sharing_add_session(sharing, hop, order, may_share(upstream) && !hop->has_other_name);
+    else if (upstream->attempt.offers_http2)
+        sharing_note_http1(sharing, &order->destination);
+    begin_request(upstream);
 }
 
 static void dialled(void *owner, const struct hop *hop, const struct problem *problem)
@@ -61,9 +102,9 @@ static void dialled(void *owner, const struct hop *hop, const struct problem *pr
     struct upstream *upstream = owner;
 
     upstream->attempt.dial = NULL;
+    sharing_end_handshake(upstream, problem);
     if (hop != NULL) {
-        upstream->attempt.hop = *hop;
-        begin_request(upstream);
+        take_connection(upstream, hop);
     } else {
         upstream->attempt.has_failed = true;
         upstream->progress.problem = *problem;
@@ -71,15 +112,52 @@ static void dialled(void *owner, const struct hop *hop, const struct problem *pr
     upstream->ready(upstream->owner);
 }
 
-static void begin_attempt(struct upstream *upstream, bool may_use_pool)
+static bool join_session(struct upstream *upstream)
 {
-    const struct dial_order *order = &upstream->request->order;
+    struct session *session =
+        sharing_find_session(upstream->dialer->sharing, &upstream->request->order);
+
+    if (session == NULL)
+        return false;
+    upstream->attempt.http2.session = session;
+    upstream->attempt.hop = session->hop;
+    upstream->attempt.hop.reused = true;
+    return true;
+}
+
+/* An idle connection may be closing just now, so only what can be sent again may use one. */
+static bool may_use_pool(const struct upstream *upstream)
+{
+    return upstream->retries == 0 &&
+           (is_repeatable(upstream->request) || upstream->request->order.pin != 0);
+}
+
+static void begin_attempt(struct upstream *upstream)
+{
+    struct attempt *attempt = &upstream->attempt;
+    struct dial_order order = upstream->request->order;
 
     memset(&upstream->progress, 0, offsetof(struct upstream_progress, problem));
-    if (may_use_pool && dial_reuse(upstream->dialer, order, &upstream->attempt.hop))
+    order.offers_http2 = attempt->offers_http2 = may_speak_http2(upstream);
+
+    bool shares = may_share(upstream) && upstream->retries < RETRY_LIMIT;
+    if ((shares && join_session(upstream)) ||
+        (may_use_pool(upstream) && dial_reuse(upstream->dialer, &order, &attempt->hop)))
         begin_request(upstream);
-    else
-        upstream->attempt.dial = dial_start(upstream->dialer, order, dialled, upstream);
+    else if (!shares || !sharing_await_handshake(upstream->dialer->sharing, upstream))
+        attempt->dial = dial_start(upstream->dialer, &order, dialled, upstream);
+}
+
+static void wake(struct task *task)
+{
+    struct upstream *upstream = CONTAINER_OF(task, struct upstream, task);
+    struct attempt *attempt = &upstream->attempt;
+
+    if (attempt->handshake.is_waiter && !attempt->has_failed) {
+        attempt->handshake.is_waiter = false;
+        begin_attempt(upstream);
+    }
+    upstream->ready(upstream->owner);
 }
 
 /* Returns whether the parent is now known to be down. */
@@ -97,13 +175,17 @@ static bool note_silence(struct upstream *upstream)
 static void end_attempt(struct upstream *upstream, bool may_reuse)
 {
     note_silence(upstream);
+    sharing_end_handshake(upstream, NULL);
     if (upstream->attempt.dial != NULL)
         dial_cancel(upstream->attempt.dial);
     if (upstream->attempt.protocol != NULL)
         upstream->attempt.protocol->end(upstream, may_reuse);
+    if (upstream->attempt.offers_http2)
+        task_cancel(&upstream->task);
     upstream->attempt = (struct attempt){0};
     buffer_recycle(&upstream->input, SPARE_INPUT_LIMIT);
     buffer_recycle(&upstream->output, SPARE_OUTPUT_LIMIT);
+    buffer_free(&upstream->heads);
     buffer_free(&upstream->trailers);
 }
 
@@ -112,8 +194,9 @@ void upstream_start(struct upstream *upstream, const struct upstream_request *re
     ENSURE(upstream->request == NULL);
     upstream->request = request;
     upstream->parents_lost = 0;
-    /* An idle connection may be closing just now, so only what can be sent again may use one. */
-    begin_attempt(upstream, is_repeatable(request) || request->order.pin != 0);
+    upstream->retries = 0;
+    upstream->uploaded = 0;
+    begin_attempt(upstream);
 }
 
 void upstream_stop(struct upstream *upstream, bool may_reuse)
@@ -121,6 +204,7 @@ void upstream_stop(struct upstream *upstream, bool may_reuse)
     if (upstream->request != NULL)
         end_attempt(upstream, may_reuse);
     upstream->request = NULL;
+    buffer_free(&upstream->upload_memory);
 }
 
 const struct upstream_progress *upstream_progress(const struct upstream *upstream)
@@ -131,7 +215,8 @@ const struct upstream_progress *upstream_progress(const struct upstream *upstrea
 static enum upstream_status try_a_new_connection(struct upstream *upstream)
 {
     end_attempt(upstream, false);
-    begin_attempt(upstream, false);
+    upstream->retries++;
+    begin_attempt(upstream);
     return UPSTREAM_MOVED;
 }
 
@@ -173,6 +258,24 @@ static enum upstream_status lose_parent(struct upstream *upstream, const char *c
     return UPSTREAM_FAILED;
 }
 
+/* Whether sending the request once more cannot have it carried out twice. */
+static bool may_retry(struct upstream *upstream)
+{
+    const struct attempt *attempt = &upstream->attempt;
+
+    if (attempt->has_final_head || upstream->retries >= RETRY_LIMIT)
+        return false;
+    switch (attempt->fault) {
+    case FAULT_REFUSED:
+    case FAULT_NEEDS_HTTP1:
+        return upload_rewind(upstream);
+    case FAULT_BAD_HTTP2:
+        return is_repeatable(upstream->request);
+    default:
+        return attempt->hop.reused && !attempt->has_heard && is_repeatable(upstream->request);
+    }
+}
+
 /* Tries again after a protocol's failure, or puts it into words. */
 static enum upstream_status recover(struct upstream *upstream)
 {
@@ -183,7 +286,9 @@ static enum upstream_status recover(struct upstream *upstream)
         return UPSTREAM_FAILED;
     if (attempt->fault == FAULT_BAD_RESPONSE)
         return refuse_response(upstream, cause);
-    if (attempt->hop.reused && !attempt->has_heard && is_repeatable(upstream->request))
+    if (attempt->fault == FAULT_NEEDS_HTTP1 || attempt->fault == FAULT_BAD_HTTP2)
+        sharing_note_http1(upstream->dialer->sharing, &upstream->request->order.destination);
+    if (may_retry(upstream))
         return try_a_new_connection(upstream);
     if (attempt->hop.relay != NULL && !attempt->has_heard)
         return lose_parent(upstream, cause != NULL ? cause : "it closed the connection");
@@ -216,11 +321,12 @@ static enum upstream_status check_head(struct upstream *upstream, const struct h
     if (head->status < 200 && ++attempt->interim_count > INTERIM_LIMIT)
         return refuse_response(upstream, "it is nothing but interim responses");
     /* Some servers announce in this way that they are closing an idle connection. */
-    if (head->status == 408 && attempt->hop.reused && is_repeatable(request))
+    if (head->status == 408 && attempt->hop.reused && !head->is_http2 && is_repeatable(request))
         return try_a_new_connection(upstream);
     if (head->status == 407 && attempt->hop.relay != NULL)
         return refuse_response(
             upstream, "the parent proxy wants credentials that Larder does not have (407)");
+    attempt->has_final_head = head->status >= 200;
     return UPSTREAM_DONE;
 }
 
@@ -238,7 +344,7 @@ enum upstream_status upstream_read_head(struct upstream *upstream, struct http_h
 enum upstream_status upstream_read_body(struct upstream *upstream, char *data, size_t size,
                                         size_t *count)
 {
-    ENSURE(upstream->attempt.has_heard);
+    ENSURE(upstream->attempt.has_final_head);
 
     enum upstream_status status =
         upstream->attempt.protocol->read_body(upstream, data, size, count);

@@ -52,7 +52,7 @@ def test_clients_get_either_version_alpn_and_resumption(site, version):
     site.origin.serve("/file")
     context = site.client_context()
     context.minimum_version = context.maximum_version = version
-    context.set_alpn_protocols(["h2", "http/1.1"])
+    context.set_alpn_protocols(["spdy/3", "http/1.1"])
     first = site.enter(context=context)
     assert first.socket.selected_alpn_protocol() == "http/1.1"
     assert first.get("/file").body == b"body"

@@ -159,7 +159,7 @@ def test_a_body_with_a_length_needs_no_close_notify(site):
 def test_origin_connections_are_pooled_and_resumed(make_site, authority, route, version):
     tls, server_names, seen = authority.server_context(HOST), set(), []
     tls.minimum_version = tls.maximum_version = version
-    tls.set_alpn_protocols(["h2", "http/1.1"])
+    tls.set_alpn_protocols(["http/1.1"])
     tls.sni_callback = lambda _, name, __: server_names.add(name)
     site = make_site({"workers": 1, **route}, tls)
 

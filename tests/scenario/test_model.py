@@ -12,6 +12,9 @@ import threading
 import pytest
 
 from harness import KIB, Connection, Resource, in_parallel, make_body
+from harness.http2 import enter_http2
+
+pytest_plugins = ["http2_fixtures"]
 
 CLIENTS = 6
 SIZES = [1, 700, 64 * KIB, 200 * KIB, 256 * KIB + 1, 500 * KIB, 1500 * KIB]
@@ -104,12 +107,27 @@ def check(document, method, headers, response):
         assert response.body == (expected if response.complete else expected[:len(response.body)])
 
 
-def act(larder, chance, document):
+def send_in_http1(larder, chance, method, url, headers):
+    version = chance.choice(["1.1", "1.1", "1.0"])
+    return Connection(larder.port).send_request(method, url, headers, version=version)
+
+
+def sending_in_any_version(pair):
+    """To an origin that speaks HTTP/2, from clients of all versions."""
+    def send(larder, chance, method, url, headers):
+        if chance.random() < 0.3:
+            return send_in_http1(larder, chance, method, url, headers)
+        client = enter_http2(Connection(larder.port), pair.authority, pair.ca_file)
+        return client.send_request(method, url, headers)
+
+    return send
+
+
+def act(larder, send, chance, document):
     """One request, checked. Returns a word for what became of it."""
     method, headers = choose_request(chance, document)
-    version, leaving = chance.choice(["1.1", "1.1", "1.0"]), chance.random()
-    with Connection(larder.port) as client:
-        client.send_request(method, document.url, headers, version=version)
+    with send(larder, chance, method, document.url, headers) as client:
+        leaving = chance.random()
         if leaving < 0.04:
             return "left"
         try:
@@ -127,12 +145,22 @@ def act(larder, chance, document):
     return "broken" if not response.complete else "hit" if response.hit else response.status
 
 
-@pytest.mark.parametrize("seed, steps", [
-    (1, 150), (2, 150), (3, 150), pytest.param(4, 10000, marks=pytest.mark.long),
+@pytest.mark.parametrize("seed, steps, http2", [
+    (1, 150, False), (2, 150, False), (3, 150, False), (5, 120, True),
+    pytest.param(4, 10000, False, marks=pytest.mark.long),
+    pytest.param(6, 3000, True, marks=pytest.mark.long),
 ])
-def test_every_response_is_a_real_version_or_visibly_broken(start_larder, origin, seed, steps):
-    larder = start_larder({"cache": {"size": "8MiB", "memory": "1MiB"}})
+def test_every_response_is_a_real_version_or_visibly_broken(start_larder, through_nginx, origin,
+                                                            seed, steps, http2):
+    settings = {"workers": 2, "cache": {"size": "8MiB", "memory": "1MiB"}}
     documents = [Document(origin, number, seed) for number in range(4 * len(SIZES))]
+    if http2:
+        pair = through_nginx(settings)
+        larder, send = pair.larder, sending_in_any_version(pair)
+        for number, document in enumerate(documents):
+            document.url = pair.url(f"/{number}")
+    else:
+        larder, send = start_larder(settings), send_in_http1
 
     def client(number):
         chance = random.Random(f"{seed} client {number}")
@@ -142,7 +170,7 @@ def test_every_response_is_a_real_version_or_visibly_broken(start_larder, origin
             document = documents[(step // 4 + chance.randrange(4)) % len(documents)]
             if chance.random() < 0.05:
                 document.change()
-            outcomes[act(larder, chance, document)] += 1
+            outcomes[act(larder, send, chance, document)] += 1
         return outcomes
 
     outcomes = sum(in_parallel(client, range(CLIENTS)), collections.Counter())

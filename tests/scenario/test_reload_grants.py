@@ -6,10 +6,10 @@ import hashlib
 import pytest
 
 from harness import MIB, make_body
-from https_fixtures import HOST
 
 pytest_plugins = ["https_fixtures"]
 
+HOST = "secure.test"
 ALICE = {"Proxy-Authorization": "Basic " + base64.b64encode(b"alice:word").decode()}
 DENIALS = {
     "a rule": {"access": {"rules": [{"action": "deny", "domains": [HOST]}]}},

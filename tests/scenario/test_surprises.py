@@ -200,13 +200,11 @@ def test_body_that_comes_late_never_becomes_a_response(start_larder, origin, met
     assert larder.get(page.url).body == b"the page"
 
 
-def test_tls_origin_may_renegotiate_to_ask_for_a_certificate(start_larder, authority, names,
-                                                             tmp_path):
+def test_tls_origin_may_renegotiate_to_ask_for_a_certificate(start_larder, authority, names):
     host, port = endpoint = private_endpoint()
     names.add("secure.test", host)
-    authority.server_context("secure.test")
     larder = start_larder({"https": {"origin_ca": authority.file}})
     with running("openssl", "s_server", "-accept", f"{host}:{port}", "-tls1_2", "-www", "-quiet",
-                 "-cert", tmp_path / "server.pem", endpoint=endpoint):
+                 "-cert", authority.server_file("secure.test"), endpoint=endpoint):
         response = larder.get(f"https://secure.test:{port}/renegcert")
     assert response.status == 200 and "no client certificate available" in response.text

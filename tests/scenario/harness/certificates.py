@@ -42,8 +42,8 @@ class Authority:
         self.file.write_bytes(_certificate(self._NAME, self._key, self._NAME, self._key,
                                            x509.BasicConstraints(True, None), 7))
 
-    def server_context(self, *names, expired=False, self_signed=False):
-        """For Origin(tls=...). Names may be addresses."""
+    def server_file(self, *names, expired=False, self_signed=False):
+        """A certificate and its key, until the next call. Names may be addresses."""
         key = ec.generate_private_key(ec.SECP256R1())
         issuer = (names[0], key) if self_signed else (self._NAME, self._key)
         extension = x509.SubjectAlternativeName(map(_alternative_name, names))
@@ -52,8 +52,12 @@ class Authority:
             _certificate(names[0], key, *issuer, extension, -1 if expired else 7)
             + key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8,
                                 serialization.NoEncryption()))
+        return file
+
+    def server_context(self, *names, **options):
+        """For Origin(tls=...)."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(file)
+        context.load_cert_chain(self.server_file(*names, **options))
         return context
 
     def client_context(self):

@@ -151,17 +151,20 @@ class Origin:
                 arguments = (wire, len(self.connections) - 1)
                 threading.Thread(target=self._converse, args=arguments, daemon=True).start()
 
+    def _serve(self, wire, number):
+        while wire.socket.fileno() >= 0:
+            request = Request(wire, number)
+            self.requests.append(request)
+            self._handlers.get(request.path, self.fallback)(request)
+            if "close" in request.headers.members("Connection"):
+                break
+            request.read_body()
+
     def _converse(self, wire, number):
         try:
             if self._tls:
                 wire.socket = self._tls.wrap_socket(wire.socket, server_side=True)
-            while wire.socket.fileno() >= 0:
-                request = Request(wire, number)
-                self.requests.append(request)
-                self._handlers.get(request.path, self.fallback)(request)
-                if "close" in request.headers.members("Connection"):
-                    break
-                request.read_body()
+            self._serve(wire, number)
         except (OSError, ssl.SSLError):
             pass  # the peer may leave at any time
         except Exception as failure:

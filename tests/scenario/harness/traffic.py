@@ -8,6 +8,7 @@ import threading
 
 from .bodies import KIB, MIB, make_body
 from .client import Connection
+from .http2 import enter_http2
 from .messages import Headers
 from .resource import Resource
 
@@ -57,14 +58,15 @@ class Traffic:
     """Clients that run from start() to stop(). Any failed request fails the test.
 
     After expect_crash() a connection may break; what came before the break is still checked.
+    `http2` is the authority of an inspected host that serves the origin's paths in HTTP/2.
     """
 
     CLIENTS = 6
 
-    def __init__(self, larder, origin, page_count=180):
+    def __init__(self, larder, origin, page_count=180, http2=None):
         self.pages = [Page(origin, number) for number in range(page_count)]
         self.tally = collections.Counter()
-        self._larder, self._origin = larder, origin
+        self._larder, self._origin, self._http2 = larder, origin, http2
         self._echo = origin.route("/echo", lambda request: request.respond(
             200, body=request.read_body()))
         self._lock = threading.Lock()
@@ -108,6 +110,7 @@ class Traffic:
         steps = [self._get] * 8 + [self._get_range] * 4 + [self._replace, self._get_once,
                                                            self._post] * 2
         last_steps = [self._get, self._leave_early, self._tunnel]
+        last_steps += [self._go_on_in_http2] * 2 if self._http2 else []
         try:
             while not self._stopping:
                 with Connection(self._larder.port) as client:
@@ -170,3 +173,10 @@ class Traffic:
     def _tunnel(self, client, page, chance):
         assert client.request("CONNECT", self._origin.authority).status == 200
         self._get(client, page, chance)
+
+    def _go_on_in_http2(self, client, page, chance):
+        client = enter_http2(client, self._http2, self._larder.state_dir / "ca.crt")
+        for step in chance.choices([self._get, self._get, self._get_range, self._post], k=8):
+            self._take(step, client, chance)
+            self.count(in_http2=1)
+        self._leave_early(client, page, chance)

@@ -57,7 +57,8 @@ TEST(one_report_in_each_format)
                  "\"url\":\"http://origin.test/a?\",\"user\":\"ci\","
                  "\"hierarchy\":\"HIER_DIRECT\",\"peer\":\"2001:db8::1\","
                  "\"content_type\":\"text/html\",\"referer\":\"http://origin.test/?\","
-                 "\"user_agent\":\"agent/1 (\\u0022x\\u0022)\"}\n");
+                 "\"user_agent\":\"agent/1 (\\u0022x\\u0022)\","
+                 "\"protocol\":\"HTTP/1.1\",\"origin_protocol\":null}\n");
 }
 
 TEST(a_request_that_could_not_be_read_still_has_every_field)
