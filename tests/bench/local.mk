@@ -1,6 +1,8 @@
 # Benchmarks want an idle machine with two cores. Part of one: make bench-peers BENCH_FLAGS=--help
 EXTRA_DIST += \
 	tests/bench/load.py \
+	tests/bench/long_link.py \
+	tests/bench/other_build.py \
 	tests/bench/peers.py \
 	tests/bench/profile_report.py \
 	tests/bench/requests.lua \
@@ -14,11 +16,12 @@ EXTRA_DIST += \
 
 RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
 
-.PHONY: bench bench-packages bench-peers bench-scale
+.PHONY: bench bench-packages bench-peers bench-link bench-scale bench-against
 
 # One after another, even under make -j.
 bench:
 	$(MAKE) $(AM_MAKEFLAGS) bench-peers
+	$(MAKE) $(AM_MAKEFLAGS) bench-link
 	$(MAKE) $(AM_MAKEFLAGS) bench-scale
 	$(MAKE) $(AM_MAKEFLAGS) bench-sim
 	$(MAKE) $(AM_MAKEFLAGS) bench-auto
@@ -31,3 +34,10 @@ bench-peers: all bench-packages
 
 bench-scale: all bench-packages tests/faults/disk_shim.so
 	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/scale.py $(BENCH_FLAGS)
+
+bench-link: all bench-packages
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/long_link.py $(BENCH_FLAGS)
+
+# What a change costs: make bench-against OTHER=/path/to/the/build/before/it
+bench-against: all bench-packages
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/other_build.py '$(OTHER)' $(BENCH_FLAGS)

@@ -216,16 +216,18 @@ class Larder(Proxy):
     version_command = [BUILD_DIR / "larder", "--version"]
     tunnels = True
     workers = 1
-    partitions = ""
+    partitions = more = ""
+    build = BUILD_DIR
 
     def configure(self):
-        return [BUILD_DIR / "larder", "-c", self.write("larder.conf", f"""
+        return [self.build / "larder", "-c", self.write("larder.conf", f"""
             listen = ["127.0.0.1:{self.port}"]; state_dir = "state"; workers = {self.workers};
             cache = {{ size = "{self.disk}B"; memory = "{self.memory}B";
                        partitions = ({self.partitions}); }};
             log = {{ access = "access.log"; }};
             access = {{ connect_ports = [{self.origin.port}]; }};
             dns = {{ servers = ["127.0.0.1"]; }};
+            {self.more}
             """)]
 
     def start(self):
@@ -242,7 +244,7 @@ class Larder(Proxy):
             raise SystemExit(f"Larder did not stop well:\n{(self.folder / 'output').read_text()}")
 
     def control(self, *arguments):
-        return subprocess.run([BUILD_DIR / "larderctl", "-c", self.folder / "larder.conf",
+        return subprocess.run([self.build / "larderctl", "-c", self.folder / "larder.conf",
                                *arguments], check=True, text=True, stdout=subprocess.PIPE).stdout
 
     def counters(self):
