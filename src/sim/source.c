@@ -36,8 +36,8 @@ struct source {
     enum insight insight;
 };
 
-struct source *source_open(const char *path, const struct field_names *chosen,
-                           struct reading *reading, struct failure *failure)
+struct source *trace_source_open(const char *path, const struct field_names *chosen,
+                                 struct reading *reading, struct failure *failure)
 {
     struct lines *lines = lines_open(path, failure);
 
@@ -52,7 +52,7 @@ struct source *source_open(const char *path, const struct field_names *chosen,
     return source;
 }
 
-void source_close(struct source *source)
+void trace_source_close(struct source *source)
 {
     lines_close(source->lines);
     columns_free(&source->columns);
@@ -211,8 +211,8 @@ static enum source_outcome conclude(struct source *source, struct failure *failu
     return SOURCE_ENDED;
 }
 
-enum source_outcome source_next(struct source *source, struct record *record,
-                                struct failure *failure)
+enum source_outcome trace_source_next(struct source *source, struct record *record,
+                                      struct failure *failure)
 {
     struct slice line;
 

@@ -30,8 +30,8 @@ enum source_outcome {
 
 struct source;
 
-struct source *source_open(const char *path, const struct field_names *chosen,
-                           struct reading *reading, struct failure *failure);
-void source_close(struct source *source);
-enum source_outcome source_next(struct source *source, struct record *record,
-                                struct failure *failure);
+struct source *trace_source_open(const char *path, const struct field_names *chosen,
+                                 struct reading *reading, struct failure *failure);
+void trace_source_close(struct source *source);
+enum source_outcome trace_source_next(struct source *source, struct record *record,
+                                      struct failure *failure);

@@ -23,10 +23,10 @@ struct loader {
 
 static bool advance(struct loader *loader, struct head *head, struct failure *failure)
 {
-    enum source_outcome outcome = source_next(head->source, &head->record, failure);
+    enum source_outcome outcome = trace_source_next(head->source, &head->record, failure);
 
     if (outcome == SOURCE_ENDED) {
-        source_close(head->source);
+        trace_source_close(head->source);
         loader->head_count--;
         memmove(head, head + 1, (size_t)(loader->heads + loader->head_count - head) * sizeof *head);
     }
@@ -39,8 +39,8 @@ static bool open_all(struct loader *loader, const struct trace_settings *setting
     for (size_t index = 0; index < settings->path_count; index++) {
         struct head *head = &loader->heads[loader->head_count];
 
-        head->source = source_open(settings->paths[index], &settings->field_names,
-                                   &loader->trace->reading, failure);
+        head->source = trace_source_open(settings->paths[index], &settings->field_names,
+                                         &loader->trace->reading, failure);
         if (head->source == NULL)
             return false;
         loader->head_count++;
@@ -131,7 +131,7 @@ bool trace_load(struct trace *trace, const struct trace_settings *settings, stru
 
     progress_clear();
     for (size_t index = 0; index < loader.head_count; index++)
-        source_close(loader.heads[index].source);
+        trace_source_close(loader.heads[index].source);
     free(loader.heads);
     documents_free(&loader.documents);
     if (loaded) {
