@@ -182,7 +182,7 @@ X509 *certificate_make_intermediate(EVP_PKEY *key, const struct domain_set *host
                                     EVP_PKEY *root_key)
 {
     X509 *ca = X509_new();
-    bool done = ca != NULL && fill_ca(ca, key, "Larder intermediate CA", hosts) &&
+    bool done = ca != NULL && fill_ca(ca, key, "Larder CA, intermediate", hosts) &&
                 end_no_later_than(ca, root) &&
                 add_extension(ca, root, NID_basic_constraints, "critical,CA:TRUE,pathlen:0") &&
                 add_extension(ca, root, NID_authority_key_identifier, "keyid") &&
