@@ -60,9 +60,9 @@ bool connection_peer_ended(const struct connection *connection);
 void connection_watch(struct connection *connection);
 
 /*
- * Returns a count above 0, or one of the above. After IO_AGAIN the next write must begin with
- * all the same bytes, from any address and in any division. `more` holds back a partial packet.
- * A short count is no reason to wait: TLS takes one record at a time.
+ * Returns a count above 0, or one of the above. The next write must begin with all the bytes that
+ * this one did not take, from any address and in any division: TLS may have sealed them already.
+ * `more` holds back a partial packet. A short count is no reason to wait.
  */
 ssize_t connection_write(struct connection *connection, const struct iovec *parts, int count,
                          bool more);

@@ -6,6 +6,9 @@
 #include <openssl/err.h>
 
 #define RECORD_SIZE SSL3_RT_MAX_PLAIN_LENGTH
+/* A system call costs about as much as sealing a record, so a head and a block go in one. */
+#define BATCH_RECORDS 5
+#define BATCH_SIZE (BATCH_RECORDS * SSL3_RT_MAX_PACKET_SIZE)
 
 struct tls_layer {
     struct layer layer;
@@ -14,7 +17,10 @@ struct tls_layer {
     char *host;
     uint16_t port;
     struct buffer early;
-    bool more; /* for the write in progress */
+    char *batch; /* while records are being sealed, they are gathered here */
+    size_t batch_length;
+    struct buffer unsent; /* what the socket did not take of the last batch */
+    size_t sealed;        /* bytes of the owner's in that batch that it has not been told of */
     bool offers_http2;
     bool socket_failed;
     bool input_ended, input_failed; /* both last, so that bytes before them can be returned first */
@@ -50,13 +56,37 @@ static int transport_read(BIO *bio, char *bytes, int size)
     return (int)early.length;
 }
 
+/* Returns 0 once all has gone, or as a write does. */
+static int send_unsent(struct tls_layer *tls)
+{
+    while (buffer_length(&tls->unsent) > 0) {
+        struct slice bytes = buffer_slice(&tls->unsent);
+        ssize_t count = connection_write_raw(
+            tls->connection, &(struct iovec){(char *)bytes.data, bytes.length}, 1, false);
+        if (count < 0)
+            return (int)count;
+        buffer_consume(&tls->unsent, (size_t)count);
+    }
+    buffer_free(&tls->unsent);
+    return 0;
+}
+
 static int transport_write(BIO *bio, const char *bytes, int length)
 {
     struct tls_layer *tls = BIO_get_data(bio);
-    struct iovec part = {(char *)bytes, (size_t)length};
+    ssize_t count;
 
-    return transport_result(bio, connection_write_raw(tls->connection, &part, 1, tls->more),
-                            BIO_FLAGS_WRITE);
+    if (tls->batch != NULL) {
+        count = (ssize_t)MIN((size_t)length, BATCH_SIZE - tls->batch_length);
+        memcpy(tls->batch + tls->batch_length, bytes, (size_t)count);
+        tls->batch_length += (size_t)count;
+        return transport_result(bio, count > 0 ? count : IO_AGAIN, BIO_FLAGS_WRITE);
+    }
+    count = send_unsent(tls);
+    if (count == 0)
+        count = connection_write_raw(tls->connection,
+                                     &(struct iovec){(char *)bytes, (size_t)length}, 1, false);
+    return transport_result(bio, count, BIO_FLAGS_WRITE);
 }
 
 static long transport_control(BIO *bio, int command, long number, void *pointer)
@@ -139,6 +169,13 @@ static int wait_or_fail(struct tls_layer *tls, int result)
     return IO_FAILED;
 }
 
+/* Looking is much cheaper than clearing. */
+static void clear_errors(void)
+{
+    if (ERR_peek_error() != 0)
+        ERR_clear_error();
+}
+
 static bool holds_input(const struct layer *layer)
 {
     const struct tls_layer *tls = CONTAINER_OF(layer, const struct tls_layer, layer);
@@ -152,7 +189,7 @@ static ssize_t read_records(struct layer *layer, void *bytes, size_t size)
     struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
     size_t total = 0;
 
-    ERR_clear_error();
+    clear_errors();
     while (!tls->input_ended && !tls->input_failed && total < size) {
         size_t count;
         if (total > 0 && !holds_input(layer) && !connection_has_raw_input(tls->connection))
@@ -171,38 +208,80 @@ static ssize_t read_records(struct layer *layer, void *bytes, size_t size)
     return tls->input_failed ? IO_FAILED : IO_AGAIN;
 }
 
-/* The next record's bytes, copied together only if they lie in several parts. */
-static struct slice gather(const struct iovec *parts, int count, char scratch[RECORD_SIZE])
+/* The record that starts `skip` bytes in, copied together only if it lies in several parts. */
+static struct slice gather(const struct iovec *parts, int count, size_t skip,
+                           char scratch[RECORD_SIZE])
 {
     size_t length = 0;
 
-    if (count == 1 || parts->iov_len >= RECORD_SIZE)
-        return (struct slice){parts->iov_base, MIN(parts->iov_len, RECORD_SIZE)};
-    for (int index = 0; index < count; index++) {
-        size_t piece = MIN(parts[index].iov_len, RECORD_SIZE - length);
-        if (piece > 0)
-            memcpy(scratch + length, parts[index].iov_base, piece);
-        length += piece;
+    for (int index = 0; index < count && length < RECORD_SIZE; index++) {
+        struct slice part = {parts[index].iov_base, parts[index].iov_len};
+        struct slice piece = slice_first(slice_skip(part, skip), RECORD_SIZE - length);
+        skip -= MIN(skip, part.length);
+        if (length == 0 && (piece.length == RECORD_SIZE || index == count - 1))
+            return piece;
+        if (piece.length > 0)
+            memcpy(scratch + length, piece.data, piece.length);
+        length += piece.length;
     }
     return (struct slice){scratch, length};
 }
 
-/* One record only: a second one that got stuck would bind a caller who was never told to wait. */
-static ssize_t write_record(struct layer *layer, const struct iovec *parts, int count, bool more)
+/* Returns 0 if it has sealed any, or as a write does. */
+static int seal_records(struct tls_layer *tls, const struct iovec *parts, int count, size_t total)
+{
+    char scratch[RECORD_SIZE];
+    size_t written;
+
+    clear_errors();
+    for (int records = 0; records < BATCH_RECORDS && tls->sealed < total; records++) {
+        struct slice record = gather(parts, count, tls->sealed, scratch);
+        if (SSL_write_ex(tls->ssl, record.data, record.length, &written) != 1)
+            return wait_or_fail(tls, 0) == IO_FAILED ? IO_FAILED : tls->sealed > 0 ? 0 : IO_AGAIN;
+        tls->sealed += written;
+    }
+    return 0;
+}
+
+static int write_batch(struct tls_layer *tls, const struct iovec *parts, int count, size_t total,
+                       bool more)
+{
+    char batch[BATCH_SIZE];
+
+    tls->batch = batch;
+    tls->batch_length = 0;
+    int outcome = seal_records(tls, parts, count, total);
+    tls->batch = NULL;
+    if (tls->batch_length == 0)
+        return outcome;
+
+    ssize_t sent = connection_write_raw(tls->connection, &(struct iovec){batch, tls->batch_length},
+                                        1, more || (outcome == 0 && tls->sealed < total));
+    buffer_append(&tls->unsent,
+                  slice_skip((struct slice){batch, tls->batch_length}, (size_t)MAX(sent, 0)));
+    return sent == IO_FAILED ? IO_FAILED : outcome;
+}
+
+/* The owner hears of its last byte only when that has gone, so nothing is left here to flush. */
+static ssize_t write_records(struct layer *layer, const struct iovec *parts, int count, bool more)
 {
     struct tls_layer *tls = CONTAINER_OF(layer, struct tls_layer, layer);
-    char scratch[RECORD_SIZE];
-    struct slice record = gather(parts, count, scratch);
     size_t total = 0;
-    size_t written;
+    int outcome = send_unsent(tls);
 
     for (int index = 0; index < count; index++)
         total += parts[index].iov_len;
-    ERR_clear_error();
-    tls->more = more || total > record.length;
-    int result = SSL_write_ex(tls->ssl, record.data, record.length, &written);
-    tls->more = false;
-    return result == 1 ? (ssize_t)written : wait_or_fail(tls, result);
+    if (outcome == 0 && tls->sealed == 0) {
+        outcome = write_batch(tls, parts, count, total, more);
+        if (outcome != IO_FAILED && send_unsent(tls) == IO_FAILED)
+            outcome = IO_FAILED;
+    }
+    if (outcome == IO_FAILED)
+        return IO_FAILED;
+
+    size_t gone = MIN(tls->sealed - MIN(tls->sealed, buffer_length(&tls->unsent)), total);
+    tls->sealed -= gone;
+    return gone > 0 ? (ssize_t)gone : IO_AGAIN;
 }
 
 static int send_close_notify(struct layer *layer)
@@ -223,6 +302,7 @@ static void close_layer(struct layer *layer)
 
     SSL_free(tls->ssl);
     buffer_free(&tls->early);
+    buffer_free(&tls->unsent);
     free(tls->host);
     free(layer->error);
     free(tls);
@@ -249,7 +329,7 @@ SSL_CTX *tls_context_create(const SSL_METHOD *method, struct failure *failure)
 SSL *tls_layer_add(struct connection *connection, SSL_CTX *context, struct slice host,
                    uint16_t port, struct slice early)
 {
-    static const struct layer_methods methods = {read_records, write_record, send_close_notify,
+    static const struct layer_methods methods = {read_records, write_records, send_close_notify,
                                                  close_layer, holds_input};
     struct tls_layer *tls = allocate(sizeof *tls);
 
