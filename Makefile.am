@@ -50,6 +50,7 @@ include src/daemon/local.mk
 include src/ctl/local.mk
 include src/sim/local.mk
 include tests/scenario/local.mk
+include tests/clients/local.mk
 include tests/faults/local.mk
 include tests/conformance/local.mk
 include tests/fuzz/local.mk

@@ -13,7 +13,7 @@ LIBRARIES = ("base http policy config net spool cache access log upstream fetch 
 # What each folder may use, besides itself.
 MAY_USE = {name: LIBRARIES[:index] for index, name in enumerate(LIBRARIES)} | {
     "daemon": LIBRARIES,
-    "ctl": ["base", "config", "admin"],
+    "ctl": ["base", "http", "config", "admin"],
     "sim": ["base", "policy"],
 }
 SUBFOLDERS = ["cache/media"]  # each counts as a part of the folder that it is in

@@ -41,13 +41,30 @@ _larder() {
     esac
 }
 
-_larderctl() {
-    local current=$2 commands word
+# What follows "run --" starts at this word. With bash-completion, it is completed as it would be alone.
+_larder_offer_command() {
+    if declare -F _command_offset >/dev/null; then
+        _command_offset "$1"
+    elif (($1 == COMP_CWORD)); then
+        mapfile -t COMPREPLY < <(compgen -c -- "$current")
+    else
+        _larder_offer_files
+    fi
+}
 
+_larderctl() {
+    local current=$2 commands word index
+
+    for ((index = 1; index < COMP_CWORD; index++)); do
+        if [[ ${COMP_WORDS[index]} == -- ]]; then
+            _larder_offer_command $((index + 1))
+            return
+        fi
+    done
     case $3 in
     -c | --config) _larder_offer_files; return ;;
     --set) _larder_offer_settings "$1"; return ;;
-    --timeout | =) return ;;
+    --timeout | --proxy | --fingerprint | =) return ;;
     offline) _larder_offer on off; return ;;
     stats) _larder_offer --json; return ;;
     esac

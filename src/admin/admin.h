@@ -10,13 +10,17 @@ struct admin {
     struct history *history;
     struct server *_Atomic server; /* NULL for the moment in which the first workers start */
     size_t worker_count;
-    int64_t started; /* by clock_steady() */
+    int64_t started;         /* by clock_steady() */
+    struct endpoint address; /* where a client on this machine connects */
+    atomic_bool is_stopping; /* only the main thread writes it */
 
     void *daemon;
     /* The snapshot in force, which the caller releases. It may wait, so it is not for a worker. */
     struct snapshot *(*hold_snapshot)(void *daemon);
     /* Writes the outcome in one line, whether it is good or bad. */
     bool (*reload)(void *daemon, struct buffer *outcome);
+    /* Takes a share in the daemon's own lease, for good. */
+    bool (*stay)(void *daemon, struct failure *failure);
 };
 
 static inline bool admin_is_offline(const struct admin *admin)

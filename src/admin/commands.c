@@ -2,6 +2,9 @@
 
 #include "admin/stats.h"
 
+#include <signal.h>
+#include <unistd.h>
+
 static bool command_stats(const struct command *command)
 {
     struct buffer stats = {0};
@@ -55,6 +58,19 @@ static bool command_ca(const struct command *command)
     return true;
 }
 
+static bool command_address(const struct command *command)
+{
+    if (command->admin->is_stopping)
+        return fail(command->failure, "the daemon is stopping");
+    answer_line(command->answer, "%s", endpoint_format(&command->admin->address).text);
+    return true;
+}
+
+static bool command_stay(const struct command *command)
+{
+    return command->admin->stay(command->admin->daemon, command->failure);
+}
+
 static bool dispatch(struct slice name, const struct command *command)
 {
     static const struct {
@@ -63,7 +79,8 @@ static bool dispatch(struct slice name, const struct command *command)
     } commands[] = {
         {"stats", command_stats},     {"list", command_list},     {"purge", command_purge},
         {"sweep", command_sweep},     {"reload", command_reload}, {"why", command_why},
-        {"offline", command_offline}, {"ca", command_ca},
+        {"offline", command_offline}, {"ca", command_ca},         {"address", command_address},
+        {"stay", command_stay},
     };
 
     for (size_t index = 0; index < COUNT_OF(commands); index++) {
@@ -74,10 +91,23 @@ static bool dispatch(struct slice name, const struct command *command)
                 PACKAGE_VERSION, SLICE_PRINT(name));
 }
 
+/* The answer goes first, since a daemon that stops hangs up on its callers. */
+static void stop(struct answer *answer)
+{
+    answer_finish(answer, NULL);
+    kill(getpid(), SIGTERM);
+}
+
 void command_run(const struct admin *admin, struct slice request, struct answer *answer)
 {
-    struct snapshot *snapshot = admin->hold_snapshot(admin->daemon);
     struct slice name = slice_cut(&request, ' ');
+
+    if (slice_equals(name, SLICE("quit"))) {
+        stop(answer);
+        return;
+    }
+
+    struct snapshot *snapshot = admin->hold_snapshot(admin->daemon);
     struct failure failure;
     bool succeeded = dispatch(name, &(struct command){admin, snapshot, request, answer, &failure});
 

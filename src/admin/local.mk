@@ -6,9 +6,11 @@ libadmin_a_SOURCES = \
 	src/admin/control.c src/admin/control.h \
 	src/admin/control_socket.c src/admin/control_socket.h \
 	src/admin/history.c src/admin/history.h \
+	src/admin/lease.c src/admin/lease.h \
 	src/admin/objects.c \
 	src/admin/page_guard.c src/admin/page_guard.h \
 	src/admin/pages.c src/admin/pages.h \
+	src/admin/reach.h \
 	src/admin/stats.c src/admin/stats.h \
 	src/admin/status_page.c src/admin/status_page.h
 

@@ -35,6 +35,11 @@ static void write_stats(const struct visit *visit)
     stats_write_json(visit->admin, visit->request->snapshot->settings, &visit->reply->body);
 }
 
+static void write_totals(const struct visit *visit)
+{
+    stats_write_totals(visit->request->snapshot, &visit->reply->body);
+}
+
 static void write_history(const struct visit *visit)
 {
     history_write_json(visit->admin->history, &visit->reply->body);
@@ -101,6 +106,7 @@ static const struct page {
     {"/stats.json", "application/json", true, write_stats},
     {"/history.json", "application/json", true, write_history},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", true, write_metrics},
+    {"/totals.json", "application/json", false, write_totals},
     {"/healthz", PLAIN_TEXT, false, write_health},
     {"/proxy.pac", PROXY_SCRIPT, false, write_proxy_script},
     {"/wpad.dat", PROXY_SCRIPT, false, write_proxy_script},

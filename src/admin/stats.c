@@ -128,6 +128,23 @@ void stats_write_json(const struct admin *admin, const struct settings *settings
     json_decref(stats);
 }
 
+void stats_write_totals(const struct snapshot *snapshot, struct buffer *output)
+{
+    static const enum counter shown[] = {COUNTER_HITS,         COUNTER_MISSES,
+                                         COUNTER_HIT_BYTES,    COUNTER_SENT_BYTES,
+                                         COUNTER_TUNNEL_BYTES, COUNTER_CLIENT_CONNECTIONS,
+                                         COUNTER_RECOVERING};
+    json_t *totals = json_pack("{sb sb}", "inspects", snapshot->authority != NULL, "needs_password",
+                               snapshot->passwords != NULL);
+
+    for (size_t index = 0; index < COUNT_OF(shown); index++)
+        json_object_set_new(totals, counter_descriptions[shown[index]].name,
+                            json_integer(counter_read(shown[index])));
+    json_dump_callback(totals, append_json, output, JSON_COMPACT);
+    buffer_append(output, SLICE("\n"));
+    json_decref(totals);
+}
+
 static void write_heading(struct buffer *output, const struct counter_description *about)
 {
     buffer_printf(output, "# HELP larder_%s %s.\n# TYPE larder_%s %s\n", about->name, about->help,

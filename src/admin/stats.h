@@ -9,3 +9,6 @@ void stats_write_json(const struct admin *admin, const struct settings *settings
 
 /* Prometheus's text format. */
 void stats_write_metrics(const struct admin *admin, struct buffer *output);
+
+/* The few figures that `larderctl run` needs, for any client. They name no host and no client. */
+void stats_write_totals(const struct snapshot *snapshot, struct buffer *output);

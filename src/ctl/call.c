@@ -72,3 +72,14 @@ enum verdict call_daemon(const struct call *call, FILE *output, struct failure *
     fclose(input);
     return verdict;
 }
+
+enum verdict call_for_text(const struct call *call, char **text, struct failure *failure)
+{
+    size_t length;
+    FILE *memory = open_memstream(text, &length);
+
+    ENSURE(memory != NULL);
+    enum verdict verdict = call_daemon(call, memory, failure);
+    fclose(memory);
+    return verdict;
+}

@@ -21,3 +21,5 @@ struct call {
 
 /* Copies the daemon's output to `output` as it comes. */
 enum verdict call_daemon(const struct call *call, FILE *output, struct failure *failure);
+/* The same into a string, which the caller frees whatever the verdict. */
+enum verdict call_for_text(const struct call *call, char **text, struct failure *failure);

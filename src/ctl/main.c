@@ -3,11 +3,16 @@
 #include "base/units.h"
 #include "config/settings.h"
 #include "ctl/call.h"
+#include "ctl/child.h"
+#include "ctl/folder.h"
+#include "ctl/launch.h"
+#include "ctl/run.h"
 #include "ctl/summary.h"
 
 #include <errno.h>
 #include <getopt.h>
 
+#define WORD 1 /* what getopt_long() returns for an argument that is no option */
 #define QUICK (10 * SECOND)
 #define SLOW (10 * MINUTE) /* it may have to wait for the whole index, or read all of it */
 
@@ -16,6 +21,8 @@ static const struct command {
     int64_t patience;
     const char *help;
 } commands[] = {
+    {"run", "-- COMMAND...", QUICK, "run a command with its downloads cached"},
+    {"env", NULL, QUICK, "print the environment that run would set, for eval"},
     {"stats", NULL, QUICK, "show hit ratios, savings and space; with --json, every figure"},
     {"list", "[GLOB]", SLOW, "list the stored objects"},
     {"purge", "URL-OR-GLOB", SLOW, "remove every variant of the objects, for good"},
@@ -24,18 +31,28 @@ static const struct command {
     {"why", "URL", SLOW, "say whether a URL is cached, until when, or why not"},
     {"offline", "on|off", QUICK, "stop or resume contacting origins"},
     {"ca", NULL, QUICK, "print the certificate of the CA for inspected hosts"},
+    {"quit", NULL, MINUTE, "stop the daemon, and wait until it has gone"},
 };
 
 struct invocation {
     struct settings_source source;
     struct call call;
-    bool stats, json, help, version;
+    char **words; /* the command and its operands, and then NULL */
+    int word_count;
+    const char *proxy, *fingerprint;
+    bool json, plain, private, help, version;
+    int status; /* of the command that was run, from waitpid() */
 };
+
+static bool is_command(const struct invocation *invocation, const char *name)
+{
+    return invocation->word_count > 0 && strcmp(invocation->words[0], name) == 0;
+}
 
 static void print_usage(void)
 {
     puts("Usage: larderctl [-c FILE] [--set KEY=VALUE]... [--timeout DURATION] COMMAND\n"
-         "Ask the running Larder to do something.\n");
+         "Run a command through Larder, or ask the running Larder to do something.\n");
     for (const struct command *command = commands; command < commands + COUNT_OF(commands);
          command++)
         printf("  %s %-*s %s\n", command->name, 18 - (int)strlen(command->name),
@@ -44,10 +61,33 @@ static void print_usage(void)
          "  -c, --config FILE   the daemon's configuration, which names its state_dir\n"
          "  --set KEY=VALUE     override one setting, such as --set state_dir=/srv/larder\n"
          "  --timeout DURATION  give up when the daemon is silent for this long, such as 30s\n"
+         "  --private           use the daemon that run starts for this user, and no other\n"
+         "  --proxy URL         for run and env: use the Larder at this URL\n"
+         "  --fingerprint HEX   with --proxy: the SHA-256 that its CA must have\n"
+         "  --plain             for env: print NAME=VALUE, for a CI system's environment file\n"
          "  -h, --help          print this text and exit\n"
          "  --version           print the version and exit\n"
          "\n"
          "In a GLOB, * stands for any text. See larderctl(8).");
+}
+
+static void take_option(int option, const char **pairs, struct invocation *invocation)
+{
+    if (option == WORD)
+        invocation->words[invocation->word_count++] = optarg;
+    if (option == 'c')
+        invocation->source.file = optarg;
+    if (option == 's')
+        pairs[invocation->source.pair_count++] = optarg;
+    if (option == 'p')
+        invocation->proxy = optarg;
+    if (option == 'f')
+        invocation->fingerprint = optarg;
+    invocation->json |= option == 'j';
+    invocation->plain |= option == 'l';
+    invocation->private |= option == 'i';
+    invocation->help |= option == 'h';
+    invocation->version |= option == 'v';
 }
 
 static bool read_options(int count, char **arguments, const char **pairs,
@@ -58,28 +98,43 @@ static bool read_options(int count, char **arguments, const char **pairs,
         {"set", required_argument, NULL, 's'},
         {"timeout", required_argument, NULL, 't'},
         {"json", no_argument, NULL, 'j'},
+        {"plain", no_argument, NULL, 'l'},
+        {"private", no_argument, NULL, 'i'},
+        {"proxy", required_argument, NULL, 'p'},
+        {"fingerprint", required_argument, NULL, 'f'},
         {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'v'},
         {0},
     };
 
-    *invocation = (struct invocation){.source.pairs = pairs};
-    for (int option; (option = getopt_long(count, arguments, ":c:h", options, NULL)) != -1;) {
+    for (int option; (option = getopt_long(count, arguments, "-:c:h", options, NULL)) != -1;) {
         if (option == '?' || option == ':')
             return fail(failure, "the option %s %s", arguments[optind - 1],
                         option == '?' ? "is not known" : "needs a value");
         if (option == 't' &&
             !parse_duration(slice_from(optarg), &invocation->call.patience, failure))
             return false;
-        if (option == 'c')
-            invocation->source.file = optarg;
-        if (option == 's')
-            pairs[invocation->source.pair_count++] = optarg;
-        invocation->json |= option == 'j';
-        invocation->help |= option == 'h';
-        invocation->version |= option == 'v';
+        take_option(option, pairs, invocation);
+        if (is_command(invocation, "run") && invocation->word_count > 1)
+            break; /* the options that follow are the command's */
     }
+    while (optind < count)
+        invocation->words[invocation->word_count++] = arguments[optind++];
     return true;
+}
+
+static bool check_options(const struct invocation *invocation, struct failure *failure)
+{
+    if (invocation->json && !is_command(invocation, "stats"))
+        return fail(failure, "--json is only for stats");
+    if (invocation->plain && !is_command(invocation, "env"))
+        return fail(failure, "--plain is only for env");
+    if (invocation->proxy == NULL)
+        return invocation->fingerprint == NULL || fail(failure, "--fingerprint needs --proxy");
+    if (!is_command(invocation, "run") && !is_command(invocation, "env"))
+        return fail(failure, "--proxy is only for run and env");
+    return (!invocation->private && invocation->source.pair_count == 0) ||
+           fail(failure, "--proxy cannot go with --private or --set");
 }
 
 static bool check_operands(const struct command *command, int count, char **operands,
@@ -87,6 +142,8 @@ static bool check_operands(const struct command *command, int count, char **oper
 {
     if (command->operand == NULL)
         return count == 0 || fail(failure, "%s takes no argument", command->name);
+    if (strcmp(command->name, "run") == 0)
+        return count > 0 || fail(failure, "run needs a command, as in: run -- make");
     if (count > 1)
         return fail(failure, "%s takes one argument (a glob needs quotes)", command->name);
     if (count == 0)
@@ -98,9 +155,10 @@ static bool check_operands(const struct command *command, int count, char **oper
     return strchr(operands[0], '\n') == NULL || fail(failure, "the argument has a line break");
 }
 
-static bool read_command(int count, char **words, struct invocation *invocation,
-                         struct failure *failure)
+static bool read_command(struct invocation *invocation, struct failure *failure)
 {
+    int count = invocation->word_count;
+    char **words = invocation->words;
     const struct command *command = commands;
     struct call *call = &invocation->call;
 
@@ -110,13 +168,11 @@ static bool read_command(int count, char **words, struct invocation *invocation,
         if (++command == commands + COUNT_OF(commands))
             return fail(failure, "there is no command \"%s\"", words[0]);
     }
-    invocation->stats = strcmp(command->name, "stats") == 0;
-    if (invocation->json && !invocation->stats)
-        return fail(failure, "--json is only for stats");
     call->command = command->name;
     call->argument = count > 1 ? words[1] : strcmp(command->name, "list") == 0 ? "*" : "";
     call->patience = call->patience > 0 ? call->patience : command->patience;
-    return check_operands(command, count - 1, words + 1, failure);
+    return check_options(invocation, failure) &&
+           check_operands(command, count - 1, words + 1, failure);
 }
 
 static bool print_stats(const char *text, bool as_json, struct failure *failure)
@@ -139,70 +195,147 @@ static bool print_stats(const char *text, bool as_json, struct failure *failure)
 static enum verdict show_stats(const struct invocation *invocation, struct failure *failure)
 {
     char *text;
-    size_t length;
-    FILE *memory = open_memstream(&text, &length);
+    enum verdict verdict = call_for_text(&invocation->call, &text, failure);
 
-    ENSURE(memory != NULL);
-    enum verdict verdict = call_daemon(&invocation->call, memory, failure);
-    fclose(memory);
     if (verdict == VERDICT_DONE && !print_stats(text, invocation->json, failure))
         verdict = VERDICT_FAILED;
     free(text);
     return verdict;
 }
 
-/* Only state_dir matters here, so a file that is broken or unreadable need not be in the way. */
-static struct settings *load_settings(struct settings_source source, struct failure *failure)
+static bool sets_state_dir(const struct settings_source *source)
 {
-    for (size_t index = 0; index < source.pair_count; index++) {
-        if (slice_starts_with(slice_from(source.pairs[index]), SLICE("state_dir=")))
-            source.file = "/dev/null";
+    for (size_t index = 0; index < source->pair_count; index++) {
+        if (slice_starts_with(slice_from(source->pairs[index]), SLICE("state_dir=")))
+            return true;
     }
+    return false;
+}
+
+/* Only state_dir matters here, so a file that is broken or unreadable need not be in the way. */
+static char *find_state_dir(struct settings_source source, struct failure *failure)
+{
+    if (sets_state_dir(&source))
+        source.file = "/dev/null";
 
     struct settings *settings = settings_load(&source, failure);
-    if (settings == NULL)
+    if (settings == NULL) {
         fail(failure, "%s (the daemon was not asked; --set state_dir=FOLDER needs no file)",
              failure->message);
-    return settings;
+        return NULL;
+    }
+
+    char *state_dir = copy_string(settings->state_dir);
+    settings_free(settings);
+    return state_dir;
+}
+
+/* That of the run or `env` that this is inside, or else the first that is running. */
+static char *find_private_state_dir(struct failure *failure)
+{
+    char *folder = folder_locate(failure), *state_dir = NULL;
+    struct outer_run outer;
+
+    nesting_undo(&outer);
+    if (outer.state_dir != NULL)
+        state_dir = copy_string(outer.state_dir);
+    else if (folder != NULL && (state_dir = private_find(folder)) == NULL)
+        fail(failure, "no private daemon is running in %s", folder);
+    outer_run_free(&outer);
+    free(folder);
+    return state_dir;
 }
 
 static enum verdict ask_daemon(struct invocation *invocation, struct failure *failure)
 {
-    struct settings *settings = load_settings(invocation->source, failure);
+    char *state_dir = invocation->private ? find_private_state_dir(failure)
+                                          : find_state_dir(invocation->source, failure);
+    enum verdict verdict;
 
-    if (settings == NULL)
-        return VERDICT_FAILED;
-    invocation->call.state_dir = settings->state_dir;
-
-    enum verdict verdict = invocation->stats ? show_stats(invocation, failure)
-                                             : call_daemon(&invocation->call, stdout, failure);
-    settings_free(settings);
+    invocation->call.state_dir = state_dir;
+    if (state_dir == NULL)
+        verdict = invocation->private ? VERDICT_NO_ANSWER : VERDICT_FAILED;
+    else if (is_command(invocation, "stats"))
+        verdict = show_stats(invocation, failure);
+    else if (is_command(invocation, "quit"))
+        verdict = launch_stop(state_dir, invocation->call.patience, failure);
+    else
+        verdict = call_daemon(&invocation->call, stdout, failure);
+    free(state_dir);
     return verdict;
 }
 
-static enum verdict carry_out(int count, char **arguments, const char **pairs,
-                              struct failure *failure)
+/* The machine's own file may be closed to this user. Its daemon is then sought at the defaults. */
+static struct settings *load_for_run(struct settings_source source, struct failure *failure)
 {
-    struct invocation invocation;
+    struct settings *settings = settings_load(&source, failure);
 
-    if (!read_options(count, arguments, pairs, &invocation, failure))
+    if (settings != NULL || source.file != NULL)
+        return settings;
+    source.file = "/dev/null";
+    return settings_load(&source, failure);
+}
+
+static enum verdict use_proxy(struct invocation *invocation, struct failure *failure)
+{
+    const struct settings_source *source = &invocation->source;
+    struct proxy proxy = {0};
+    struct fingerprint fingerprint;
+
+    if (invocation->fingerprint != NULL &&
+        !fingerprint_parse(slice_from(invocation->fingerprint), &fingerprint)) {
+        fail(failure, "--fingerprint takes the 64 hexadecimal digits of a SHA-256");
         return VERDICT_USAGE;
-    if (invocation.help)
+    }
+    if (invocation->proxy != NULL && !proxy_parse(invocation->proxy, &proxy, failure)) {
+        fail(failure, "the URL after --proxy %s", failure->message);
+        return VERDICT_USAGE;
+    }
+
+    struct settings *settings = load_for_run(*source, failure);
+    struct wishes wishes = {
+        .source = source,
+        .settings = settings,
+        .names_daemon = source->file != NULL || sets_state_dir(source),
+        .wants_private = invocation->private,
+        .proxy = invocation->proxy != NULL ? &proxy : NULL,
+        .fingerprint = invocation->fingerprint != NULL ? &fingerprint : NULL,
+        .patience = invocation->call.patience,
+    };
+    enum verdict verdict = VERDICT_FAILED;
+    if (settings != NULL && is_command(invocation, "run"))
+        verdict = run_command(&wishes, invocation->words + 1, &invocation->status, failure);
+    else if (settings != NULL)
+        verdict = run_print_environment(&wishes, !invocation->plain, failure);
+    settings_free(settings);
+    proxy_free(&proxy);
+    return verdict;
+}
+
+static enum verdict carry_out(struct invocation *invocation, struct failure *failure)
+{
+    if (invocation->help)
         print_usage();
-    else if (invocation.version)
+    else if (invocation->version)
         puts("larderctl " PACKAGE_VERSION);
-    else if (!read_command(count - optind, arguments + optind, &invocation, failure))
+    else if (!read_command(invocation, failure))
         return VERDICT_USAGE;
+    else if (is_command(invocation, "run") || is_command(invocation, "env"))
+        return use_proxy(invocation, failure);
     else
-        return ask_daemon(&invocation, failure);
+        return ask_daemon(invocation, failure);
     return VERDICT_DONE;
 }
 
 int main(int count, char **arguments)
 {
     const char **pairs = reallocate(NULL, (size_t)count, sizeof *pairs);
+    struct invocation invocation = {.source.pairs = pairs,
+                                    .words = allocate((size_t)count * sizeof *arguments)};
     struct failure failure;
-    enum verdict verdict = carry_out(count, arguments, pairs, &failure);
+    enum verdict verdict = read_options(count, arguments, pairs, &invocation, &failure)
+                               ? carry_out(&invocation, &failure)
+                               : VERDICT_USAGE;
 
     if ((fflush(stdout) != 0 || ferror(stdout)) && verdict == VERDICT_DONE) {
         fail(&failure, "cannot write to standard output: %s", strerror(errno));
@@ -211,6 +344,7 @@ int main(int count, char **arguments)
     if (verdict != VERDICT_DONE)
         log_error("%s%s", failure.message,
                   verdict == VERDICT_USAGE ? "; try \"larderctl --help\"" : "");
+    free(invocation.words);
     free(pairs);
-    return (int)verdict;
+    return verdict == VERDICT_DONE ? child_end_alike(invocation.status) : (int)verdict;
 }

@@ -103,7 +103,7 @@ static bool apply(struct service *service, struct snapshot *snapshot, struct fai
 
 static bool reload(struct service *service, struct buffer *restart_names, struct failure *failure)
 {
-    if (service->stopping)
+    if (service->admin.is_stopping)
         return fail(failure, "the daemon is stopping");
 
     char *state = format_string("RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady());

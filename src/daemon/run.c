@@ -1,11 +1,13 @@
 /* The main thread's loop: signals, callers on the control socket, and chores once a second. */
 #include "daemon/service.h"
 
+#include "admin/lease.h"
 #include "base/clock.h"
 #include "base/units.h"
 #include "daemon/state_dir.h"
 #include "daemon/systemd.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/signalfd.h>
@@ -47,8 +49,8 @@ void service_mind_state_dir(struct service *service)
 static void stop(struct service *service)
 {
     pthread_mutex_lock(&service->lock);
-    int64_t grace = service->stopping ? 0 : service->snapshot->settings->timeouts.drain;
-    service->stopping = true;
+    int64_t grace = service->admin.is_stopping ? 0 : service->snapshot->settings->timeouts.drain;
+    service->admin.is_stopping = true;
     pthread_mutex_unlock(&service->lock);
 
     systemd_notify("STOPPING=1");
@@ -58,6 +60,33 @@ static void stop(struct service *service)
                    format_duration(grace).text);
     else
         log_notice("stopping at once");
+}
+
+bool service_stay(void *daemon, struct failure *failure)
+{
+    struct service *service = daemon;
+
+    pthread_mutex_lock(&service->lock);
+    if (service->own_share < 0)
+        service->own_share = lease_open(service->state_dir);
+
+    bool stays =
+        (service->own_share >= 0 && lease_share(service->own_share)) ||
+        fail(failure, "cannot lock the lease in %s: %s", service->state_dir, strerror(errno));
+    pthread_mutex_unlock(&service->lock);
+    return stays;
+}
+
+static void stop_if_idle(struct service *service)
+{
+    struct snapshot *snapshot = service_hold_snapshot(service);
+    int64_t limit = snapshot->settings->timeouts.idle_exit;
+
+    snapshot_release(snapshot);
+    if (service->admin.is_stopping || !idle_has_lasted(&service->idle, service->state_dir, limit))
+        return;
+    log_notice("idle for %s", format_duration(limit).text);
+    stop(service);
 }
 
 static void handle_signal(struct service *service)
@@ -84,9 +113,9 @@ static void serve_until(struct service *service, int64_t deadline)
     };
 
     for (int64_t left; (left = deadline - clock_steady()) > 0;) {
-        if (service->stopping && server_has_drained(service->admin.server))
+        if (service->admin.is_stopping && server_has_drained(service->admin.server))
             return;
-        if (service->stopping)
+        if (service->admin.is_stopping)
             left = MIN(left, DRAIN_CHECK_INTERVAL);
         if (poll(waits, COUNT_OF(waits), (int)(left / MILLISECOND) + 1) <= 0)
             continue;
@@ -107,12 +136,13 @@ void service_run(struct service *service)
     for (;;) {
         int64_t uptime = clock_steady() - admin->started;
         serve_until(service, admin->started + (uptime / interval + 1) * interval);
-        if (service->stopping && server_has_drained(admin->server))
+        if (service->admin.is_stopping && server_has_drained(admin->server))
             return;
         history_sample(admin->history, clock_steady() - admin->started);
         service_mind_state_dir(service);
+        stop_if_idle(service);
         /* Workers end one by one during a drain, which has a limit of its own. */
-        if (watchdog > 0 && (service->stopping || server_is_alive(admin->server)))
+        if (watchdog > 0 && (service->admin.is_stopping || server_is_alive(admin->server)))
             systemd_notify("WATCHDOG=1");
     }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "admin/control.h"
+#include "daemon/idle.h"
 #include "daemon/sockets.h"
 
 struct service {
@@ -10,6 +11,7 @@ struct service {
     struct control *control;
     struct sockets sockets;
     int signals; /* a signalfd */
+    struct idle idle;
 
     char *state_dir;
     int state_lock;
@@ -18,7 +20,7 @@ struct service {
     /* A reload comes from a signal or from larderctl, on different threads. */
     pthread_mutex_t lock;
     struct snapshot *snapshot;
-    bool stopping; /* only the main thread writes it */
+    int own_share; /* in the lease, or -1 */
 };
 
 /* Takes over the settings. The caller calls service_destroy(), also on failure. */
@@ -28,16 +30,18 @@ void service_destroy(struct service *service);
 
 /* Blocks the signals that service_run() handles, in this thread and those that it starts. */
 int service_catch_signals(void);
-/* Returns when a signal has asked for a stop and the proxy has drained. */
+/* Returns when a signal or idleness has caused a stop and the proxy has drained. */
 void service_run(struct service *service);
 
 /* Takes the lock and makes the control socket again if state_dir has been deleted. */
 void service_mind_state_dir(struct service *service);
 
-/* The next two are the callbacks of struct admin: `daemon` is the service. */
+/* The next three are the callbacks of struct admin: `daemon` is the service. */
 struct snapshot *service_hold_snapshot(void *daemon);
 /* Applies all of the configuration or none of it. Either way it reopens the log, and logs. */
 bool service_reload(void *daemon, struct buffer *outcome);
+bool service_stay(void *daemon, struct failure *failure);
+
 void service_reopen_log(struct service *service);
 
 static inline struct cache_options cache_options_from(const struct cache_settings *settings)

@@ -1,5 +1,6 @@
 #include "daemon/sockets.h"
 
+#include "admin/reach.h"
 #include "daemon/systemd.h"
 #include "net/listener.h"
 
@@ -99,22 +100,10 @@ void sockets_free(struct sockets *sockets)
     free(sockets->endpoints.items);
 }
 
-/* An endpoint that stands for every address is shown as the one that works on this machine. */
-static struct address_text reachable_spelling(struct endpoint endpoint)
-{
-    struct address every_ipv4;
-
-    address_parse(SLICE("0.0.0.0"), &every_ipv4);
-    if (address_equals(&endpoint.address, &every_ipv4))
-        address_parse(SLICE("127.0.0.1"), &endpoint.address);
-    else if (!address_is_known(&endpoint.address))
-        address_parse(SLICE("::1"), &endpoint.address);
-    return endpoint_format(&endpoint);
-}
-
 void sockets_announce(const struct sockets *sockets)
 {
-    struct address_text proxy = reachable_spelling(sockets->endpoints.items[0]);
+    struct endpoint first = endpoint_on_this_machine(sockets->endpoints.items[0]);
+    struct address_text proxy = endpoint_format(&first);
 
     for (size_t index = 0; index < sockets->endpoints.count; index++)
         log_notice("listening on %s", endpoint_format(&sockets->endpoints.items[index]).text);

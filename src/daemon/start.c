@@ -2,6 +2,7 @@
 #include "daemon/service.h"
 
 #include "admin/pages.h"
+#include "admin/reach.h"
 #include "base/clock.h"
 #include "daemon/state_dir.h"
 #include "log/file.h"
@@ -113,6 +114,7 @@ static bool start_proxy(struct service *service, struct failure *failure)
     };
 
     service->sockets.count = 0;
+    admin->address = endpoint_on_this_machine(service->sockets.endpoints.items[0]);
     admin->server = server_start(&order, failure);
     return admin->server != NULL;
 }
@@ -128,6 +130,10 @@ static void initialise(struct service *service, const struct settings_source *so
         .admin.daemon = service,
         .admin.hold_snapshot = service_hold_snapshot,
         .admin.reload = service_reload,
+        .admin.stay = service_stay,
+        .idle.since = clock_steady(),
+        .idle.lease = -1,
+        .own_share = -1,
         .control = control_create(&service->admin, settings->state_dir),
         .state_dir = copy_string(settings->state_dir),
         .state_lock = -1,
@@ -171,6 +177,10 @@ void service_destroy(struct service *service)
         snapshot_release(service->snapshot);
     if (service->state_lock >= 0)
         close(service->state_lock);
+    if (service->idle.lease >= 0)
+        close(service->idle.lease);
+    if (service->own_share >= 0)
+        close(service->own_share);
     if (service->signals >= 0)
         close(service->signals);
     sockets_free(&service->sockets);
