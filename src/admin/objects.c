@@ -30,7 +30,7 @@ static bool name_url(struct subject *subject)
         return fail(subject->command->failure,
                     "\"%.*s\" is not a URL such as http://example.org/file: %s",
                     SLICE_PRINT(slice_first(text, 200)), fault.cause);
-    rules_settle_url(settings_of(subject), &url, &subject->url, &rules);
+    rules_settle_url(settings_of(subject), &url, SLICE(""), &subject->url, &rules);
     rules_write_key(&rules, &url, buffer_slice(&subject->url), &subject->key);
     return true;
 }
@@ -68,7 +68,8 @@ static int64_t freshness_left(const struct subject *subject, const struct cache_
 
     if (!http_parse_url(text, &url, &fault))
         url = (struct http_url){0}; /* the key of a mirrored file */
-    rules_apply(settings_of(subject), &url, text, item->content_type, &rules);
+    rules_apply(settings_of(subject),
+                &(struct rule_subject){&url, text, .content_type = item->content_type}, &rules);
 
     int64_t left =
         http_lifetime(item->freshness, &rules.overrides) - http_age(item->freshness, now);

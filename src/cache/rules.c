@@ -4,9 +4,7 @@
 
 /* One pass through the rules. */
 struct matching {
-    const struct http_url *url;
-    struct slice text, content_type;
-
+    const struct rule_subject *subject;
     struct cache_rule merged; /* which owns nothing */
     struct slice mirror_path;
 };
@@ -40,14 +38,15 @@ static enum match find_any(const struct regex_list *list, struct slice text)
 }
 
 /* The cheapest conditions come first. */
-static enum match match_rule(const struct cache_rule *rule, const struct matching *matching)
+static enum match match_rule(const struct cache_rule *rule, const struct rule_subject *subject)
 {
     bool may_match =
-        (rule->hosts == NULL || domain_set_contains(rule->hosts, matching->url->host)) &&
-        any_matches(&rule->types, matching->content_type, type_matches) &&
-        any_matches(&rule->urls, matching->text, slice_matches);
+        any_matches(&rule->types, subject->content_type, type_matches) &&
+        (rule->hosts == NULL || domain_set_contains(rule->hosts, subject->url->host)) &&
+        any_matches(&rule->user_agents, subject->user_agent, slice_matches) &&
+        any_matches(&rule->urls, subject->text, slice_matches);
 
-    return may_match ? find_any(&rule->regex, matching->text) : MATCH_NO;
+    return may_match ? find_any(&rule->regex, subject->text) : MATCH_NO;
 }
 
 /*
@@ -138,7 +137,7 @@ static void merge(struct cache_rule *merged, const struct cache_rule *rule)
 
 static void try_rule(const struct cache_rule *rule, struct matching *matching)
 {
-    enum match match = match_rule(rule, matching);
+    enum match match = match_rule(rule, matching->subject);
 
     if (match == MATCH_UNKNOWN) {
         /* The rule may be one that keeps the response out of the cache. */
@@ -146,7 +145,7 @@ static void try_rule(const struct cache_rule *rule, struct matching *matching)
     } else if (match == MATCH_YES) {
         merge(&matching->merged, rule);
         if (matching->mirror_path.length == 0) {
-            matching->mirror_path = shared_part(rule, matching->url);
+            matching->mirror_path = shared_part(rule, matching->subject->url);
             matching->merged.mirror = matching->mirror_path.length > 0 ? rule->mirror : NULL;
         }
     }
@@ -154,7 +153,8 @@ static void try_rule(const struct cache_rule *rule, struct matching *matching)
 
 static void try_all_rules(const struct cache_settings *settings, struct matching *matching)
 {
-    bool presets_know_host = domain_set_contains(settings->preset_hosts, matching->url->host);
+    bool presets_know_host =
+        domain_set_contains(settings->preset_hosts, matching->subject->url->host);
 
     for (size_t index = 0; index < settings->rule_count; index++)
         try_rule(&settings->rules[index], matching);
@@ -198,13 +198,12 @@ static struct http_overrides overrides_of(const struct cache_rule *merged,
     };
 }
 
-void rules_apply(const struct cache_settings *settings, const struct http_url *url,
-                 struct slice text, struct slice content_type, struct matched_rules *rules)
+void rules_apply(const struct cache_settings *settings, const struct rule_subject *subject,
+                 struct matched_rules *rules)
 {
-    struct matching matching = {url, text, content_type,
-                                .merged = {.min_lifetime = SETTING_UNSET,
-                                           .max_lifetime = SETTING_UNSET,
-                                           .stale_after = SETTING_UNSET}};
+    struct matching matching = {subject, .merged = {.min_lifetime = SETTING_UNSET,
+                                                    .max_lifetime = SETTING_UNSET,
+                                                    .stale_after = SETTING_UNSET}};
     const struct cache_rule *merged = &matching.merged;
 
     try_all_rules(settings, &matching);
@@ -221,7 +220,7 @@ void rules_apply(const struct cache_settings *settings, const struct http_url *u
         .mirror_path = matching.mirror_path,
         .stream = merged->stream,
     };
-    note_type(rules, content_type);
+    note_type(rules, subject->content_type);
 }
 
 static bool names_type(const struct cache_rule *rules, size_t count, struct slice content_type)
@@ -233,27 +232,29 @@ static bool names_type(const struct cache_rule *rules, size_t count, struct slic
     return false;
 }
 
-void rules_add_type(const struct cache_settings *settings, const struct http_url *url,
-                    struct slice text, struct slice content_type, struct matched_rules *rules)
+void rules_add_type(const struct cache_settings *settings, const struct rule_subject *subject,
+                    struct matched_rules *rules)
 {
-    bool matters = names_type(settings->rules, settings->rule_count, content_type);
+    bool matters = names_type(settings->rules, settings->rule_count, subject->content_type);
 
     for (size_t index = 0; index < settings->preset_count && !matters; index++)
         matters = names_type(settings->presets[index].rules, settings->presets[index].rule_count,
-                             content_type);
+                             subject->content_type);
     if (matters)
-        rules_apply(settings, url, text, content_type, rules);
+        rules_apply(settings, subject, rules);
     else
-        note_type(rules, content_type);
+        note_type(rules, subject->content_type);
 }
 
 void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
-                      struct buffer *text, struct matched_rules *rules)
+                      struct slice user_agent, struct buffer *text, struct matched_rules *rules)
 {
     for (;;) {
         buffer_clear(text);
         http_write_url(text, url);
-        rules_apply(settings, url, buffer_slice(text), SLICE(""), rules);
+        rules_apply(settings,
+                    &(struct rule_subject){url, buffer_slice(text), .user_agent = user_agent},
+                    rules);
         if (!rules->upgrade || url->secure)
             return;
         http_make_secure(url);

@@ -19,18 +19,23 @@ struct matched_rules {
     struct slice mirror_path;
 };
 
-/* `text` is from http_write_url(). With no `content_type`, rules that name types do not apply. */
-void rules_apply(const struct cache_settings *settings, const struct http_url *url,
-                 struct slice text, struct slice content_type, struct matched_rules *rules);
+/* What conditions look at. Rules that ask about an empty one do not apply. */
+struct rule_subject {
+    const struct http_url *url;
+    struct slice text; /* from http_write_url() */
+    struct slice user_agent, content_type;
+};
 
-/* As above, for a URL that is asked for: makes it secure if a rule says so, and writes its `text`.
- */
+void rules_apply(const struct cache_settings *settings, const struct rule_subject *subject,
+                 struct matched_rules *rules);
+
+/* For a URL that is asked for: also makes it secure if a rule says so, and writes its `text`. */
 void rules_settle_url(const struct cache_settings *settings, struct http_url *url,
-                      struct buffer *text, struct matched_rules *rules);
+                      struct slice user_agent, struct buffer *text, struct matched_rules *rules);
 
 /* As rules_apply(), for `rules` that were matched without a type. It seldom has to match again. */
-void rules_add_type(const struct cache_settings *settings, const struct http_url *url,
-                    struct slice text, struct slice content_type, struct matched_rules *rules);
+void rules_add_type(const struct cache_settings *settings, const struct rule_subject *subject,
+                    struct matched_rules *rules);
 
 /* Writes the cache key: `text`, or for a mirrored file a key that no URL can be mistaken for. */
 void rules_write_key(const struct matched_rules *rules, const struct http_url *url,

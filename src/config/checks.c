@@ -88,6 +88,9 @@ bool finish_cache_rule(void *record, size_t number, struct failure *failure)
     if (!check_mirror(rule, failure) || !check_lifetimes(rule, failure) ||
         !check_redirect_fields(rule, failure))
         return false;
+    if (rule->user_agents.count > 0 && (rule->mirror != NULL || rule->upgrade != CHOICE_UNSET))
+        return fail(failure, "mirror and upgrade cannot go with user_agents, since a URL must be "
+                             "stored in the same place for all clients");
     if (early_effect == NULL && !acts_on_response(rule))
         return fail(failure, "the rule has no effect; give it one, such as store, revalidate, "
                              "min_lifetime or pinned");

@@ -41,7 +41,7 @@ enum choice {
 /* A rule applies where all of its conditions hold. A NULL set or empty list is no condition. */
 struct cache_rule {
     struct domain_set *hosts;
-    struct string_list urls, types;
+    struct string_list urls, types, user_agents;
     struct regex_list regex;
 
     enum choice store, revalidate, stale_if_error, stream, upgrade, follow_redirects;

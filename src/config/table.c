@@ -52,6 +52,9 @@ static const struct setting cache_rule_rows[] = {
      .help = "A condition: one of these is found in the URL."},
     {LIST("types", types, media_type), .never_empty = true,
      .help = "A condition: the response has one of these media types."},
+    {LIST("user_agents", user_agents, text), .never_empty = true,
+     .help = "A condition: the request's `User-Agent` is one of these, where `*` stands for any "
+             "characters."},
     {SINGLE("store", store, choice),
      .help = "With `false`, never cache the response. `true` only shields it from later rules."},
     {SINGLE("revalidate", revalidate, choice),

@@ -17,7 +17,8 @@ static bool write_named_key(const struct request *request, const struct http_hea
     buffer_clear(key);
     if (is_ours) {
         struct matched_rules rules;
-        rules_apply(&request->settings->cache, &url, buffer_slice(&text), SLICE(""), &rules);
+        rules_apply(&request->settings->cache,
+                    &(struct rule_subject){&url, .text = buffer_slice(&text)}, &rules);
         rules_write_key(&rules, &url, buffer_slice(&text), key);
     }
     buffer_free(&text);

@@ -94,9 +94,10 @@ void request_normalise(struct request *request)
 struct matched_rules request_match_rules(const struct request *request, struct slice content_type)
 {
     struct matched_rules rules = request->rules;
+    struct rule_subject subject = {&request->url, request->url_text,
+                                   http_value(&request->head, HTTP_USER_AGENT), content_type};
 
-    rules_add_type(&request->settings->cache, &request->url, request->url_text, content_type,
-                   &rules);
+    rules_add_type(&request->settings->cache, &subject, &rules);
     return rules;
 }
 

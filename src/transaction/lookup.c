@@ -203,7 +203,7 @@ enum step step_await_lock(struct transaction *transaction)
         int64_t limit = timeouts_of(transaction)->collapse;
         if (!deadline_has_passed(&transaction->deadline, FOR_OTHERS, MIN(patience, limit)))
             return STEP_WAIT;
-        if (patience <= limit)
+        if (patience <= limit - (clock_steady() - transaction->began))
             return serve(transaction, RESULT_STALE_HIT, "slow-origin");
     }
     if (status != LOOKUP_FOUND)

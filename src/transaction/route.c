@@ -93,7 +93,8 @@ enum step step_route(struct transaction *transaction)
         return STEP_ERROR;
     }
     if (request->route.kind == ROUTE_ORIGIN) {
-        rules_settle_url(&request->settings->cache, &request->url, &request->url_buffer,
+        rules_settle_url(&request->settings->cache, &request->url,
+                         http_value(&request->head, HTTP_USER_AGENT), &request->url_buffer,
                          &request->rules);
         request->url_text = buffer_slice(&request->url_buffer);
     }

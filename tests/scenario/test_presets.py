@@ -124,6 +124,14 @@ def test_an_index_is_current_and_outlasts_its_origin(larder, origin, at, host, p
     assert larder.get(url, MAVEN).body == b"1.0 1.1"
 
 
+def test_json_on_any_host_is_an_index_only_for_npm(larder, origin):
+    index = origin.serve("/bread", b"1.0", {"Content-Type": "application/json"})
+    larder.get(index.url)
+    index.change(b"1.1")
+    assert larder.get(index.url, {"User-Agent": "curl/8"}).body == b"1.0"
+    assert larder.get(index.url, {"User-Agent": "npm/10.8.2 node/v20.18.0"}).body == b"1.1"
+
+
 def test_only_a_demand_for_a_fresh_index_passes_retry_after(larder, origin, at):
     url = at("pypi.org", "/simple/bread/")
     origin.serve("/simple/bread/", b"1.0")

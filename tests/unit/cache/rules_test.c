@@ -22,8 +22,10 @@ static struct outcome apply(const struct cache_settings *rules, const char *targ
 
     ck_assert_msg(http_parse_url(slice_from(target), &url, &fault), "%s", target);
     http_write_url(&text, &url);
-    rules_apply(rules, &url, buffer_slice(&text), SLICE(""), &outcome.rules);
-    rules_add_type(rules, &url, buffer_slice(&text), slice_from(type), &outcome.rules);
+    struct rule_subject subject = {&url, .text = buffer_slice(&text)};
+    rules_apply(rules, &subject, &outcome.rules);
+    subject.content_type = slice_from(type);
+    rules_add_type(rules, &subject, &outcome.rules);
     rules_write_key(&outcome.rules, &url, buffer_slice(&text), &key);
     snprintf(outcome.key, sizeof outcome.key, "%.*s", SLICE_PRINT(buffer_slice(&key)));
     ck_assert((outcome.rules.mirror != NULL) !=
@@ -234,7 +236,6 @@ TEST(presets_pin_files_and_check_indexes)
         {LEFT_ALONE, "a.test/get?/b/-/b-1.0.0.tgz", ""},
         {REVALIDATED, "a.test/b", "application/vnd.npm.install-v1+json"},
         {REVALIDATED, "a.test/@s%2fb", JSON},
-        {REVALIDATED, "a.test/repository/npm-all/b", JSON},
         {REVALIDATED, "registry.a.test/b", JSON},
         {LEFT_ALONE, "a.test/health", JSON},
         {LONG_LIVED, "static.crates.io/crates/a/1.0.0/download", ""},
@@ -310,7 +311,6 @@ TEST(a_url_that_a_regex_cannot_decide_is_not_stored)
     ck_assert(!overrides(rules, "http://b.test/aaa!").never_store);
 }
 
-/* The longest URL, and the one that makes their expressions go back most often. */
 TEST(no_preset_gives_up_on_a_long_url)
 {
     const struct cache_settings *rules = &LOAD("presets = \"all\";")->cache;
@@ -326,7 +326,8 @@ TEST(no_preset_gives_up_on_a_long_url)
     struct matched_rules matched;
     struct slice text = slice_from(url.memory);
     ck_assert(http_parse_url(text, &parsed, &fault));
-    rules_apply(rules, &parsed, text, SLICE(JSON), &matched);
+    rules_apply(rules, &(struct rule_subject){&parsed, text, SLICE("npm/10"), SLICE(JSON)},
+                &matched);
     ck_assert(!matched.overrides.never_store);
     buffer_free(&url);
 }

@@ -107,6 +107,7 @@ TEST(a_rule_that_cannot_do_what_it_says_is_refused)
         {CACHE_RULE("pinned = true; revalidate = true;"), ":2:", "cannot go with"},
         {CACHE_RULE("pinned = true; types = \"a/b\";"), ":2:", "pinned cannot go with types"},
         {CACHE_RULE("stale_after = \"1s\"; stale_if_error = false;"), ":2:", "cannot go with"},
+        {CACHE_RULE("user_agents = \"a\"; upgrade = true;"), ":2:", "with user_agents"},
         {CACHE_RULE("harmless_cookies = \"a=b\";"), ":2:", "is not a name"},
         {CACHE_RULE("redirect_fields = \"set-cookie\";"), ":2:", "cannot hold set-cookie"},
         {CACHE_RULE("hosts = []; store = false;"), ":2: cache.rules.hosts", "empty"},
