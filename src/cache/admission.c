@@ -21,6 +21,7 @@ static void add_entry(struct cache *cache, struct object *object, int64_t size, 
     index_limit_variants(cache, object->id);
 
     struct entry *entry = directory_add(&cache->directory, object->id);
+    entry->volume = object->volume->number;
     entry->policy.size = size;
     entry->policy.media_type = media_type_code(object->response->content_type);
     entry->policy.cost = seconds(cost);
@@ -32,13 +33,13 @@ static void welcome(struct cache *cache, struct object *object)
 {
     object->entry->held = true;
     for (; object->early_hits > 0; object->early_hits--)
-        replacement_hit(cache->disk, &object->entry->policy, cache_now(cache));
+        replacement_hit(object->volume->replacement, &object->entry->policy, cache_now(cache));
     counter_add(COUNTER_STORED, 1);
 }
 
-static bool disk_keeps_up(const struct cache *cache)
+static bool disk_keeps_up(const struct volume *volume)
 {
-    return spool_is_writable(cache->spool) && cache->unwritten < UNWRITTEN_LIMIT;
+    return volume_takes_writes(volume) && volume->unwritten < UNWRITTEN_LIMIT;
 }
 
 enum outcome admission_list(struct object *object, uint64_t epoch, int64_t expected)
@@ -49,12 +50,12 @@ enum outcome admission_list(struct object *object, uint64_t epoch, int64_t expec
     index_lock(cache);
     if (!index_invalidated_since(cache, object->id, epoch)) {
         index_make_way(cache, object->id);
-        if (expected > cache->capacity ||
+        if (expected > object->volume->capacity ||
             (expected != ADMISSION_NO_BODY && object->length > cache->largest_object) ||
             !metadata_fits(object->response))
             outcome = OUTCOME_TOO_LARGE;
         else
-            outcome = disk_keeps_up(cache) ? OUTCOME_STORED : OUTCOME_SPOOL;
+            outcome = disk_keeps_up(object->volume) ? OUTCOME_STORED : OUTCOME_SPOOL;
     }
     if (outcome == OUTCOME_STORED)
         object_table_add(&cache->objects, object);
@@ -67,10 +68,10 @@ static enum outcome pack(struct cache *cache, struct object *object)
     if (object->length > cache->largest_object)
         return OUTCOME_TOO_LARGE;
     add_entry(cache, object, record_footprint(object, 0), object->fetch_time);
-    if (!replacement_offer(cache->disk, &object->entry->policy, cache_now(cache)))
+    if (!replacement_offer(object->volume->replacement, &object->entry->policy, cache_now(cache)))
         return OUTCOME_NOT_ADMITTED;
     welcome(cache, object);
-    if (!save_record(cache, object, 0))
+    if (!save_record(object, 0))
         return OUTCOME_SPOOL;
     index_remember(cache, object);
     return OUTCOME_STORED;
@@ -84,15 +85,15 @@ static void add_file_entry(struct cache *cache, struct object *object, int64_t e
               object->fetch_time + transfer_time);
 }
 
-static enum outcome create_file(struct cache *cache, struct object *object)
+static enum outcome create_file(struct object *object)
 {
-    object->file = spool_file_create(cache->spool);
+    object->file = spool_file_create(object->volume->spool);
     if (object->file == NULL)
         return OUTCOME_SPOOL;
     object->entry->locator = spool_file_locator(object->file);
     /* With metadata, the blocks that it has got so far are of use after a crash. */
     if (object->joinable)
-        save_record(cache, object, 0);
+        save_record(object, 0);
     return OUTCOME_STORED;
 }
 
@@ -100,7 +101,7 @@ static enum outcome create_file(struct cache *cache, struct object *object)
 static bool begin_admission(struct cache_handle *handle, struct object *object)
 {
     index_lock(handle->cache);
-    index_follow_spool(handle->cache);
+    index_follow_spools(handle->cache);
     index_apply_hits(handle);
     return object->listed;
 }
@@ -126,9 +127,10 @@ enum outcome admission_open_file(struct cache_handle *handle, struct object *obj
     if (!begin_admission(handle, object))
         return end_admission(object, OUTCOME_INVALIDATED);
     add_file_entry(object->cache, object, expected);
-    if (!replacement_judge(object->cache->disk, &object->entry->policy, cache_now(object->cache)))
+    if (!replacement_judge(object->volume->replacement, &object->entry->policy,
+                           cache_now(object->cache)))
         return end_admission(object, OUTCOME_NOT_ADMITTED);
-    return end_admission(object, create_file(object->cache, object));
+    return end_admission(object, create_file(object));
 }
 
 enum outcome admission_open_media(struct cache_handle *handle, struct object *object)
@@ -139,14 +141,14 @@ enum outcome admission_open_media(struct cache_handle *handle, struct object *ob
         return end_admission(object, OUTCOME_STORED);
     object->early_hits = 0; /* the policy has counted its readers as they came */
     add_file_entry(object->cache, object, object->length);
-    return end_admission(object, create_file(object->cache, object));
+    return end_admission(object, create_file(object));
 }
 
 bool admission_fits_whole(const struct object *object)
 {
     return object->length <= object->cache->largest_object &&
            spool_file_footprint(metadata_length(object_metadata(object)), object->length) <=
-               object->cache->capacity;
+               object->volume->capacity;
 }
 
 static bool could_grow(const struct cache *cache, const struct object *object, int64_t bytes)
@@ -155,14 +157,15 @@ static bool could_grow(const struct cache *cache, const struct object *object, i
 
     if (object->length != HTTP_LENGTH_UNKNOWN)
         total = MIN(total, object->length);
-    return object->entry != NULL && cache->unwritten < UNWRITTEN_LIMIT &&
-           total <= cache->largest_object && record_footprint(object, total) <= cache->capacity;
+    return object->entry != NULL && object->volume->unwritten < UNWRITTEN_LIMIT &&
+           total <= cache->largest_object &&
+           record_footprint(object, total) <= object->volume->capacity;
 }
 
 bool admission_could_grow(struct object *object, int64_t bytes)
 {
     index_lock(object->cache);
-    bool could = could_grow(object->cache, object, bytes) && spool_keeps_up(object->cache->spool);
+    bool could = could_grow(object->cache, object, bytes) && spool_keeps_up(object->volume->spool);
     index_unlock(object->cache);
     return could;
 }
@@ -174,14 +177,15 @@ static bool reserve(struct cache *cache, struct object *object, struct reservati
         return false;
 
     int64_t more = reservation->used + bytes - reservation->granted;
-    struct replacement_usage usage = replacement_usage(cache->disk);
+    struct replacement_usage usage = replacement_usage(object->volume->replacement);
     if (object->length == HTTP_LENGTH_UNKNOWN &&
         reservation->granted + more > usage.capacity / UNKNOWN_LENGTH_SHARE &&
         usage.used + usage.reserved + more > usage.capacity)
         return false;
 
     reservation->media_type = object->entry->policy.media_type;
-    if (!replacement_reserve(cache->disk, reservation->media_type, more, cache_now(cache)))
+    if (!replacement_reserve(object->volume->replacement, reservation->media_type, more,
+                             cache_now(cache)))
         return false;
     reservation->granted += more;
     return object->entry != NULL; /* the policy may have picked this very object */
@@ -214,12 +218,13 @@ static void account(struct cache *cache, struct object *object)
     uint32_t expires = object->response->parts.expires;
 
     if (entry->held) {
-        replacement_update(cache->disk, &entry->policy, size, cost, expires, cache_now(cache));
+        replacement_update(object->volume->replacement, &entry->policy, size, cost, expires,
+                           cache_now(cache));
     } else {
         entry->policy.size = size;
         entry->policy.cost = cost;
         entry->policy.expires = expires;
-        if (replacement_insert(cache->disk, &entry->policy, cache_now(cache)))
+        if (replacement_insert(object->volume->replacement, &entry->policy, cache_now(cache)))
             welcome(cache, object);
         else
             index_drop_object(cache, object);
@@ -235,7 +240,8 @@ bool admission_settle(struct cache_handle *handle, struct object *object,
 
     begin_admission(handle, object);
     if (reservation->granted > 0)
-        replacement_unreserve(cache->disk, reservation->media_type, reservation->granted);
+        replacement_unreserve(object->volume->replacement, reservation->media_type,
+                              reservation->granted);
     if (reservation->used > SPOOL_PACKED_BODY_LIMIT && fetch_time > 0) {
         double rate = (double)reservation->used / seconds(fetch_time);
         cache->fetch_rate += RATE_WEIGHT * (rate - cache->fetch_rate);
@@ -245,7 +251,7 @@ bool admission_settle(struct cache_handle *handle, struct object *object,
         account(cache, object);
     }
 
-    bool held = object->entry != NULL && save_record(cache, object, 0);
+    bool held = object->entry != NULL && save_record(object, 0);
     index_unlock(cache);
     return held;
 }
@@ -262,7 +268,7 @@ void cache_refresh(struct object *object, struct response *response)
     if (object->entry != NULL && object->entry->held)
         account(cache, object);
     /* If the spool takes no writes it keeps the older head, which at worst is validated again. */
-    if (object->entry != NULL && object->entry->held && spool_keeps_up(cache->spool))
-        save_record(cache, object, 0);
+    if (object->entry != NULL && object->entry->held && spool_keeps_up(object->volume->spool))
+        save_record(object, 0);
     index_unlock(cache);
 }

@@ -5,7 +5,12 @@
 #include "http/freshness.h"
 #include "policy/replacement.h"
 
+struct disk_settings;
+
 struct cache_options {
+    /* With disks, `size` is not used. Only cache_open() takes them. */
+    const struct disk_settings *disks;
+    size_t disk_count;
     int64_t size, memory, min_free;
     int64_t max_object_size;                 /* 0: whatever fits */
     struct replacement_settings replacement; /* its capacity is worked out from `size` */
@@ -23,10 +28,10 @@ void cache_close(struct cache *cache);
 bool cache_reconfigure(struct cache *cache, const struct cache_options *options,
                        struct failure *failure);
 
-/* Waits for the index for at most `limit`. Returns whether it is complete. */
+/* Waits at most `limit` for the index, but not for a disk that hangs. True if it is complete. */
 bool cache_await_index(struct cache *cache, int64_t limit);
 
-/* Runs `look` on the disk tier's driver while nothing else uses it. It must be quick. */
+/* Runs `look` on the largest disk's driver while nothing else uses it. It must be quick. */
 void cache_inspect_policy(struct cache *cache,
                           void (*look)(void *owner, struct replacement *replacement), void *owner);
 

@@ -1,5 +1,5 @@
 /*
- * The table of everything in the spool: one small entry for each record. It grows one bucket at a
+ * The table of everything in the spools: one small entry for each record. It grows one bucket at a
  * time, so no insertion ever stalls. The caller holds the cache's lock.
  */
 #pragma once
@@ -12,6 +12,7 @@ struct entry {
     struct policy_entry policy; /* its key is the id */
     spool_locator locator;
     uint32_t next; /* a slot number; 0 ends the chain */
+    uint8_t volume;
     bool in_use;
     bool held; /* by the policy, which a large object is not until its first fill has ended */
 };

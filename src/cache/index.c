@@ -13,10 +13,14 @@ void index_lock(struct cache *cache)
 
 void index_unlock(struct cache *cache)
 {
-    struct replacement_usage disk = replacement_usage(cache->disk);
+    int64_t bytes = 0;
 
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
+        struct replacement_usage usage = replacement_usage(volume->replacement);
+        bytes += usage.used + usage.reserved;
+    }
     counter_set(COUNTER_OBJECTS, (int64_t)cache->directory.count);
-    counter_set(COUNTER_CACHE_BYTES, disk.used + disk.reserved);
+    counter_set(COUNTER_CACHE_BYTES, bytes);
     counter_set(COUNTER_MEMORY_BYTES, replacement_usage(cache->memory).used);
     pthread_mutex_unlock(&cache->lock);
 }
@@ -58,9 +62,9 @@ void index_drop_entry(struct cache *cache, struct entry *entry)
         withdraw(cache, listed.object);
     stored_release(&listed);
     if (entry->held)
-        replacement_remove(cache->disk, &entry->policy);
+        replacement_remove(volume_of(cache, entry)->replacement, &entry->policy);
     if (entry->locator != SPOOL_NOWHERE)
-        spool_delete(cache->spool, entry->locator);
+        spool_delete(volume_of(cache, entry)->spool, entry->locator);
     directory_remove(&cache->directory, entry);
 }
 
@@ -184,7 +188,7 @@ static void apply_hit(struct cache *cache, struct queued_hit hit, int64_t now)
     bool held = entry != NULL && entry->held;
 
     if (held)
-        replacement_hit(cache->disk, &entry->policy, now);
+        replacement_hit(volume_of(cache, entry)->replacement, &entry->policy, now);
     if (held && hit.loaded)
         return;
 
@@ -206,14 +210,22 @@ void index_apply_hits(struct cache_handle *handle)
     handle->hit_count = 0;
 }
 
-void index_follow_spool(struct cache *cache)
+static void follow_spool(struct volume *volume)
 {
-    uint64_t restarts = spool_restarts(cache->spool);
+    struct cache *cache = volume->cache;
     uint32_t cursor = 0;
 
-    if (restarts == cache->spool_restarts)
+    if (volume->spool == NULL || spool_restarts(volume->spool) == volume->spool_restarts)
         return;
-    cache->spool_restarts = restarts;
-    for (struct entry *entry; (entry = directory_next(&cache->directory, &cursor)) != NULL;)
-        index_drop_entry(cache, entry);
+    volume->spool_restarts = spool_restarts(volume->spool);
+    for (struct entry *entry; (entry = directory_next(&cache->directory, &cursor)) != NULL;) {
+        if (entry->volume == volume->number)
+            index_drop_entry(cache, entry);
+    }
+}
+
+void index_follow_spools(struct cache *cache)
+{
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+        follow_spool(volume);
 }

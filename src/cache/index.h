@@ -1,5 +1,5 @@
 /*
- * The steps that keep the directory, the object table, both policies and the spool in agreement.
+ * The steps that keep the directory, the object table, the policies and the spools in agreement.
  * All but index_lock() need the cache's lock. If an entry and a listed object have one id, they
  * are one response, and the object points to the entry.
  */
@@ -36,5 +36,5 @@ void index_remember(struct cache *cache, struct object *object);
 /* Tells the policies of a worker's queued hits. */
 void index_apply_hits(struct cache_handle *handle);
 
-/* Empties the cache if the spool has had to start afresh. */
-void index_follow_spool(struct cache *cache);
+/* Empties each volume whose spool has had to start afresh. */
+void index_follow_spools(struct cache *cache);

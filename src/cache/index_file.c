@@ -7,6 +7,8 @@
 
 /* An index of another version is not an error: the records alone are enough. */
 #define INDEX_VERSION 1
+/* This one names the secret of its ids, which in the first is the spool's own. */
+#define INDEX_VERSION_WITH_SECRET 2
 /* Entries that are restored in one hold of the cache's lock. */
 #define RESTORE_BATCH 256
 
@@ -20,15 +22,19 @@ static void save_entry(void *output, struct policy_entry *policy_entry, struct s
     buffer_append(output, saved);
 }
 
-void index_file_save(struct cache *cache, struct buffer *output)
+void index_file_save(struct volume *volume, struct buffer *output)
 {
+    uint64_t secret = volume->cache->secret;
+    bool names_secret = secret != spool_secret(volume->spool);
     struct buffer header = {0};
 
-    replacement_save_header(cache->disk, &header);
-    bytes_put(output, INDEX_VERSION, 4);
+    replacement_save_header(volume->replacement, &header);
+    bytes_put(output, names_secret ? INDEX_VERSION_WITH_SECRET : INDEX_VERSION, 4);
+    if (names_secret)
+        bytes_put(output, secret, 8);
     bytes_put_slice(output, buffer_slice(&header));
     buffer_free(&header);
-    replacement_save_entries(cache->disk, save_entry, output);
+    replacement_save_entries(volume->replacement, save_entry, output);
 }
 
 /* Requests are being served meanwhile, and what they have stored or invalidated is newer. */
@@ -42,60 +48,87 @@ static bool is_superseded(struct cache *cache, uint64_t id)
     return superseded || index_invalidated_since(cache, id, 0);
 }
 
-static void restore(struct cache *cache, spool_locator locator,
+/*
+ * A crash can leave a response on one disk and its successor on another. Both go, since telling
+ * which is which would make one disk wait for the other.
+ */
+static void drop_copy_elsewhere(const struct volume *volume, uint64_t id)
+{
+    struct cache *cache = volume->cache;
+    struct entry *copy = directory_find(&cache->directory, (struct id_query){.id = id});
+
+    if (copy != NULL && copy->volume != volume->number && volume_of(cache, copy)->spool != NULL)
+        index_drop_entry(cache, copy);
+}
+
+static void restore(struct volume *volume, spool_locator locator,
                     const struct policy_entry *described, struct slice saved)
 {
+    struct cache *cache = volume->cache;
+
     if (is_superseded(cache, described->key)) {
-        spool_delete(cache->spool, locator);
+        drop_copy_elsewhere(volume, described->key);
+        spool_delete(volume->spool, locator);
         return;
     }
 
     struct entry *entry = directory_add(&cache->directory, described->key);
     entry->policy = *described;
     entry->locator = locator;
+    entry->volume = volume->number;
     entry->held = true;
-    replacement_restore(cache->disk, &entry->policy, saved, cache_now(cache));
+    replacement_restore(volume->replacement, &entry->policy, saved, cache_now(cache));
 }
 
-static void restore_saved_entry(struct cache *cache, struct byte_reader *reader)
+static void restore_saved_entry(struct volume *volume, struct byte_reader *reader)
 {
     spool_locator locator = bytes_get(reader, 8);
     struct slice saved = bytes_take(reader, bytes_get(reader, 1));
     struct policy_entry described = {0};
 
-    if (reader->overrun || !spool_adopt(cache->spool, locator))
+    if (reader->overrun || !spool_adopt(volume->spool, locator))
         counter_add(COUNTER_SPOOL_DAMAGED, 1);
     else if (replacement_describe_saved(saved, &described))
-        restore(cache, locator, &described, saved);
+        restore(volume, locator, &described, saved);
     else
-        spool_delete(cache->spool, locator);
+        spool_delete(volume->spool, locator);
+}
+
+static bool has_our_ids(const struct volume *volume, struct byte_reader *reader)
+{
+    uint64_t version = bytes_get(reader, 4), secret = volume->cache->secret;
+
+    if (version == INDEX_VERSION)
+        return spool_secret(volume->spool) == secret;
+    return version == INDEX_VERSION_WITH_SECRET && bytes_get(reader, 8) == secret;
 }
 
 static bool restore_index(void *owner, struct slice index)
 {
-    struct cache *cache = owner;
+    struct volume *volume = owner;
+    struct cache *cache = volume->cache;
     struct byte_reader reader = {.rest = index};
 
-    if (bytes_get(&reader, 4) != INDEX_VERSION)
+    if (!has_our_ids(volume, &reader))
         return false;
     index_lock(cache);
-    bool understood = replacement_restore_header(cache->disk, bytes_get_slice(&reader));
+    bool understood = replacement_restore_header(volume->replacement, bytes_get_slice(&reader));
     index_unlock(cache);
 
     while (understood && reader.rest.length > 0) {
         index_lock(cache);
         for (int count = 0; count < RESTORE_BATCH && reader.rest.length > 0; count++)
-            restore_saved_entry(cache, &reader);
+            restore_saved_entry(volume, &reader);
         index_yield(cache);
     }
     return understood;
 }
 
-static bool arrived_before(struct cache *cache, struct entry_locator where, int64_t time)
+static bool arrived_before(struct volume *volume, struct entry_locator where, int64_t time)
 {
     struct stored stored;
 
-    if (load_privately(cache, where, true, &stored) != SPOOL_DONE)
+    if (load_privately(volume, where, true, &stored) != SPOOL_DONE)
         return false;
     bool earlier = stored.response->parts.arrival.time < time;
     stored_release(&stored);
@@ -103,33 +136,36 @@ static bool arrived_before(struct cache *cache, struct entry_locator where, int6
 }
 
 /* A crash can leave a record beside the one that replaced it. The lock is let go for the read. */
-static void drop_earlier_copy(struct cache *cache, uint64_t id, int64_t arrival_time)
+static void drop_earlier_copy(struct volume *volume, uint64_t id, int64_t arrival_time)
 {
+    struct cache *cache = volume->cache;
     struct id_query query = {.id = id};
     struct entry *copy = directory_find(&cache->directory, query);
 
     /* A record from the future may be older than one that was stored since the clock went back. */
-    if (copy == NULL || copy->locator == SPOOL_NOWHERE || arrival_time > clock_wall())
+    if (copy == NULL || copy->volume != volume->number || copy->locator == SPOOL_NOWHERE ||
+        arrival_time > clock_wall())
         return;
     struct entry_locator where = {id, copy->locator};
     index_unlock(cache);
-    bool earlier = arrived_before(cache, where, arrival_time);
+    bool earlier = arrived_before(volume, where, arrival_time);
     index_lock(cache);
 
     copy = directory_find(&cache->directory, query);
-    if (earlier && copy != NULL && copy->locator == where.locator)
+    if (earlier && copy != NULL && copy->volume == volume->number && copy->locator == where.locator)
         index_drop_entry(cache, copy);
 }
 
 static bool restore_record(void *owner, spool_locator locator, struct slice bytes,
                            int64_t footprint)
 {
-    struct cache *cache = owner;
+    struct volume *volume = owner;
+    struct cache *cache = volume->cache;
     struct metadata metadata;
 
     if (!metadata_read(bytes, &metadata)) {
         counter_add(COUNTER_SPOOL_DAMAGED, 1);
-        spool_delete(cache->spool, locator);
+        spool_delete(volume->spool, locator);
         return true;
     }
 
@@ -139,17 +175,17 @@ static bool restore_record(void *owner, spool_locator locator, struct slice byte
                                      .cost = (float)metadata.fetch_time / (float)SECOND,
                                      .expires = metadata.response->parts.expires};
     index_lock(cache);
-    drop_earlier_copy(cache, described.key, metadata.response->parts.arrival.time);
-    restore(cache, locator, &described, (struct slice){0});
+    drop_earlier_copy(volume, described.key, metadata.response->parts.arrival.time);
+    restore(volume, locator, &described, (struct slice){0});
     index_unlock(cache);
     response_release(metadata.response);
-    cache->maintenance.cut_short = cache->maintenance.stopping;
-    return !cache->maintenance.cut_short;
+    volume->cut_short = cache->maintenance.stopping;
+    return !volume->cut_short;
 }
 
-void index_file_load(struct cache *cache)
+void index_file_load(struct volume *volume)
 {
-    struct spool_recovery recovery = {restore_index, restore_record, cache};
+    struct spool_recovery recovery = {restore_index, restore_record, volume};
 
-    spool_recover(cache->spool, &recovery);
+    spool_recover(volume->spool, &recovery);
 }

@@ -3,8 +3,8 @@
 
 #include "cache/state.h"
 
-/* Fills the directory from the saved index, or else from the records. */
-void index_file_load(struct cache *cache);
+/* Adds to the directory from the volume's saved index, or else from the records. */
+void index_file_load(struct volume *volume);
 
-/* Writes the index. It empties the disk tier's driver, so it is the last use of it. */
-void index_file_save(struct cache *cache, struct buffer *output);
+/* Writes the index. It empties the volume's driver, so it is the last use of it. */
+void index_file_save(struct volume *volume, struct buffer *output);

@@ -6,6 +6,44 @@
 
 #define WALK_BATCH 64
 
+struct inspection {
+    struct errand errand;
+    struct entry_locator where;
+    enum spool_status status;
+    struct stored stored;
+};
+
+static void run_inspection(struct errand *errand, struct volume *volume)
+{
+    struct inspection *inspection = CONTAINER_OF(errand, struct inspection, errand);
+
+    inspection->status = load_privately(volume, inspection->where, true, &inspection->stored);
+}
+
+static void discard_inspection(struct errand *errand)
+{
+    struct inspection *inspection = CONTAINER_OF(errand, struct inspection, errand);
+
+    stored_release(&inspection->stored);
+    free(inspection);
+}
+
+static enum spool_status inspect(struct volume *volume, struct entry_locator where,
+                                 struct stored *stored)
+{
+    struct inspection *inspection = allocate(sizeof *inspection);
+
+    inspection->errand = (struct errand){run_inspection, discard_inspection};
+    inspection->where = where;
+    if (!volume_run(volume, &inspection->errand))
+        return SPOOL_FAILED;
+
+    enum spool_status status = inspection->status;
+    *stored = inspection->stored;
+    free(inspection);
+    return status;
+}
+
 /* Neither tier hears of this: listing the cache must not change what it keeps. */
 static struct stored look_at(struct walk *walk, uint64_t id)
 {
@@ -18,13 +56,14 @@ static struct stored look_at(struct walk *walk, uint64_t id)
         index_lock(cache);
         const struct entry *entry = directory_find(&cache->directory, query);
         spool_locator locator = entry != NULL ? entry->locator : tried.locator;
+        struct volume *volume = entry != NULL ? volume_of(cache, entry) : NULL;
         struct stored stored = object_table_find(&cache->objects, query);
         index_unlock(cache);
         if (stored.object != NULL || locator == tried.locator)
             return stored;
 
         tried.locator = locator;
-        enum spool_status status = load_privately(cache, tried, true, &stored);
+        enum spool_status status = inspect(volume, tried, &stored);
         walk->unreadable |= status == SPOOL_FAILED;
         if (status != SPOOL_GONE)
             return stored;
@@ -79,7 +118,7 @@ static bool show(struct walk *walk, struct stored stored)
 void cache_visit_all(struct cache *cache, cache_visitor *visit, void *owner)
 {
     cache_await_index(cache, INDEX_WAIT_LIMIT);
-    spool_drain(cache->spool);
+    volumes_drain(cache);
     inventory_walk(&(struct walk){.cache = cache, .step = show, .visit = visit, .owner = owner});
 }
 
@@ -92,7 +131,7 @@ void cache_visit_key(struct cache *cache, struct slice key, cache_visitor *visit
     size_t count = 0;
 
     cache_await_index(cache, INDEX_WAIT_LIMIT);
-    spool_drain(cache->spool);
+    volumes_drain(cache);
     index_lock(cache);
     for (const struct entry *entry = directory_find(&cache->directory, query);
          entry != NULL && count < VARIANT_LIMIT;

@@ -3,12 +3,12 @@
 #include "base/counters.h"
 #include "cache/index.h"
 
-enum spool_status load_privately(struct cache *cache, struct entry_locator where, bool may_wait,
+enum spool_status load_privately(struct volume *volume, struct entry_locator where, bool may_wait,
                                  struct stored *stored)
 {
     struct spool_record record;
     struct metadata metadata;
-    enum spool_status status = spool_read(cache->spool, where.locator, may_wait, &record);
+    enum spool_status status = spool_read(volume->spool, where.locator, may_wait, &record);
 
     if (status != SPOOL_DONE)
         return status;
@@ -19,7 +19,7 @@ enum spool_status load_privately(struct cache *cache, struct entry_locator where
         return SPOOL_GONE;
     }
 
-    struct object *object = object_create(cache, metadata.response, metadata.length);
+    struct object *object = object_create_on(volume, metadata.response, metadata.length);
     object->fetch_time = metadata.fetch_time;
     object->file = record.file;
     if (record.file != NULL) {
@@ -37,13 +37,15 @@ enum spool_status load_privately(struct cache *cache, struct entry_locator where
     return SPOOL_GONE;
 }
 
-static enum load_status install(struct cache *cache, struct entry_locator where,
+static enum load_status install(struct volume *volume, struct entry_locator where,
                                 struct object *object)
 {
+    struct cache *cache = volume->cache;
     struct id_query query = {.id = where.id};
     struct entry *entry = directory_find(&cache->directory, query);
     struct stored rival = object_table_find(&cache->objects, query);
-    bool is_current = rival.object == NULL && entry != NULL && entry->locator == where.locator;
+    bool is_current = rival.object == NULL && entry != NULL && entry->volume == volume->number &&
+                      entry->locator == where.locator;
 
     stored_release(&rival);
     if (!is_current)
@@ -59,20 +61,40 @@ static enum load_status install(struct cache *cache, struct entry_locator where,
     return LOAD_DONE;
 }
 
+/* NULL if the record has gone since it was found. */
+static struct volume *find_volume(struct cache *cache, struct entry_locator where)
+{
+    if (cache->volume_count == 1)
+        return cache->volumes;
+    pthread_mutex_lock(&cache->lock);
+    const struct entry *entry =
+        directory_find(&cache->directory, (struct id_query){.id = where.id});
+    bool is_there = entry != NULL && entry->locator == where.locator;
+    struct volume *volume = is_there ? volume_of(cache, entry) : NULL;
+    pthread_mutex_unlock(&cache->lock);
+    return volume;
+}
+
 enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
                       struct stored *stored)
 {
-    *stored = (struct stored){0};
+    struct volume *volume = find_volume(cache, where);
 
-    enum spool_status read = load_privately(cache, where, may_wait, stored);
+    *stored = (struct stored){0};
+    if (volume == NULL)
+        return LOAD_AGAIN;
+    if (volume_is_stalled(volume))
+        return LOAD_FAILED;
+
+    enum spool_status read = load_privately(volume, where, may_wait, stored);
     if (read == SPOOL_WOULD_BLOCK)
         return LOAD_WOULD_BLOCK;
     if (read != SPOOL_DONE && read != SPOOL_GONE)
         return LOAD_FAILED;
 
     index_lock(cache);
-    index_follow_spool(cache);
-    enum load_status status = install(cache, where, stored->object);
+    index_follow_spools(cache);
+    enum load_status status = install(volume, where, stored->object);
     index_unlock(cache);
     if (status != LOAD_DONE)
         stored_release(stored);

@@ -17,9 +17,9 @@ struct entry_locator {
 };
 
 /* Reads an object that belongs to nobody but the caller. */
-enum spool_status load_privately(struct cache *cache, struct entry_locator where, bool may_wait,
+enum spool_status load_privately(struct volume *volume, struct entry_locator where, bool may_wait,
                                  struct stored *stored);
 
-/* Also lists it and offers it to the memory tier. */
+/* Also lists it and offers it to the memory tier. It fails at once on a disk that has stalled. */
 enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
                       struct stored *stored);

@@ -15,6 +15,7 @@ libcache_a_SOURCES = \
 	src/cache/index_file.c src/cache/index_file.h \
 	src/cache/inventory.c src/cache/inventory.h \
 	src/cache/job.h \
+	src/cache/keeper.c src/cache/keeper.h \
 	src/cache/load.c src/cache/load.h \
 	src/cache/lock.c src/cache/lock.h \
 	src/cache/lookup.c src/cache/lookup.h \
@@ -28,9 +29,11 @@ libcache_a_SOURCES = \
 	src/cache/purge.c src/cache/purge.h \
 	src/cache/reader.c src/cache/reader.h \
 	src/cache/response.c src/cache/response.h \
+	src/cache/roster.c src/cache/roster.h \
 	src/cache/rules.c src/cache/rules.h \
 	src/cache/save.c src/cache/save.h \
 	src/cache/state.h \
+	src/cache/volume.c src/cache/volume.h \
 	src/cache/writeback.c src/cache/writeback.h \
 	src/cache/media/media.c src/cache/media/media.h \
 	src/cache/media/viewer.c src/cache/media/viewer.h \

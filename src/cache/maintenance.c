@@ -3,23 +3,35 @@
 #include "base/counters.h"
 #include "base/lock.h"
 #include "cache/index.h"
-#include "cache/index_file.h"
+#include "cache/keeper.h"
 
 #define MAINTENANCE_INTERVAL (250 * MILLISECOND)
 #define MAINTENANCE_STEPS 256
+
+/* Returns whether work remains. Nothing is evicted before the policy knows all that is there. */
+static bool maintain_volume(struct volume *volume)
+{
+    struct cache *cache = volume->cache;
+
+    if (volume->stage != VOLUME_LOADED)
+        return false;
+    bool more = replacement_maintain(volume->replacement, MAINTENANCE_STEPS, cache_now(cache));
+    if (!more && volume->is_shrinking) {
+        spool_resize(volume->spool, volume->size, cache->min_free);
+        volume->is_shrinking = false;
+    }
+    return more;
+}
 
 /* Does all the policies' background work that is due, a slice at a time. */
 static void maintain(struct cache *cache)
 {
     for (bool more = true; more && !cache->maintenance.stopping;) {
         index_lock(cache);
-        index_follow_spool(cache);
-        more = replacement_maintain(cache->disk, MAINTENANCE_STEPS, cache_now(cache));
-        more |= replacement_maintain(cache->memory, MAINTENANCE_STEPS, cache_now(cache));
-        if (!more && cache->is_shrinking) {
-            spool_resize(cache->spool, cache->size, cache->min_free);
-            cache->is_shrinking = false;
-        }
+        index_follow_spools(cache);
+        more = replacement_maintain(cache->memory, MAINTENANCE_STEPS, cache_now(cache));
+        for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+            more |= maintain_volume(volume);
         index_yield(cache);
     }
 }
@@ -29,15 +41,11 @@ static void *run(void *owner)
     struct cache *cache = owner;
     struct maintenance *maintenance = &cache->maintenance;
 
-    index_file_load(cache);
-    counter_set(COUNTER_RECOVERING, 0);
-
     pthread_mutex_lock(&maintenance->lock);
-    maintenance->index_loaded = true;
-    pthread_cond_broadcast(&maintenance->changed);
     while (!maintenance->stopping || !list_is_empty(&maintenance->jobs)) {
         struct link *link = list_pop(&maintenance->jobs);
         pthread_mutex_unlock(&maintenance->lock);
+        keepers_watch(cache);
         maintain(cache);
         if (link != NULL) {
             struct maintenance_job *job = CONTAINER_OF(link, struct maintenance_job, link);
@@ -59,12 +67,11 @@ void maintenance_start(struct cache *cache)
     pthread_mutex_init(&maintenance->lock, NULL);
     pthread_cond_init(&maintenance->changed, NULL);
     list_init(&maintenance->jobs);
-    counter_set(COUNTER_RECOVERING, 1);
     ENSURE(pthread_create(&maintenance->thread, NULL, run, cache) == 0);
     pthread_setname_np(maintenance->thread, "larder-keeper");
 }
 
-bool maintenance_stop(struct cache *cache)
+void maintenance_stop(struct cache *cache)
 {
     struct maintenance *maintenance = &cache->maintenance;
 
@@ -75,21 +82,6 @@ bool maintenance_stop(struct cache *cache)
     pthread_join(maintenance->thread, NULL);
     pthread_cond_destroy(&maintenance->changed);
     pthread_mutex_destroy(&maintenance->lock);
-    return !maintenance->cut_short;
-}
-
-bool cache_await_index(struct cache *cache, int64_t limit)
-{
-    struct maintenance *maintenance = &cache->maintenance;
-    int64_t deadline = clock_steady() + limit;
-
-    pthread_mutex_lock(&maintenance->lock);
-    while (!maintenance->index_loaded &&
-           condition_wait_until(&maintenance->changed, &maintenance->lock, deadline))
-        continue;
-    bool loaded = maintenance->index_loaded;
-    pthread_mutex_unlock(&maintenance->lock);
-    return loaded;
 }
 
 void maintenance_submit(struct cache *cache, struct maintenance_job *job)
@@ -106,9 +98,10 @@ int64_t cache_sweep(struct cache *cache)
 
     int64_t evictions = counter_read(COUNTER_EVICTIONS);
     index_lock(cache);
-    replacement_start_sweep(cache->disk);
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+        replacement_start_sweep(volume->replacement);
     index_unlock(cache);
     maintain(cache);
-    spool_drain(cache->spool);
+    volumes_drain(cache);
     return counter_read(COUNTER_EVICTIONS) - evictions;
 }

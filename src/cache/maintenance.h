@@ -1,4 +1,4 @@
-/* The cache's own thread: it loads the index, then does the policies' work and others' jobs. */
+/* The cache's own thread: it does the policies' work and others' jobs. */
 #pragma once
 
 #include "cache/state.h"
@@ -11,6 +11,6 @@ struct maintenance_job {
 };
 
 void maintenance_start(struct cache *cache);
-/* Runs the jobs that are left. Returns whether the index had been loaded in full. */
-bool maintenance_stop(struct cache *cache);
+/* Runs the jobs that are left. */
+void maintenance_stop(struct cache *cache);
 void maintenance_submit(struct cache *cache, struct maintenance_job *job);

@@ -2,7 +2,7 @@
 
 #include "cache/state.h"
 
-struct object *object_create(struct cache *cache, struct response *response, int64_t length)
+static struct object *create(struct cache *cache, struct response *response, int64_t length)
 {
     struct object *object = allocate_raw(sizeof *object);
 
@@ -17,6 +17,23 @@ struct object *object_create(struct cache *cache, struct response *response, int
         object->joinable = length != HTTP_LENGTH_UNKNOWN && length <= OBJECT_LENGTH_LIMIT &&
                            response->validator.length > 0 && response->freshness.status == 200;
     }
+    return object;
+}
+
+struct object *object_create(struct cache *cache, struct response *response, int64_t length)
+{
+    struct object *object = create(cache, response, length);
+
+    if (response != NULL)
+        object->volume = volume_for(cache, object->id, length);
+    return object;
+}
+
+struct object *object_create_on(struct volume *volume, struct response *response, int64_t length)
+{
+    struct object *object = create(volume->cache, response, length);
+
+    object->volume = volume;
     return object;
 }
 

@@ -18,6 +18,7 @@
 struct object {
     atomic_int references;
     struct cache *cache;
+    struct volume *volume; /* where it is, or would be, stored; NULL if it is only being relayed */
     uint64_t id;
 
     /* Under the lock of its shard in object_table.h; `response` changes under the cache's lock too.
@@ -49,6 +50,9 @@ struct object {
     pthread_mutex_t lock;
     struct list fills, readers;
 };
+
+/* As object_create(), for a response that is on this volume already. */
+struct object *object_create_on(struct volume *volume, struct response *response, int64_t length);
 
 /* The file, unless there is none or reading it has failed. */
 static inline struct spool_file *object_sound_file(const struct object *object)

@@ -5,9 +5,6 @@
 #include "cache/job.h"
 #include "cache/maintenance.h"
 
-#include <errno.h>
-#include <semaphore.h>
-
 struct purge {
     struct job job;
     struct maintenance_job work;
@@ -16,31 +13,6 @@ struct purge {
     int64_t count;
 };
 
-struct sync {
-    sem_t done;
-    enum spool_status status;
-};
-
-static void synced(void *owner, enum spool_status status)
-{
-    struct sync *sync = owner;
-
-    sync->status = status;
-    sem_post(&sync->done);
-}
-
-static bool make_deletions_last(struct cache *cache)
-{
-    struct sync sync;
-
-    sem_init(&sync.done, 0, 0);
-    spool_sync(cache->spool, synced, &sync);
-    while (sem_wait(&sync.done) != 0 && errno == EINTR)
-        continue;
-    sem_destroy(&sync.done);
-    return sync.status == SPOOL_DONE;
-}
-
 int64_t cache_purge_key(struct cache *cache, struct slice key)
 {
     bool is_indexed = cache_await_index(cache, INDEX_WAIT_LIMIT);
@@ -48,7 +20,7 @@ int64_t cache_purge_key(struct cache *cache, struct slice key)
     index_lock(cache);
     int64_t purged = index_invalidate(cache, cache_hash_key(cache, key));
     index_unlock(cache);
-    return make_deletions_last(cache) && is_indexed ? purged : -1;
+    return volumes_sync(cache) && is_indexed ? purged : -1;
 }
 
 static bool has_matching_key(const struct object *object, const void *pattern)
@@ -83,7 +55,7 @@ int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
         stored_release(&stored);
     }
     inventory_walk(&walk);
-    return make_deletions_last(cache) && is_indexed && !walk.unreadable ? walk.purged : -1;
+    return volumes_sync(cache) && is_indexed && !walk.unreadable ? walk.purged : -1;
 }
 
 static void discard(struct job *job)

@@ -211,6 +211,12 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
     if (status != SPOOL_WOULD_BLOCK)
         return accept_block(reader, block, status) ? READ_BYTES : READ_MISSING;
 
+    if (volume_is_stalled(object->volume)) {
+        block_release(block);
+        reader_give_up_disk(reader);
+        return READ_MISSING;
+    }
+
     struct block_read *read = allocate(sizeof *read);
     *read = (struct block_read){.job = JOB(reader->wake, discard_read),
                                 .work.run = read_on_thread,
@@ -218,7 +224,7 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
                                 .file = reader->file,
                                 .block = block};
     reader->read = read;
-    spool_submit(object->cache->spool, &read->work);
+    spool_submit(object->volume->spool, &read->work);
     return READ_WAIT;
 }
 

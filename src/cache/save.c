@@ -37,7 +37,8 @@ static bool shed_for(struct cache *cache, struct object *object, enum spool_stat
 {
     if (status == SPOOL_FULL && tries < FULL_TRY_LIMIT && object->entry != NULL) {
         if (tries > 0)
-            replacement_shed(cache->disk, (bytes / 8 + 1) << tries, cache_now(cache));
+            replacement_shed(object->volume->replacement, (bytes / 8 + 1) << tries,
+                             cache_now(cache));
         return object->entry != NULL;
     }
     index_drop_object(cache, object);
@@ -61,7 +62,7 @@ static void record_written(void *owner, enum spool_status status)
         index_lock(cache);
         if (object->entry != NULL &&
             !(shed_for(cache, object, status, record_footprint(object, 0), write->tries) &&
-              save_record(cache, object, write->tries + 1))) {
+              save_record(object, write->tries + 1))) {
             notes_add_outcome(&cache->notes, object->id, OUTCOME_SPOOL,
                               object->response->freshness.status);
             index_drop_object(cache, object);
@@ -71,7 +72,7 @@ static void record_written(void *owner, enum spool_status status)
     free_write(write);
 }
 
-bool save_record(struct cache *cache, struct object *object, int tries)
+bool save_record(struct object *object, int tries)
 {
     struct entry *entry = object->entry;
     struct record_write *write = allocate(sizeof *write);
@@ -86,14 +87,14 @@ bool save_record(struct cache *cache, struct object *object, int tries)
         return true;
     }
 
-    spool_locator locator = spool_pack(cache->spool, buffer_slice(&write->metadata),
+    spool_locator locator = spool_pack(object->volume->spool, buffer_slice(&write->metadata),
                                        block_bytes(object->whole), record_written, write);
     if (locator == SPOOL_NOWHERE) {
         free_write(write);
         return false;
     }
     if (entry->locator != SPOOL_NOWHERE)
-        spool_delete_after_writes(cache->spool, entry->locator);
+        spool_delete_after_writes(object->volume->spool, entry->locator);
     entry->locator = locator;
     return true;
 }
@@ -125,7 +126,7 @@ static void block_written(void *owner, enum spool_status status)
     write->block->state = status == SPOOL_DONE ? BLOCK_ON_DISK : BLOCK_IN_MEMORY;
     flow_tidy(object);
     pthread_mutex_unlock(&object->lock);
-    object->cache->unwritten -= SPOOL_BLOCK_SIZE;
+    object->volume->unwritten -= SPOOL_BLOCK_SIZE;
     block_release(write->block);
     object_release(object);
     free(write);
@@ -138,6 +139,6 @@ void save_block(struct object *object, struct spool_file *file, struct block *bl
     ENSURE(file != NULL && block->offset % SPOOL_BLOCK_SIZE == 0);
     *write = (struct block_write){
         .object = object_hold(object), .file = file, .block = block_hold(block)};
-    object->cache->unwritten += SPOOL_BLOCK_SIZE;
+    object->volume->unwritten += SPOOL_BLOCK_SIZE;
     submit_write(write);
 }

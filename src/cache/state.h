@@ -7,48 +7,71 @@
 #include "cache/hooks.h"
 #include "cache/notes.h"
 #include "cache/object_table.h"
+#include "cache/roster.h"
+#include "cache/volume.h"
 
 #define CACHE_LOCK_BUCKETS 1024
 #define INVALIDATION_SLOTS 65536
 #define HIT_QUEUE_LENGTH 256
 
-/* The thread that loads the index and then does the cache's background work. */
+/* The thread that does the cache's background work. */
 struct maintenance {
     pthread_t thread;
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    bool index_loaded;
-    bool cut_short; /* the stop came before the index was complete */
     _Atomic bool stopping;
     struct list jobs;
 };
 
+/* What the threads of keeper.h share. Its lock is taken before the cache's. */
+struct keepers {
+    char *state_dir;
+    struct roster last_run;
+    bool has_last_run;
+
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool started, closing;
+    bool keeps_roster;
+    bool roster_is_intact; /* the file still says what `last_run` does */
+};
+
 struct cache {
     struct object_table objects;
-    struct spool *spool;
+    struct volume *volumes;
+    size_t volume_count;
+    bool has_disks;      /* its volumes are those of `cache.disks`, so their sizes are fixed */
+    struct spool *spool; /* SPOOL_THAT_WOULD_BLOCK: where a look-up repeats its load() */
     uint64_t secret;
     int64_t clock_offset;
     struct notes notes;
     struct maintenance maintenance;
-    _Atomic int64_t buffered;  /* bytes of blocks that fills hold */
-    _Atomic int64_t unwritten; /* bytes of blocks that wait for the disk */
-    _Atomic uint64_t epoch;    /* counts invalidations */
+    struct keepers keepers;
+    _Atomic int64_t buffered; /* bytes of blocks that fills hold */
+    _Atomic uint64_t epoch;   /* counts invalidations */
     const struct media_hooks *hooks;
     struct media_cache *media; /* the hooks' own */
 
     /* All below is under `lock`. It is taken before the lock of any shard or object. */
     pthread_mutex_t lock;
     struct directory directory;
-    struct replacement *disk, *memory;
-    int64_t size, min_free;
-    bool is_shrinking; /* the spool has yet to be told of a smaller size */
-    int64_t capacity, largest_object;
+    struct replacement *memory;
+    int64_t min_free, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */
     double fetch_rate;        /* bytes a second, of recent large fetches */
-    uint64_t spool_restarts;
     struct list cache_locks[CACHE_LOCK_BUCKETS];
     uint64_t invalidated[INVALIDATION_SLOTS], all_invalidated; /* the epoch of the last one */
 };
+
+static inline struct volume *volumes_end(const struct cache *cache)
+{
+    return cache->volumes + cache->volume_count;
+}
+
+static inline struct volume *volume_of(const struct cache *cache, const struct entry *entry)
+{
+    return &cache->volumes[entry->volume];
+}
 
 struct queued_hit {
     uint64_t id;

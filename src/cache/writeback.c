@@ -122,7 +122,7 @@ bool writeback_reserve(struct fill *fill, int64_t offset, int64_t length)
         return false;
     if (!object->listed) {
         stop_keeping(fill,
-                     spool_is_writable(object->cache->spool) ? OUTCOME_INVALIDATED : OUTCOME_SPOOL);
+                     volume_takes_writes(object->volume) ? OUTCOME_INVALIDATED : OUTCOME_SPOOL);
         return false;
     }
 

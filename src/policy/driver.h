@@ -59,6 +59,7 @@ struct replacement {
     struct what_if *what_if;
     what_if_observer *follow;  /* a pointer, since the estimates are made of drivers in turn */
     uint64_t what_if_identity; /* of the settings that it was made for */
+    double what_if_scale;      /* its traffic and capacity stand for this many times as much */
 };
 
 extern const struct policy_methods waiting_room_policy;

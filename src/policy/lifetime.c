@@ -8,6 +8,8 @@ static void renew_what_if(struct replacement *replacement,
 {
     uint64_t identity = settings->what_if;
 
+    replacement->what_if_scale = (double)MAX(settings->whole_capacity, MAX(settings->capacity, 1)) /
+                                 (double)MAX(settings->capacity, 1);
     for (size_t index = 0; index < replacement->layout.partition_count; index++) {
         const struct partition *partition = replacement->layout.partitions[index];
 

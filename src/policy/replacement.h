@@ -39,6 +39,7 @@ struct partition_settings {
 struct replacement_settings {
     char *policy; /* a SPEC */
     int64_t capacity;
+    int64_t whole_capacity; /* of all drivers that share the traffic by capacity; 0: it is alone */
     enum objective objective;
     struct removal_settings removal;
     struct partition_settings *partitions; /* other types get the share that is left */

@@ -315,12 +315,15 @@ struct what_if_report replacement_what_if(const struct replacement *replacement)
 
     if (what_if == NULL)
         return report;
-    report.requests = (int64_t)what_if->total[OBJECTIVE_HITS];
+    report.requests = (int64_t)(what_if->total[OBJECTIVE_HITS] * replacement->what_if_scale);
     report.sampled_requests = what_if->sampled_requests;
     if (what_if->sampled_requests < WHAT_IF_SAMPLED_REQUESTS_NEEDED ||
         what_if->sampled_objects < WHAT_IF_SAMPLED_OBJECTS_NEEDED)
         return report;
-    for (; report.count < what_if->shadow_count; report.count++)
-        report.estimates[report.count] = estimate(what_if, &what_if->shadows[report.count]);
+    for (; report.count < what_if->shadow_count; report.count++) {
+        struct what_if_estimate *next = &report.estimates[report.count];
+        *next = estimate(what_if, &what_if->shadows[report.count]);
+        next->capacity = (int64_t)((double)next->capacity * replacement->what_if_scale);
+    }
     return report;
 }

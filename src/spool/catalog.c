@@ -253,6 +253,7 @@ static void note_found_file(void *owner, int folder, const char *name)
     struct stat status;
     spool_locator locator;
 
+    spool->health.writer_stepped = clock_steady();
     if (!parse_large_name(name, &locator) ||
         fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode))
         return;

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #define LARGE_NAME "large"
@@ -14,10 +15,20 @@
 #define NEW_INDEX_NAME "index.new"
 
 struct versions {
+    const struct spool_secrets *current;
     unsigned long newest;
-    bool has_ours;
+    bool has_ours, has_outdated;
     uint64_t secret;
 };
+
+bool spool_secrets_contain(const struct spool_secrets *secrets, uint64_t secret)
+{
+    for (size_t index = 0; index < secrets->count; index++) {
+        if (secrets->items[index] == secret)
+            return true;
+    }
+    return false;
+}
 
 static void note_version(void *owner, int folder, const char *name)
 {
@@ -26,9 +37,13 @@ static void note_version(void *owner, int folder, const char *name)
 
     (void)folder;
     versions->newest = MAX(versions->newest, folder_version(name));
-    if (parse_folder_name(name, &secret)) {
+    if (!parse_folder_name(name, &secret))
+        return;
+    if (versions->current == NULL || spool_secrets_contain(versions->current, secret)) {
         versions->has_ours = true;
         versions->secret = secret;
+    } else {
+        versions->has_outdated = true;
     }
 }
 
@@ -39,57 +54,6 @@ static bool list_path(const char *path, void (*visit)(void *, int, const char *)
 
     disk_close(&descriptor);
     return listed;
-}
-
-bool folder_open(struct spool *spool, const char *state_dir, struct failure *failure)
-{
-    struct folder *folder = &spool->folder;
-    struct versions versions = {.secret = random_secret()};
-
-    folder->descriptor = folder->large = -1;
-    folder->saved_index = -1;
-    folder->outer_path = format_string("%s/spool", state_dir);
-    list_path(folder->outer_path, note_version, &versions);
-    if (versions.newest > FORMAT_VERSION)
-        return fail(failure,
-                    "%s has format %lu, which is newer than this version's format %d; "
-                    "upgrade Larder, or remove that folder to start with an empty cache",
-                    folder->outer_path, versions.newest, FORMAT_VERSION);
-
-    spool->secret = versions.secret;
-    folder->path = format_string("%s/%s", folder->outer_path, folder_name(spool->secret).text);
-    if (!versions.has_ours)
-        return true;
-    folder->descriptor = disk_open_folder(AT_FDCWD, folder->path);
-    folder->large = disk_open_folder(folder->descriptor, LARGE_NAME);
-    folder->saved_index = disk_open(folder->descriptor, INDEX_NAME, O_RDONLY);
-    if (!packs_find(spool))
-        disk_close(&folder->descriptor);
-    return true;
-}
-
-void folder_close(struct folder *folder)
-{
-    disk_close(&(int){folder->saved_index});
-    disk_close(&folder->large);
-    disk_close(&folder->descriptor);
-    free(folder->path);
-    free(folder->outer_path);
-}
-
-bool folder_is_lost(const struct folder *folder, bool quick)
-{
-    struct stat opened, named;
-
-    if (folder->descriptor < 0)
-        return true;
-    if (fstat(folder->descriptor, &opened) != 0)
-        return errno == ESTALE;
-    if (opened.st_nlink == 0 || quick)
-        return opened.st_nlink == 0;
-    if (stat(folder->path, &named) != 0)
-        return errno == ENOENT || errno == ENOTDIR;
-    return named.st_ino != opened.st_ino || named.st_dev != opened.st_dev;
 }
 
 static bool make_folder(int parent, const char *name)
@@ -107,6 +71,74 @@ static bool make_path(const char *path)
     }
     free(partial);
     return make_folder(AT_FDCWD, path);
+}
+
+/* Makes and locks the outer folder. False only if another has the lock. */
+static bool claim(struct folder *folder)
+{
+    disk_close(&folder->lock);
+    make_path(folder->outer_path);
+    folder->lock = disk_open_folder(AT_FDCWD, folder->outer_path);
+    return flock(folder->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+}
+
+bool folder_open(struct spool *spool, const char *state_dir, const struct spool_secrets *current,
+                 struct failure *failure)
+{
+    struct folder *folder = &spool->folder;
+    struct versions versions = {.current = current, .secret = random_secret()};
+
+    folder->descriptor = folder->large = folder->lock = -1;
+    folder->saved_index = -1;
+    folder->outer_path = format_string("%s/spool", state_dir);
+    if (!claim(folder))
+        return fail(failure, "%s is in use: by another Larder, or twice in cache.disks",
+                    folder->outer_path);
+    list_path(folder->outer_path, note_version, &versions);
+    if (versions.newest > FORMAT_VERSION)
+        return fail(failure,
+                    "%s has format %lu, which is newer than this version's format %d; "
+                    "upgrade Larder, or remove that folder to start with an empty cache",
+                    folder->outer_path, versions.newest, FORMAT_VERSION);
+
+    spool->secret = versions.secret;
+    folder->path = format_string("%s/%s", folder->outer_path, folder_name(spool->secret).text);
+    if (!versions.has_ours && versions.has_outdated)
+        log_warning("emptying %s: it had no part in the last run, so it may have missed purges",
+                    folder->outer_path);
+    if (!versions.has_ours)
+        return true;
+    folder->descriptor = disk_open_folder(AT_FDCWD, folder->path);
+    folder->large = disk_open_folder(folder->descriptor, LARGE_NAME);
+    folder->saved_index = disk_open(folder->descriptor, INDEX_NAME, O_RDONLY);
+    if (!packs_find(spool))
+        disk_close(&folder->descriptor);
+    return true;
+}
+
+void folder_close(struct folder *folder)
+{
+    disk_close(&(int){folder->saved_index});
+    disk_close(&folder->large);
+    disk_close(&folder->descriptor);
+    disk_close(&folder->lock);
+    free(folder->path);
+    free(folder->outer_path);
+}
+
+bool folder_is_lost(const struct folder *folder, bool quick)
+{
+    struct stat opened, named;
+
+    if (folder->descriptor < 0)
+        return true;
+    if (fstat(folder->descriptor, &opened) != 0)
+        return errno == ESTALE;
+    if (opened.st_nlink == 0 || quick)
+        return opened.st_nlink == 0;
+    if (stat(folder->path, &named) != 0)
+        return errno == ENOENT || errno == ENOTDIR;
+    return named.st_ino != opened.st_ino || named.st_dev != opened.st_dev;
 }
 
 static void remove_if_large_file(void *owner, int folder, const char *name)
@@ -161,6 +193,10 @@ bool folder_create(struct spool *spool)
     struct folder *folder = &spool->folder;
     struct versions versions = {0};
 
+    if (!claim(folder)) {
+        errno = EBUSY;
+        return false;
+    }
     if (!make_path(folder->outer_path) || !list_path(folder->outer_path, note_version, &versions))
         return false;
     if (versions.newest > FORMAT_VERSION) {

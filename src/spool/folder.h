@@ -14,13 +14,15 @@
 struct folder {
     char *outer_path, *path; /* "spool", and this version's folder inside it */
     int descriptor, large;   /* that folder, and "large" inside it; -1 if there is none */
+    int lock;                /* an flock() on the outer folder, or -1 */
     atomic_int saved_index;  /* kept open for recovery, since its name goes at the start */
     int64_t large_charged;
     bool large_unsynced;
 };
 
-/* Sets the secret and opens what an earlier run left. False, with a message, if it is newer. */
-bool folder_open(struct spool *spool, const char *state_dir, struct failure *failure);
+/* Sets the secret and opens what an earlier run left. See spool_open_current() for the rest. */
+bool folder_open(struct spool *spool, const char *state_dir, const struct spool_secrets *current,
+                 struct failure *failure);
 void folder_close(struct folder *folder);
 
 /* Whether the folder has been removed. The quick look does not notice one that was moved. */

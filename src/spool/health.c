@@ -12,6 +12,17 @@ bool spool_is_writable(const struct spool *spool)
     return !spool->health.out_of_order;
 }
 
+int64_t spool_stall(const struct spool *spool)
+{
+    const int64_t began[] = {spool->health.writer_stepped, spool->health.recovery_stepped,
+                             readers_busy_since(spool->readers)};
+    int64_t now = clock_steady(), stall = 0;
+
+    for (size_t index = 0; index < COUNT_OF(began); index++)
+        stall = began[index] != 0 ? MAX(stall, now - began[index]) : stall;
+    return stall;
+}
+
 uint64_t spool_restarts(const struct spool *spool)
 {
     return spool->health.restarts;

@@ -17,6 +17,8 @@ struct health {
     atomic_bool out_of_order;
     atomic_uint_least64_t restarts;
     atomic_int_least64_t reads_quiet_until;
+    /* When the writer and recovery last got a step further; 0 while they have nothing to do. */
+    atomic_int_least64_t writer_stepped, recovery_stepped;
 
     bool prepared; /* the saved index is gone and the large files are counted */
     int64_t next_check;

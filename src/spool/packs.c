@@ -353,6 +353,7 @@ bool packs_trim(struct spool *spool)
     pthread_mutex_unlock(&spool->lock);
 
     for (size_t index = 0; index < count; index++) {
+        spool->health.writer_stepped = clock_steady();
         if (trimmed && !give_back(spool, gaps[index])) {
             health_fail(spool, "free space", 0);
             trimmed = false;

@@ -1,5 +1,7 @@
 #include "spool/readers.h"
 
+#include "base/clock.h"
+
 #include <signal.h>
 
 #define READER_COUNT 4
@@ -7,7 +9,8 @@
 struct reader_thread {
     struct readers *all;
     pthread_t thread;
-    uint64_t running; /* the number of its job, counted from 1, or 0 */
+    uint64_t running;      /* the number of its job, counted from 1, or 0 */
+    _Atomic int64_t began; /* of that job, or 0 */
 };
 
 struct readers {
@@ -58,7 +61,9 @@ static void *run_reader(void *argument)
     while ((job = await_job(readers)) != NULL) {
         reader->running = ++readers->started;
         pthread_mutex_unlock(&readers->lock);
+        reader->began = clock_steady();
         job->run(job);
+        reader->began = 0;
         pthread_mutex_lock(&readers->lock);
         reader->running = 0;
         pthread_cond_broadcast(&readers->progress);
@@ -106,6 +111,18 @@ void readers_submit(struct readers *readers, struct spool_job *job)
     readers->submitted++;
     pthread_mutex_unlock(&readers->lock);
     pthread_cond_signal(&readers->work);
+}
+
+int64_t readers_busy_since(const struct readers *readers)
+{
+    int64_t oldest = 0;
+
+    for (size_t index = 0; index < READER_COUNT; index++) {
+        int64_t began = readers->each[index].began;
+        if (began != 0 && (oldest == 0 || began < oldest))
+            oldest = began;
+    }
+    return oldest;
 }
 
 static bool has_finished(const struct readers *readers, uint64_t job_count)

@@ -76,8 +76,9 @@ static bool scan_segment(struct scan *scan, int64_t address)
 {
     const struct spool_recovery *recovery = scan->recovery;
     int64_t skipped;
-    ssize_t count = packs_read_segment(scan->spool, address, scan->segment, &skipped);
 
+    scan->spool->health.recovery_stepped = clock_steady();
+    ssize_t count = packs_read_segment(scan->spool, address, scan->segment, &skipped);
     if (count < 0) {
         health_read_failed(scan->spool, true);
         erase_damage(scan, address, 0);
@@ -127,6 +128,7 @@ static bool scan_file(struct scan *scan, spool_locator locator)
     enum spool_status status;
     bool no_metadata = false;
 
+    scan->spool->health.recovery_stepped = clock_steady();
     while ((status = handle_load(scan->spool, locator, &file, &no_metadata)) == SPOOL_FAILED &&
            scan->retries++ < RETRY_LIMIT)
         usleep(RETRY_PAUSE);
@@ -180,9 +182,13 @@ static bool find_records(struct spool *spool, const struct spool_recovery *recov
 {
     struct scan scan = {.spool = spool, .recovery = recovery};
     struct saved_index saved;
-    bool indexed = folder_load_index(spool, &saved) && recovery->index != NULL &&
-                   recovery->index(recovery->owner, saved.index);
 
+    spool->health.recovery_stepped = clock_steady();
+    bool loaded = folder_load_index(spool, &saved);
+    spool->health.recovery_stepped = 0;
+
+    bool indexed =
+        loaded && recovery->index != NULL && recovery->index(recovery->owner, saved.index);
     free(saved.memory);
     pthread_mutex_lock(&spool->lock);
     bool adopted_any = spool->adopted_any, any_left_out = spool->adopted != saved.packed_records;
@@ -196,7 +202,9 @@ static bool find_records(struct spool *spool, const struct spool_recovery *recov
 void spool_recover(struct spool *spool, const struct spool_recovery *recovery)
 {
     queue_drain(spool); /* for its survey of the large files */
-    if (!find_records(spool, recovery))
+    bool found = find_records(spool, recovery);
+    spool->health.recovery_stepped = 0;
+    if (!found)
         return;
     pthread_mutex_lock(&spool->lock);
     spool->recovered = true;

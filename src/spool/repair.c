@@ -15,6 +15,7 @@ static bool delete_on_disk(struct spool *spool, spool_locator locator)
 
 void repair_delete(struct spool *spool, spool_locator locator)
 {
+    spool->health.writer_stepped = clock_steady();
     if (spool->health.prepared) {
         if (delete_on_disk(spool, locator))
             return;

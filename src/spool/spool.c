@@ -7,6 +7,8 @@
 
 #include <errno.h>
 
+static _Thread_local struct spool *last_that_would_block;
+
 static void init_locks(struct spool *spool)
 {
     pthread_rwlockattr_t fair;
@@ -30,12 +32,12 @@ static enum spool_status end_survey(struct spool *spool, const struct change *ch
     return SPOOL_DONE;
 }
 
-struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
-                         struct failure *failure)
+struct spool *spool_open_current(const char *state_dir, int64_t size, int64_t min_free,
+                                 const struct spool_secrets *current, struct failure *failure)
 {
     struct spool *spool = allocate(sizeof *spool);
 
-    if (!folder_open(spool, state_dir, failure)) {
+    if (!folder_open(spool, state_dir, current, failure)) {
         folder_close(&spool->folder);
         free(spool);
         return NULL;
@@ -44,12 +46,23 @@ struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
     spool->min_free = min_free;
     init_locks(spool);
     catalog_init(&spool->catalog);
-    spool->recovered = spool->folder.descriptor < 0;
+    spool->recovered = spool->is_new = spool->folder.descriptor < 0;
     repair_start(spool);
     queue_add(spool, &(struct change){.run = end_survey, .urgent = true});
     writer_start(spool);
     spool->readers = readers_start();
     return spool;
+}
+
+struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
+                         struct failure *failure)
+{
+    return spool_open_current(state_dir, size, min_free, NULL, failure);
+}
+
+bool spool_is_new(const struct spool *spool)
+{
+    return spool->is_new;
 }
 
 static bool lacks_metadata(const struct catalog_entry *entry)
@@ -87,8 +100,7 @@ static enum spool_status shut_down(struct spool *spool, const struct change *cha
     return SPOOL_DONE;
 }
 
-/* Callbacks and jobs may ask for more. */
-static void await_silence(struct spool *spool)
+void spool_await_silence(struct spool *spool)
 {
     uint64_t before, asked = 0;
 
@@ -101,7 +113,7 @@ static void await_silence(struct spool *spool)
 
 void spool_close(struct spool *spool, struct slice index)
 {
-    await_silence(spool);
+    spool_await_silence(spool);
     readers_stop(spool->readers);
     catalog_delete_if(spool, lacks_metadata);
     queue_ask(spool, &(struct change){.run = shut_down, .body = index});
@@ -212,12 +224,18 @@ enum spool_status spool_read(struct spool *spool, spool_locator locator, bool ma
                              struct spool_record *record)
 {
     *record = (struct spool_record){0};
-    if (locator_is_large(locator))
-        return catalog_read(spool, locator, may_wait, record);
-    return packs_read(spool, locator, may_wait, record);
+
+    enum spool_status status = locator_is_large(locator)
+                                   ? catalog_read(spool, locator, may_wait, record)
+                                   : packs_read(spool, locator, may_wait, record);
+    if (status == SPOOL_WOULD_BLOCK)
+        last_that_would_block = spool;
+    return status;
 }
 
 void spool_submit(struct spool *spool, struct spool_job *job)
 {
+    if (spool == SPOOL_THAT_WOULD_BLOCK)
+        spool = last_that_would_block;
     readers_submit(spool->readers, job);
 }

@@ -30,9 +30,25 @@ typedef void spool_done(void *owner, enum spool_status status);
 
 struct spool;
 
-/* Fails only for a spool of a newer format. With any other trouble it starts out of order. */
+/*
+ * Waits for the disk. Fails only for a spool that is in use or of a newer format. With any other
+ * trouble it starts out of order.
+ */
 struct spool *spool_open(const char *state_dir, int64_t size, int64_t min_free,
                          struct failure *failure);
+
+struct spool_secrets {
+    uint64_t *items;
+    size_t count;
+};
+
+bool spool_secrets_contain(const struct spool_secrets *secrets, uint64_t secret);
+
+/* The same, but unless `current` is NULL, a spool whose secret it lacks gives way to a new one. */
+struct spool *spool_open_current(const char *state_dir, int64_t size, int64_t min_free,
+                                 const struct spool_secrets *current, struct failure *failure);
+/* Whether there was none to open, so that it was made. */
+bool spool_is_new(const struct spool *spool);
 /* Waits for all that was asked. `index`, unless empty, is what spool_recover() offers next time. */
 void spool_close(struct spool *spool, struct slice index);
 
@@ -54,6 +70,8 @@ int64_t spool_packed_footprint(size_t metadata_length, size_t body_length);
 bool spool_is_writable(const struct spool *spool);
 /* False also while the disk is far behind. Metadata is never refused, so ask if it can wait. */
 bool spool_keeps_up(struct spool *spool);
+/* For how long the oldest of its threads' calls to the disk has gone unanswered. */
+int64_t spool_stall(const struct spool *spool);
 
 /*
  * Rises each time the spool has had to start afresh, as when its folder was deleted. Locators from
@@ -81,6 +99,8 @@ void spool_delete_after_writes(struct spool *spool, spool_locator locator);
 void spool_sync(struct spool *spool, spool_done *done, void *owner);
 /* Waits for all changes, callbacks and jobs asked for so far. Not for use in a callback. */
 void spool_drain(struct spool *spool);
+/* Also for all that these ask for in turn. */
+void spool_await_silence(struct spool *spool);
 
 struct spool_record {
     char *memory; /* the caller frees it; metadata and body point into it */
@@ -100,6 +120,12 @@ struct spool_job {
     struct spool_job *next;
     void (*run)(struct spool_job *job);
 };
+
+/*
+ * The spool whose spool_read() last gave the calling thread SPOOL_WOULD_BLOCK. It is for the job
+ * that is to repeat that read.
+ */
+#define SPOOL_THAT_WOULD_BLOCK NULL
 
 void spool_submit(struct spool *spool, struct spool_job *job);
 

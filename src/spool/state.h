@@ -13,6 +13,7 @@
 
 struct spool {
     uint64_t secret;
+    bool is_new;
     struct readers *readers;
     pthread_t writer;
 

@@ -140,6 +140,7 @@ static void run_changes(struct spool *spool, struct slice batch)
     struct step step;
 
     while (batch.length > 0) {
+        spool->health.writer_stepped = clock_steady();
         take_step(&batch, &step);
         if (step.entries.length > 0) {
             run_step(spool, &step);
@@ -172,11 +173,13 @@ static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_bef
 {
     int64_t began = clock_steady();
 
+    spool->health.writer_stepped = began;
     repair_check(spool);
     if (waited_before)
         read_ahead(spool, buffer_slice(batch));
     run_changes(spool, buffer_slice(batch));
     packs_trim_to_size(spool);
+    spool->health.writer_stepped = 0;
     buffer_clear(batch);
     if (batch->capacity > KEPT_QUEUE_CAPACITY)
         buffer_free(batch);

@@ -11,7 +11,7 @@ static bool suits(const struct object *object)
         return false;
     index_lock(cache);
     bool is_managed =
-        media_manages(cache->media->policy, media_type_code(object->response->content_type));
+        media_manages(object->volume->media, media_type_code(object->response->content_type));
     index_unlock(cache);
     return is_managed;
 }
@@ -24,7 +24,7 @@ static bool is_admitted(const struct object *object)
 static void destroy(struct object *object)
 {
     ENSURE(list_is_empty(&object->media->state.viewers));
-    window_close(&object->media->window, object->cache->spool);
+    window_close(&object->media->window, object->volume->spool);
     free(object->media);
 }
 
@@ -60,18 +60,21 @@ void media_cache_open(struct cache *cache)
 {
     cache->hooks = &hooks;
     cache->media = allocate(sizeof *cache->media);
-    cache->media->policy = media_create(cache->disk, 0, viewers_follow_grants, cache);
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+        volume->media = media_create(volume->replacement, 0, viewers_follow_grants, volume);
 }
 
 void media_cache_close(struct cache *cache)
 {
-    media_destroy(cache->media->policy);
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+        media_destroy(volume->media);
     free(cache->media);
 }
 
 void media_cache_configure(struct cache *cache, const struct replacement_settings *settings)
 {
     cache->media->default_rate = settings->media_rate;
-    media_reconfigure(cache->media->policy, settings->bandwidth);
-    cache->media->is_in_use = media_manages_any(cache->media->policy);
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
+        media_reconfigure(volume->media, settings->bandwidth);
+    cache->media->is_in_use = media_manages_any(cache->volumes[0].media);
 }

@@ -88,11 +88,23 @@ static size_t list_spans(const struct media_state *state, struct http_span **spa
     return count;
 }
 
+static void count_usage(const struct cache *cache)
+{
+    int64_t window_space = 0, bandwidth = 0;
+
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
+        window_space += media_usage(volume->media).window_space;
+        bandwidth += media_usage(volume->media).bandwidth;
+    }
+    counter_set(COUNTER_WINDOW_BYTES, window_space);
+    counter_set(COUNTER_STREAM_BANDWIDTH, bandwidth);
+}
+
 void viewers_follow_grants(void *owner, struct media_state *state)
 {
-    struct cache *cache = owner;
+    struct volume *volume = owner;
     struct media_object *media = CONTAINER_OF(state, struct media_object, state);
-    bool is_managed = media_manages(cache->media->policy, state->media_type);
+    bool is_managed = media_manages(volume->media, state->media_type);
     struct http_span *spans = NULL;
     size_t count = list_spans(state, &spans);
 
@@ -108,11 +120,9 @@ void viewers_follow_grants(void *owner, struct media_state *state)
             media->is_admitted = true;
     }
     pthread_mutex_lock(&media->object->lock);
-    window_move(&media->window, cache->spool, spans, count);
+    window_move(&media->window, volume->spool, spans, count);
     pthread_mutex_unlock(&media->object->lock);
-
-    counter_set(COUNTER_WINDOW_BYTES, media_usage(cache->media->policy).window_space);
-    counter_set(COUNTER_STREAM_BANDWIDTH, media_usage(cache->media->policy).bandwidth);
+    count_usage(volume->cache);
 }
 
 struct media_reader *viewer_arrive(struct object *object, int64_t position)
@@ -127,7 +137,8 @@ struct media_reader *viewer_arrive(struct object *object, int64_t position)
     reader->media = media_object_of(object);
     describe(reader->media);
     reader->needs_bandwidth = reader->media->state.stored;
-    media_arrive(cache->media->policy, &reader->media->state, &reader->viewer, reader->reported_at);
+    media_arrive(object->volume->media, &reader->media->state, &reader->viewer,
+                 reader->reported_at);
     index_unlock(cache);
     return reader;
 }
@@ -167,7 +178,7 @@ static void report(struct media_reader *reader, int64_t position)
     reader->viewer.position = reader->reported = position;
     reader->reported_at = now;
     describe(reader->media);
-    media_move(cache->media->policy, &reader->media->state, now);
+    media_move(reader->media->object->volume->media, &reader->media->state, now);
 }
 
 void viewer_move(struct media_reader *reader, int64_t position)
@@ -188,7 +199,7 @@ void viewer_leave(struct media_reader *reader, int64_t position)
     index_lock(cache);
     reader->next_sample = INT64_MAX; /* it may have sat idle before it left */
     report(reader, position);
-    media_leave(cache->media->policy, &reader->media->state, &reader->viewer);
+    media_leave(reader->media->object->volume->media, &reader->media->state, &reader->viewer);
     index_unlock(cache);
     free(reader);
 }

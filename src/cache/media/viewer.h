@@ -9,9 +9,8 @@
 #include "policy/media.h"
 
 struct media_cache {
-    _Atomic bool is_in_use;      /* some type of object has a policy that manages media */
-    struct media_policy *policy; /* of the disk tier; under the cache's lock, as is the rate */
-    int64_t default_rate;
+    _Atomic bool is_in_use; /* some type of object has a policy that manages media */
+    int64_t default_rate;   /* under the cache's lock, as is each volume's media policy */
 };
 
 /* It is made for an object's first viewer, and lasts as long as the object. */

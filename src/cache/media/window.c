@@ -16,7 +16,7 @@ void window_move(struct window *window, struct spool *spool, struct http_span *s
 {
     for (size_t index = 0; window->file != NULL && index < window->span_count; index++)
         discard_outside(window->file, window->spans[index], spans, count);
-    if (window->file == NULL && count > 0)
+    if (window->file == NULL && count > 0 && spool != NULL)
         window->file = spool_file_create(spool);
     free(window->spans);
     window->spans = spans;

@@ -16,7 +16,7 @@ struct window {
     size_t span_count;
 };
 
-/* Takes over the array, and frees the blocks that it leaves out. */
+/* Takes over the array, and frees the blocks that it leaves out. `spool` may be NULL. */
 void window_move(struct window *window, struct spool *spool, struct http_span *spans, size_t count);
 
 /* Whether a block is to be written. The write must be asked for before the lock is let go. */

@@ -286,7 +286,7 @@ TEST(a_fill_that_stores_goes_on_for_nobody_only_if_little_remains)
     client = add_client(0);
     ck_assert_int_eq(fill_to(fetch, LENGTH - MIB), FILL_READY);
     reader_close(&client->reader);
-    spool_drain(cache->spool);
+    volumes_drain(cache);
     assert_stops(fetch, FILL_FINISHING, LENGTH - MIB);
     end();
 }
