@@ -2,6 +2,7 @@ sbin_PROGRAMS += larder
 larder_SOURCES = \
 	src/daemon/account.c src/daemon/account.h \
 	src/daemon/check.c src/daemon/check.h \
+	src/daemon/disks.c src/daemon/disks.h \
 	src/daemon/idle.c src/daemon/idle.h \
 	src/daemon/main.c \
 	src/daemon/reload.c \

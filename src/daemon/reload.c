@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "base/counters.h"
+#include "daemon/disks.h"
 #include "daemon/systemd.h"
 #include "log/file.h"
 
@@ -60,7 +61,7 @@ static struct snapshot *load_snapshot(const struct service *service, struct buff
 
     if (loaded == NULL)
         return NULL;
-    settings_name_restart_changes(service->snapshot->settings, loaded, restart_names);
+    disks_name_restart_changes(service->snapshot->settings, loaded, restart_names);
     keep_what_needs_a_restart(loaded, service->snapshot->settings);
     return snapshot_create(loaded, false, failure);
 }

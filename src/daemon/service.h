@@ -47,6 +47,8 @@ void service_reopen_log(struct service *service);
 static inline struct cache_options cache_options_from(const struct cache_settings *settings)
 {
     return (struct cache_options){
+        .disks = settings->disks,
+        .disk_count = settings->disk_count,
         .size = settings->size,
         .memory = settings->memory,
         .min_free = settings->min_free,

@@ -4,6 +4,7 @@
 #include "admin/pages.h"
 #include "admin/reach.h"
 #include "base/clock.h"
+#include "daemon/disks.h"
 #include "daemon/state_dir.h"
 #include "log/file.h"
 
@@ -78,8 +79,10 @@ static bool take_resources(struct service *service, const struct settings *setti
 
     raise_descriptor_limit();
     if (!account_find(settings->user, &account, failure) ||
-        !state_dir_is_free(settings->state_dir, failure) ||
-        !sockets_open(&service->sockets, &settings->listen, service->admin.worker_count, failure))
+        !state_dir_is_free(settings->state_dir, failure))
+        return false;
+    disks_prepare(&settings->cache, &account);
+    if (!sockets_open(&service->sockets, &settings->listen, service->admin.worker_count, failure))
         return false;
     if (settings->user == NULL && geteuid() == 0)
         log_warning("running as root: set \"user\" to an account of Larder's own");
