@@ -36,6 +36,8 @@ struct faults {
     _Atomic int64_t delay;      /* microseconds in each call that may wait; nothing is cached */
     _Atomic int64_t clock_shift; /* seconds added to the wall clock */
     _Atomic int64_t fatal_write; /* the process is killed in place of this write, counted from 1 */
+    _Atomic int64_t only_disk;   /* N confines all to the spool in a folder called "diskN" */
+    _Atomic int64_t hang;        /* each call that may wait does, until this is turned off */
 };
 
 static struct faults no_faults, *faults = &no_faults;
@@ -65,14 +67,17 @@ __attribute__((constructor)) static void map_faults(void)
 
 static bool in_spool(int descriptor)
 {
-    char link[32], path[PATH_MAX];
+    char link[32], path[PATH_MAX], wanted[48] = "/spool/";
+    long long disk = faults->only_disk;
 
+    if (disk != 0)
+        snprintf(wanted, sizeof wanted, "/disk%lld/spool/", disk);
     snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
     ssize_t length = readlink(link, path, sizeof path - 1);
     if (length < 0)
         return false;
     path[length] = '/';
-    return memmem(path, (size_t)length + 1, "/spool/", strlen("/spool/")) != NULL;
+    return memmem(path, (size_t)length + 1, wanted, strlen(wanted)) != NULL;
 }
 
 /* Takes the disk's time. Sets errno and returns true if the call is to fail with `error`. */
@@ -80,8 +85,10 @@ static bool fails(int descriptor, int64_t error)
 {
     int64_t delay = faults->delay;
 
-    if ((error == 0 && delay == 0) || !in_spool(descriptor))
+    if ((error == 0 && delay == 0 && faults->hang == 0) || !in_spool(descriptor))
         return false;
+    while (faults->hang != 0)
+        nanosleep(&(struct timespec){.tv_nsec = 20000000}, NULL);
     if (delay > 0)
         nanosleep(&(struct timespec){delay / 1000000, delay % 1000000 * 1000}, NULL);
     if (error != 0)
@@ -157,7 +164,7 @@ ssize_t pread(int file, void *bytes, size_t length, off_t offset)
 
 static bool page_cache_is_off(void)
 {
-    return faults->delay > 0 || faults->read_error != 0;
+    return faults->delay > 0 || faults->hang != 0 || faults->read_error != 0;
 }
 
 ssize_t preadv2(int file, const struct iovec *parts, int count, off_t offset, int flags)

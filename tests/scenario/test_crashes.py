@@ -9,12 +9,18 @@ import time
 import pytest
 
 from harness import KIB, MIB, PATIENCE, make_body
+from harness.disks import starter
 from harness.stock import ONLY_IF_CACHED, is_cached, store
 from harness.traffic import Traffic
 
 SETTLING_SECONDS = 2  # what was complete this long before a crash survives it
 CACHE_SIZE = 24 * MIB
 PART = {"Range": f"bytes={MIB}-{MIB + 100 * KIB - 1}"}
+
+
+@pytest.fixture(params=["one disk", "two disks"])
+def start_larder(make_larder, request):
+    return starter(make_larder, request.param)
 
 
 def fetch_keepsakes(larder, origin, seed):
@@ -53,7 +59,7 @@ def audit(larder, traffic, whole, partial):
 ])
 def test_kill_under_load(start_larder, origin, cleanup, capsys, rounds):
     larder = start_larder({
-        "cache": {"size": f"{CACHE_SIZE}B", "memory": "2MiB",
+        "cache": {"size": f"{CACHE_SIZE // MIB}MiB", "memory": "2MiB",
                   "partitions": [{"types": ["text/*"], "share": "40%", "policy": "lru"}]},
         "access": {"connect_ports": [origin.port]}, "log": {"access": "none"}})
     traffic = cleanup.enter_context(Traffic(larder, origin))

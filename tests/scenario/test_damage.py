@@ -6,6 +6,7 @@ import random
 import pytest
 
 from harness import KIB, MIB, make_body
+from harness.disks import starter
 from harness.stock import is_cached, locate, state_files, store
 
 NO_VALIDATOR = {"ETag": None}
@@ -48,6 +49,11 @@ TARGETS = {
     "large label": (MIB, {}, label),
     "large checksums": (MIB, {}, checksums),
 }
+
+
+@pytest.fixture(params=["one disk", "two disks"])
+def start_larder(make_larder, request):
+    return starter(make_larder, request.param)
 
 
 @pytest.fixture
@@ -94,21 +100,21 @@ def test_damaged_object_is_fetched_again_and_counted(larder, origin, bystanders,
 @pytest.mark.parametrize("place", [0, 0.5])
 def test_damaged_index_loses_nothing(larder, bystanders, damage, place):
     larder.stop()
-    (index,) = larder.state_dir.glob("spool/*/index")
+    index = max(larder.state_dir.rglob("spool/*/index"), key=lambda path: path.stat().st_size)
     damage(index, int(place * index.stat().st_size))
     larder.start()
     assert all(is_cached(larder, file) for file in bystanders)
     assert larder.counter("spool_damaged_total") == 1
 
 
-@pytest.mark.parametrize("pattern, lost", [("pack-*", 2), ("large/*", 1)])
-def test_missing_file_loses_only_its_objects(larder, bystanders, pattern, lost):
+@pytest.mark.parametrize("victim", [0, 2], ids=["pack", "large"])
+def test_missing_file_loses_only_its_objects(larder, bystanders, victim):
     larder.stop()
-    (path,) = larder.state_dir.glob(f"spool/*/{pattern}")
-    path.unlink()
+    homes = [label(larder, file)[0] for file in bystanders]
+    homes[victim].unlink()
     larder.start()
-    assert [is_cached(larder, file) for file in bystanders].count(False) == lost
-    assert larder.counter("spool_damaged_total") == lost
+    assert [is_cached(larder, file) for file in bystanders] == [home.exists() for home in homes]
+    assert larder.counter("spool_damaged_total") == homes.count(homes[victim])
 
 
 @pytest.mark.parametrize("damage", DAMAGES)

@@ -7,7 +7,7 @@ from .daemon import BUILD_DIR
 
 _SHIM = BUILD_DIR / "tests/faults/disk_shim.so"
 _FIELDS = ["write_error", "room", "read_error", "free_bytes", "delay", "clock_shift",
-           "fatal_write"]
+           "fatal_write", "only_disk", "hang"]
 _FIELD = struct.Struct("q")
 
 
