@@ -2,6 +2,8 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
+#include "fetch/request.h"
+#include "http/credentials.h"
 #include "http/date.h"
 #include "http/syntax.h"
 
@@ -20,19 +22,36 @@ static int64_t delay_asked_by(const struct http_head *response)
     return until - now;
 }
 
-void backoff_note(struct backoff *backoff, struct slice key, const struct http_head *response)
+/* Services ration each account by itself. */
+static uint64_t hash_of(const struct request *request)
 {
-    uint64_t hash = hash_bytes(key, 0);
+    return hash_bytes(request->key, http_hash_credentials(&request->head));
+}
+
+static _Atomic uint64_t *slot_of(const struct request *request, uint64_t hash)
+{
+    return &request->context->backoff->slots[hash % BACKOFF_SLOTS];
+}
+
+void backoff_note(const struct request *request, const struct http_head *response)
+{
+    uint64_t hash = hash_of(request);
     int64_t delay = MIN(delay_asked_by(response), BACKOFF_LIMIT);
 
     if (delay > 0)
-        backoff->slots[hash % BACKOFF_SLOTS] =
+        *slot_of(request, hash) =
             hash >> 32 << 32 | (uint32_t)((clock_steady() + delay + SECOND - 1) / SECOND);
 }
 
-bool backoff_holds(const struct backoff *backoff, struct slice key)
+bool backoff_holds(const struct request *request)
 {
-    uint64_t hash = hash_bytes(key, 0), slot = backoff->slots[hash % BACKOFF_SLOTS];
+    uint64_t hash = hash_of(request), slot = *slot_of(request, hash);
 
     return slot >> 32 == hash >> 32 && clock_steady() / SECOND < (uint32_t)slot;
+}
+
+void backoff_end(const struct request *request)
+{
+    if (backoff_holds(request))
+        *slot_of(request, hash_of(request)) = 0;
 }

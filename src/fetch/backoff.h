@@ -1,5 +1,5 @@
 /*
- * Until when origins have asked, with Retry-After, not to be asked for a URL again. All workers
+ * Until when origins have asked, with Retry-After, that a user not ask for a URL again. All workers
  * share it, with no lock. One note may push out another, which costs one early request.
  */
 #pragma once
@@ -10,11 +10,14 @@
 
 #define BACKOFF_SLOTS 16384
 
+struct request;
+
 /* All zero is empty. */
 struct backoff {
     _Atomic uint64_t slots[BACKOFF_SLOTS]; /* half of the key's hash, and a second */
 };
 
 /* Does nothing if the response has no Retry-After. */
-void backoff_note(struct backoff *backoff, struct slice key, const struct http_head *response);
-bool backoff_holds(const struct backoff *backoff, struct slice key);
+void backoff_note(const struct request *request, const struct http_head *response);
+bool backoff_holds(const struct request *request);
+void backoff_end(const struct request *request);

@@ -1,5 +1,6 @@
 #include "fetch/dispatch.h"
 
+#include "fetch/backoff.h"
 #include "fetch/cacheability.h"
 #include "fetch/known.h"
 #include "fetch/range_fill.h"
@@ -179,6 +180,19 @@ static enum step take_part(struct fetch *fetch, const struct http_head *head,
                                      : relay(fetch, head);
 }
 
+/* Whoever forces a reload must not get the old response back at the next request. */
+static bool displaces_known(const struct fetch *fetch, int status, enum http_storage storage)
+{
+    const struct request *request = fetch->request;
+
+    if (fetch->known.object == NULL || !known_is_superseded_by(fetch, status))
+        return false;
+    return is_about_the_resource(storage) ||
+           (request->head.method == HTTP_METHOD_GET &&
+            http_demands_validation(&request->directives) &&
+            !request_may_get_another(request, fetch->known.response));
+}
+
 static enum step take_new(struct fetch *fetch, const struct http_head *head)
 {
     struct cacheability cacheability =
@@ -188,18 +202,26 @@ static enum step take_new(struct fetch *fetch, const struct http_head *head)
         return take_part(fetch, head, &cacheability);
     if (cacheability.storage == HTTP_STORABLE)
         return take_as_object(fetch, head, &cacheability, true);
-    if (fetch->known.object != NULL && known_is_superseded_by(fetch, head->status) &&
-        is_about_the_resource(cacheability.storage))
+    if (displaces_known(fetch, head->status, cacheability.storage))
         cache_drop(fetch->known.object);
     note_unstored(fetch, head, outcome_of(cacheability.storage));
     return relay(fetch, head);
 }
 
+/* RFC 9111 section 4.3.5. An equal length alone does not show that the body is the same. */
+static enum step compare_heads(struct fetch *fetch, const struct http_head *head)
+{
+    if (!known_is_confirmed_by(fetch, head))
+        cache_drop(fetch->known.object);
+    else if (http_has(head, HTTP_ETAG) || http_has(head, HTTP_LAST_MODIFIED))
+        return confirm(fetch, head);
+    return take_new(fetch, head);
+}
+
 /* An origin may have signed or checked the very Range that the client sent. */
 static bool objects_to_widening(const struct fetch *fetch, int status)
 {
-    return fetch->attempt.is_widened &&
-           (status == 400 || status == 401 || status == 403 || status == 416);
+    return fetch->attempt.is_widened && status >= 400 && status != 429 && status != 503;
 }
 
 enum step fetch_dispatch(struct fetch *fetch, const struct http_head *head)
@@ -218,21 +240,19 @@ enum step fetch_dispatch(struct fetch *fetch, const struct http_head *head)
 
     if (known != NULL && head->status >= 400 &&
         request_may_use_stale(request, known, head->status)) {
-        backoff_note(fetch->context->backoff, request->key, head);
+        backoff_note(request, head);
         fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_ERROR});
         return fetch_finish(fetch, FILL_STOPPED);
     }
+    if (known != NULL && head->status < 400)
+        backoff_end(request);
     if (head->status == 304 && fetch->attempt.is_conditional) {
         if (known_is_confirmed_by(fetch, head))
             return confirm(fetch, head);
         fetch->unconditional = true;
         return fetch_again(fetch);
     }
-    /* RFC 9111 section 4.3.5. */
-    if (known != NULL && request->head.method == HTTP_METHOD_HEAD && head->status == 200) {
-        if (known_is_confirmed_by(fetch, head))
-            return confirm(fetch, head);
-        cache_drop(fetch->known.object);
-    }
+    if (known != NULL && request->head.method == HTTP_METHOD_HEAD && head->status == 200)
+        return compare_heads(fetch, head);
     return take_new(fetch, head);
 }

@@ -92,6 +92,7 @@ static struct fetch *create(const struct fetch_order *order)
     fetch->purpose = order->purpose;
     fetch->request = request_hold(order->request);
     fetch->in_background = order->owner == NULL;
+    fetch->is_apart = order->is_apart;
     fetch->known = stored_hold(order->known);
     fetch->lock = order->lock;
     fetch->epoch = cache_epoch(context->cache);

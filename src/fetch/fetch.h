@@ -24,6 +24,7 @@ enum fetch_result_kind {
     FETCHED_ERROR,     /* the origin's, for which the known response may stand in */
     FETCHED_JOINED,    /* the range, or the copy in `stored.object`, is coming */
     FETCHED_UNUSABLE,  /* it is not: the origin sent something else */
+    FETCHED_PERSONAL,  /* the range is not for others, so it cannot go where they may read */
     FETCHED_UPGRADE,   /* `head` is a 101, and `early` was already read from `connection` */
 };
 
@@ -68,6 +69,7 @@ struct fetch_order {
     struct request *request;
     struct stored known; /* what the cache has, fresh or stale; may be empty */
     struct http_span wanted;
+    bool is_apart;             /* nobody else can read the object of `known` */
     struct cache_lock *lock;   /* taken over; may be NULL */
     struct fetch_owner *owner; /* NULL: it revalidates in the background */
 };

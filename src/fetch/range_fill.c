@@ -19,6 +19,24 @@ static bool find_extent(const struct http_head *head, const struct object *objec
     return true;
 }
 
+/* Readers came to the object by the stored Vary, so they need not have passed another. */
+static bool varies_otherwise(const struct fetch *fetch, const struct http_head *head)
+{
+    struct buffer *vary = &fetch->context->scratch;
+
+    buffer_clear(vary);
+    http_write_vary(vary, head);
+    return buffer_length(vary) > 0 &&
+           !slice_equals(buffer_slice(vary), fetch->known.response->vary);
+}
+
+static enum step give_up(struct fetch *fetch, const struct http_head *head,
+                         enum fetch_result_kind kind)
+{
+    fetch_post(fetch, head, (struct fetch_result){.kind = kind});
+    return fetch_finish(fetch, FILL_STOPPED);
+}
+
 enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
 {
     struct object *object = fetch->known.object;
@@ -29,8 +47,7 @@ enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
         span.start > gap.start || span.end <= gap.start) {
         if (known_is_superseded_by(fetch, head->status))
             cache_drop(object);
-        fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_UNUSABLE});
-        return fetch_finish(fetch, FILL_STOPPED);
+        return give_up(fetch, head, FETCHED_UNUSABLE);
     }
 
     enum http_storage storage =
@@ -38,9 +55,10 @@ enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
             .storage;
     if (storage == HTTP_UNSTORABLE_NO_STORE || storage == HTTP_UNSTORABLE_PRIVATE)
         cache_drop(object);
-    if (head->status == 200) {
+    if (!fetch->is_apart && (storage != HTTP_STORABLE || varies_otherwise(fetch, head)))
+        return give_up(fetch, head, FETCHED_PERSONAL);
+    if (head->status == 200)
         fill_note_ignored_range(fetch->fill);
-    }
     fill_join(fetch->fill, span, storage == HTTP_STORABLE);
     return fetch_post_with_body(fetch, head, (struct fetch_result){.kind = FETCHED_JOINED});
 }
@@ -65,6 +83,5 @@ enum step range_fill_replay(struct fetch *fetch, const struct http_head *head)
 
     if (may_be_a_copy(fetch, head, length) && known_has_encoding_of(fetch, head))
         return fetch_relay(fetch, head, FETCHED_JOINED, length);
-    fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_UNUSABLE});
-    return fetch_finish(fetch, FILL_STOPPED);
+    return give_up(fetch, head, FETCHED_UNUSABLE);
 }

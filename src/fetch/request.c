@@ -105,7 +105,8 @@ bool request_may_use_stale(const struct request *request, const struct response 
 {
     struct matched_rules rules = request_match_rules(request, stale->content_type);
 
-    return http_may_replace_error(&stale->freshness, &request->directives, &rules.overrides, status,
+    return !request_needs_own_answer(request, stale) &&
+           http_may_replace_error(&stale->freshness, &request->directives, &rules.overrides, status,
                                   clock_wall());
 }
 
@@ -116,6 +117,15 @@ bool request_may_get_another(const struct request *request, const struct respons
 
     struct matched_rules rules = request_match_rules(request, response->content_type);
     return http_may_depend_on_user(&request->head, &response->freshness, &rules.overrides);
+}
+
+bool request_needs_own_answer(const struct request *request, const struct response *response)
+{
+    if (!request_may_get_another(request, response))
+        return false;
+
+    struct matched_rules rules = request_match_rules(request, response->content_type);
+    return !http_is_kept(&rules.overrides) || response->freshness.status != 200;
 }
 
 void request_write_via(const struct request *request, struct buffer *output,

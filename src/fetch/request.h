@@ -64,6 +64,8 @@ bool request_may_use_stale(const struct request *request, const struct response 
 
 /* Whether the origin might answer this request's credentials otherwise than with that response. */
 bool request_may_get_another(const struct request *request, const struct response *response);
+/* What a stranger got, such as a login page or a 404, is no answer for a known user. */
+bool request_needs_own_answer(const struct request *request, const struct response *response);
 
 static inline bool request_may_contact_origin(const struct request *request)
 {

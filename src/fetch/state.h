@@ -41,7 +41,7 @@ struct fetch {
     enum fetch_purpose purpose;
     struct request *request;
     struct fetch_owner *owner;
-    bool in_background, has_posted;
+    bool in_background, is_apart, has_posted;
     struct stored known;
     struct cache_lock *lock;
     struct fill *fill;

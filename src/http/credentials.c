@@ -3,6 +3,20 @@
 #include "base/hash.h"
 #include "http/forward.h"
 
+/* "X-Access-Token-V2" */
+static struct slice without_version(struct slice name)
+{
+    size_t length = name.length;
+
+    while (length > 0 && name.data[length - 1] >= '0' && name.data[length - 1] <= '9')
+        length--;
+    if (length < name.length && length > 0 && (name.data[length - 1] | 0x20) == 'v')
+        length--;
+    if (length > 0 && name.data[length - 1] == '-')
+        length--;
+    return slice_first(name, length);
+}
+
 /* Every service has its own name for a credential, but nearly all of them end alike. */
 static bool has_telling_name(struct slice name)
 {
@@ -11,6 +25,8 @@ static bool has_telling_name(struct slice name)
         SLICE_INITIALISER("key"),
         SLICE_INITIALISER("secret"),
         SLICE_INITIALISER("password"),
+        SLICE_INITIALISER("passwd"),
+        SLICE_INITIALISER("ticket"),
         SLICE_INITIALISER("auth"),
         SLICE_INITIALISER("authorization"),
         SLICE_INITIALISER("authentication"),
@@ -20,6 +36,7 @@ static bool has_telling_name(struct slice name)
         SLICE_INITIALISER("jwt"),
         SLICE_INITIALISER("assertion"),
         SLICE_INITIALISER("-api"),
+        SLICE_INITIALISER("x-session"), /* some clients tag every request with a NAME-session */
         SLICE_INITIALISER("session-id"),
         SLICE_INITIALISER("sessionid"),
     };
@@ -45,11 +62,23 @@ void http_mark_credentials(struct http_head *request, char *const *names, size_t
     for (size_t index = 0; index < request->field_count; index++) {
         struct http_field *field = &request->fields[index];
         if (field->id == HTTP_OTHER_FIELD && !field->hop_by_hop &&
-            (has_telling_name(field->name) || is_listed(field->name, names, name_count))) {
+            (has_telling_name(without_version(field->name)) ||
+             is_listed(field->name, names, name_count))) {
             field->id = HTTP_AUTHORIZATION;
             request->present |= HTTP_BIT(HTTP_AUTHORIZATION);
         }
     }
+}
+
+bool http_has_unofficial_credential(const struct http_head *request)
+{
+    for (size_t index = 0; index < request->field_count; index++) {
+        const struct http_field *field = &request->fields[index];
+        if (field->id == HTTP_AUTHORIZATION &&
+            !slice_equals_caseless(field->name, SLICE("Authorization")))
+            return true;
+    }
+    return false;
 }
 
 uint64_t http_hash_credentials(const struct http_head *request)

@@ -9,6 +9,9 @@
  */
 void http_mark_credentials(struct http_head *request, char *const *names, size_t name_count);
 
+/* Whether it has one of those, of which the origin cannot expect a cache to know. */
+bool http_has_unofficial_credential(const struct http_head *request);
+
 /* Tells apart users by their credentials and cookies; 0 for none. It proves nothing. */
 uint64_t http_hash_credentials(const struct http_head *request);
 

@@ -246,13 +246,15 @@ static bool is_passing_trouble(int status)
 
 /*
  * An origin that gives no lifetime wants each answer to be its own, errors included. A guess is
- * good enough only against a 429, which says nothing of the resource.
+ * good enough only for a success, against a 429, which says nothing of the resource.
  */
 static bool was_ever_fresh(const struct http_freshness *freshness,
                            const struct http_overrides *overrides, int status)
 {
+    bool may_guess = status == 429 && freshness->status < 400;
+
     return freshness->explicit_lifetime > 0 ||
-           (status == 429 ? http_lifetime : http_stated_lifetime)(freshness, overrides) > 0;
+           (may_guess ? http_lifetime : http_stated_lifetime)(freshness, overrides) > 0;
 }
 
 /*

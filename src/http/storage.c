@@ -1,5 +1,6 @@
 #include "http/storage.h"
 
+#include "http/credentials.h"
 #include "http/date.h"
 #include "http/forward.h"
 #include "http/range.h"
@@ -55,8 +56,11 @@ bool http_may_depend_on_user(const struct http_head *request,
 
     if (!is_authorized(request, overrides) || directives->is_public)
         return false;
-    return overrides->needs_public ||
-           !(directives->must_revalidate || directives->shared_max_age != HTTP_UNSET);
+    if (overrides->needs_public)
+        return true;
+    /* RFC 9111 section 3.5 gives must-revalidate this meaning for Authorization alone. */
+    return directives->shared_max_age == HTTP_UNSET &&
+           (!directives->must_revalidate || http_has_unofficial_credential(request));
 }
 
 static bool authorization_allows(const struct http_head *request,

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "http/date.h"
+#include "http/freshness.h"
 #include "http/syntax.h"
 
 /* Where dates are only compared with each other, two-digit years may run from 1970 to 2069. */
@@ -153,6 +154,15 @@ static bool lists_tag(const struct http_head *request, struct slice tag)
     return false;
 }
 
+/* Such a client also wants a file that was rolled back to an older one. */
+static bool forces_reload(const struct http_head *request)
+{
+    struct http_directives directives;
+
+    http_read_request_directives(request, &directives);
+    return directives.no_cache;
+}
+
 /* Section 13.1.3, with Date standing in for Last-Modified by RFC 9111 section 4.3.2. */
 static bool is_unchanged_since(const struct http_head *request, const struct http_head *stored,
                                int64_t now)
@@ -165,7 +175,7 @@ static bool is_unchanged_since(const struct http_head *request, const struct htt
         !http_parse_sloppy_date(http_value(stored, id), now, &modified))
         return false;
     /* RFC 1945 section 10.9: a date in the future is invalid, unless the origin gave it. */
-    return modified == since || (modified < since && since <= now);
+    return modified == since || (modified < since && since <= now && !forces_reload(request));
 }
 
 /* Sections 13.2.1 and 13.2.2: conditions apply only to a success, and the tag goes first. */

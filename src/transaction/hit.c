@@ -80,7 +80,7 @@ enum step step_check_gaps(struct transaction *transaction)
     if (!source_has_gap(source))
         return STEP_AWAIT_BODY;
     /* A client might join a mere part to others that it has, which no replay could compare. */
-    if (source->status == 200)
+    if (source_is_whole_body(source))
         reader_prepare_replay(&source->reader);
     return source->ranges.count == 1 && object_is_joinable(source->stored.object) ? STEP_FILL_RANGE
                                                                                   : STEP_RESTART;

@@ -2,6 +2,7 @@
 #include "transaction/await.h"
 
 #include "cache/fill.h"
+#include "fetch/backoff.h"
 #include "http/coding.h"
 #include "http/credentials.h"
 
@@ -39,9 +40,7 @@ static bool check_reuse(const struct request *request, const struct response *re
 
     *reuse = http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
                               clock_wall());
-    /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
-    if (request_may_get_another(request, response) &&
-        (!http_is_kept(&rules.overrides) || response->freshness.status != 200))
+    if (request_needs_own_answer(request, response))
         *reuse = *reuse == HTTP_REUSE_FRESH ? HTTP_VALIDATE_ON_REQUEST : HTTP_VALIDATE_STALE;
     /* A client may not have from the cache what it could not fetch. */
     return !rules.overrides.never_store &&
@@ -102,8 +101,7 @@ enum step step_check_freshness(struct transaction *transaction)
         return serve(transaction, RESULT_HIT, NULL);
     if (*request->context->offline)
         return serve(transaction, RESULT_OFFLINE_HIT, "offline");
-    if (!http_demands_validation(&request->directives) &&
-        backoff_holds(request->context->backoff, request->key) &&
+    if (!http_demands_validation(&request->directives) && backoff_holds(request) &&
         request_may_use_stale(request, found.response, 429))
         return serve(transaction, RESULT_STALE_HIT, "retry-after");
     switch (reuse) {

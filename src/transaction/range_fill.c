@@ -46,6 +46,7 @@ static bool start_fetch(struct transaction *transaction, enum fetch_purpose purp
                                            transaction->request,
                                            source->stored,
                                            {source->reader.position, source->reader.end},
+                                           source->is_apart,
                                            .owner = &transaction->fetch}))
         return false;
     note_fill(transaction);
@@ -60,7 +61,8 @@ enum step step_fill_range(struct transaction *transaction)
         transaction->request->rules.exact_ranges)
         return STEP_REPLAY;
     /* Others read along, so a part that may be for this client alone goes into an object apart. */
-    if (request_may_get_another(transaction->request, source->stored.response))
+    if (request_may_get_another(transaction->request, source->stored.response) ||
+        transaction->request->directives.no_store)
         source_keep_apart(source);
     return start_fetch(transaction, FETCH_RANGE) ? STEP_AWAIT_RANGE : resume(transaction);
 }
@@ -74,6 +76,10 @@ enum step step_await_range(struct transaction *transaction)
     if (result->kind == FETCHED_JOINED) {
         transaction->report.result = RESULT_MISS;
         return head_is_sent(transaction) ? STEP_SEND_BODY : STEP_AWAIT_BODY;
+    }
+    if (result->kind == FETCHED_PERSONAL) {
+        source_keep_apart(&transaction->source);
+        return STEP_FILL_RANGE;
     }
 
     bool origin_failed = result->kind == FETCHED_PROBLEM || result->status >= 400;

@@ -108,7 +108,7 @@ void source_close(struct source *source)
     object_release(source->bypassed);
     source->bypassed = NULL;
     source->next_part = 0;
-    source->has_loan = false;
+    source->has_loan = source->is_apart = false;
     buffer_clear(&source->text);
 }
 
@@ -152,6 +152,13 @@ static void begin_next_part(struct source *source)
         open_reader(source, source->ranges.spans[source->next_part++]);
     else
         source->next_part = 0;
+}
+
+bool source_is_whole_body(const struct source *source)
+{
+    struct http_span span = source->ranges.spans[0];
+
+    return source->ranges.count == 1 && span.start == 0 && span.end >= source->length;
 }
 
 bool source_has_gap(const struct source *source)
@@ -233,6 +240,7 @@ bool source_end_bypass(struct source *source)
 void source_keep_apart(struct source *source)
 {
     object_release(move_to(source, object_create_twin(source->stored)));
+    source->is_apart = true;
 }
 
 void source_follow_reader(struct source *source, struct object *copy)

@@ -10,6 +10,7 @@ struct source {
 
     struct stored stored;    /* with no response if the body is only relayed */
     struct object *bypassed; /* the stored object, while `stored` is a twin that the origin fills */
+    bool is_apart;           /* `stored` is a twin for good */
     int status;              /* 304, 206, 416 or the response's own */
     int64_t length;          /* of the whole body, as it was known at the start */
     struct reader reader;
@@ -32,6 +33,7 @@ void source_close(struct source *source);
 /* Puts the delimiters of multipart/byteranges around the ranges. Returns the length of it all. */
 int64_t source_make_multipart(struct source *source);
 
+bool source_is_whole_body(const struct source *source);
 bool source_has_gap(const struct source *source);
 
 /* As reader_next(). Peeking gives no piece, and loses none. */

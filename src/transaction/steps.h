@@ -37,7 +37,8 @@
     /* range_fill.c: bytes that are neither stored nor coming, before the head or after it */      \
     X(FILL_RANGE,       step_fill_range,           TO(AWAIT_RANGE) | TO(REPLAY) | RESUME)          \
     X(AWAIT_RANGE,      step_await_range,          TO(AWAIT_BODY) | TO(SEND_BODY) | TO(REPLAY) |   \
-                                                   TO(LOSE_BODY) | TO(RESTART) | TO(ERROR))        \
+                                                   TO(LOSE_BODY) | TO(RESTART) | TO(ERROR) |       \
+                                                   TO(FILL_RANGE))                                 \
     X(REPLAY,           step_replay,               TO(AWAIT_REPLAY) | TO(LOSE_BODY))               \
     X(AWAIT_REPLAY,     step_await_replay,         TO(SEND_BODY) | TO(LOSE_BODY))                  \
     X(LOSE_BODY,        step_lose_body,            TO(RESTART) | TO(BREAK_OFF) | RESUME)           \

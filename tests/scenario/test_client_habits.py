@@ -185,3 +185,19 @@ def test_curl_gets_the_trailer_of_a_cacheable_response_every_time(larder, origin
 
     for _ in range(2):
         assert b"X-Sum: 7" in curl(larder, "-H", "TE: trailers", "-D", "-", url).stdout
+
+
+@pytest.mark.parametrize("method", ["GET", "HEAD"])
+def test_login_of_a_connection_works_with_head(larder, origin, method):
+    challenged = set()
+
+    @origin.handle("/intranet")
+    def url(request):
+        if request.headers["Authorization"] == "NTLM first":
+            challenged.add(request.connection)
+            return request.respond(401, {"WWW-Authenticate": "NTLM challenge"}, b"log in")
+        request.respond(200 if request.connection in challenged else 401)
+
+    with larder.connect() as client:
+        assert client.request(method, url, {"Authorization": "NTLM first"}).status == 401
+        assert client.request(method, url, {"Authorization": "NTLM third"}).status == 200

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from harness import KIB, MIB, make_body
+from harness import KIB, MIB, http_date, make_body
 
 BLOCK = 64 * KIB
 TOKEN = {"Authorization": "Bearer secret"}
@@ -69,3 +69,48 @@ def test_cookie_comes_once_when_a_304_precedes_a_gap(larder, origin, with_the_ra
     response = get_range(larder, file, 4 * BLOCK, 5 * BLOCK)
     assert [request.status for request in origin.requests] == [206, 304, 206]
     assert [value for name, value in response.headers.items() if name == "Set-Cookie"] == [expected]
+
+
+@pytest.mark.parametrize("status", [404, 413, 500])
+def test_origin_that_fails_on_a_widened_range_gets_the_clients_own(larder, origin, status):
+    @origin.handle("/file")
+    def url(request):
+        if request.headers["Range"] != "bytes=2-5":
+            return request.respond(status)
+        request.respond(206, {"Content-Range": "bytes 2-5/10"}, b"2345")
+
+    assert larder.get(url, {"Range": "bytes=2-5"}).text == "2345"
+
+
+@pytest.mark.parametrize("fields", [{}, {"Range": "bytes=0-"}], ids=["whole", "open-range"])
+def test_second_gap_with_another_etag(larder, origin, fields):
+    body = make_body(3 * MIB)
+    file = origin.serve("/big", body)
+    larder.get(file.url, {"Range": f"bytes={MIB}-{2 * MIB - 1}"})
+
+    def serve(request):
+        if request.headers.get("Range", "").startswith(f"bytes={2 * MIB}"):
+            file.change(body)
+        file(request)
+
+    origin.route("/big", serve)
+    assert larder.get(file.url, fields, may_break=True).body == body
+
+
+def test_gap_that_is_private_reaches_nobody_else(larder, origin):
+    guest, alice = b"g" * (2 * MIB), b"A" * (2 * MIB)
+    fields = {"ETag": None, "Last-Modified": http_date(-3600)}
+    public = origin.serve("/guest", guest, fields)
+    private = origin.serve("/alice", alice, {**fields, "Cache-Control": "private"})
+    url = origin.route("/report", lambda request:
+                       (private if "Cookie" in request.headers else public)(request))
+    larder.get(url, {"Range": f"bytes=0-{MIB - 1}"})
+    gate = private.hold_head()
+    rest = {"Range": f"bytes={MIB}-"}
+    first = larder.send_get(url, {**rest, "Cookie": "user=alice"})
+    gate.wait_for_arrivals()
+    second = larder.send_get(url, rest)
+    larder.wait_until_read([second])
+    gate.open()
+    first.read_response()
+    assert second.read_response().body.count(b"A") == 0

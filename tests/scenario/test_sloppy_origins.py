@@ -179,3 +179,25 @@ def test_head_that_is_ended_by_the_close_is_delivered(larder, origin):
         response = larder.get(url)
         assert (response.status, response.headers.get("Location")) == (302, "/login")
     assert len(origin.requests) == 2
+
+
+@pytest.mark.parametrize("first, late", [
+    ("200 OK\r\nContent-Length: 2\r\n\r\nok", "<!-- the rest of the page -->\n"),
+    ("304 Not Modified\r\n\r\n", "<html>the page</html>\n"),
+    ("204 No Content\r\n\r\n", '{"done": true}\n'),
+], ids=["short-length", "304", "204"])
+def test_late_bytes_do_not_fail_the_next_clients_request(start_larder, origin, first, late):
+    larder = start_larder({"workers": 1})
+
+    @origin.handle("/sloppy")
+    def sloppy(request):
+        request.wire.send("HTTP/1.1 " + first)
+
+    @origin.handle("/next")
+    def following(request):
+        if request.connection == 0:
+            request.wire.send(late)  # as late as can be: the next request is already here
+        request.respond(200, body=b"mine")
+
+    larder.get(sloppy, {"If-None-Match": '"a"'})
+    assert larder.get(following).text == "mine"

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from harness import KIB, MIB, Gate, make_body, wait_until
+from harness import KIB, MIB, Gate, http_date, make_body, wait_until
 from harness.peers import private_endpoint, running
 
 pytest_plugins = ["https_fixtures"]
@@ -18,6 +18,7 @@ pytest_plugins = ["https_fixtures"]
 DAY = 86400
 FRESH = {"Cache-Control": "max-age=3600"}
 EXPIRED = {"Cache-Control": "max-age=60", "Age": "100"}
+USER = {"Authorization": "Bearer alice"}
 
 
 def days_ago(days):
@@ -208,3 +209,94 @@ def test_tls_origin_may_renegotiate_to_ask_for_a_certificate(start_larder, autho
                  "-cert", authority.server_file("secure.test"), endpoint=endpoint):
         response = larder.get(f"https://secure.test:{port}/renegcert")
     assert response.status == 200 and "no client certificate available" in response.text
+
+
+def test_strangers_rate_limit_does_not_keep_a_user_from_the_origin(larder, origin):
+    url = origin.reply("/repos", 200, EXPIRED, b"public list")
+    larder.get(url)
+    origin.route("/repos", lambda request: request.respond(200, body=b"alice's list")
+                 if "Authorization" in request.headers
+                 else request.respond(429, {"Retry-After": "3600"}))
+    assert larder.get(url).text == "public list"
+    assert larder.get(url, USER).text == "alice's list"
+
+
+def test_users_rate_limit_does_not_keep_others_from_the_origin(larder, origin):
+    url = origin.reply("/index", 200, EXPIRED, b"old")
+    larder.get(url)
+    origin.route("/index", lambda request: request.respond(429, {"Retry-After": "3600"})
+                 if "Authorization" in request.headers else request.respond(200, body=b"new"))
+    larder.get(url, USER)
+    assert larder.get(url).text == "new"
+
+
+@pytest.mark.parametrize("stored", [200, 404])
+@pytest.mark.parametrize("trouble", [429, 503])
+def test_strangers_answer_does_not_stand_in_for_a_users(larder, origin, stored, trouble):
+    url = origin.reply("/private", stored, {"Cache-Control": "max-age=600"}, b"please log in")
+    larder.get(url)
+    origin.reply("/private", trouble)
+    assert larder.get(url, USER).status == trouble
+
+
+def test_good_answer_ends_the_wait_that_retry_after_asked_for(larder, origin):
+    url = origin.reply("/index", 200, EXPIRED, b"one")
+    larder.get(url)
+    origin.reply("/index", 503, {"Retry-After": "3600"})
+    larder.get(url)
+    origin.reply("/index", 200, EXPIRED, b"two")
+    assert larder.get(url, {"Cache-Control": "no-cache"}).text == "two"
+    origin.reply("/index", 200, EXPIRED, b"three")
+    assert larder.get(url).text == "three"
+
+
+def test_guessed_404_does_not_stand_in_for_a_rate_limit(larder, origin):
+    url = origin.reply("/release", 404, {"Last-Modified": http_date(-100 * DAY), "Age": "10"})
+    larder.get(url)
+    origin.reply("/release", 429, {"Retry-After": "3600"})
+    during = larder.get(url).status
+    origin.reply("/release", 200)
+    assert (during, larder.get(url).status) == (429, 200)
+
+
+@pytest.mark.parametrize("fields, control", [({"Cookie": "theme=dark"}, "no-cache"),
+                                             ({}, "no-cache, no-store")])
+def test_old_file_does_not_come_back_after_a_forced_reload(larder, origin, fields, control):
+    file = origin.serve("/app.js", b"old",
+                        {"Cache-Control": None, "Last-Modified": http_date(-100 * DAY)})
+    larder.get(file.url)
+    file.change(b"new")
+    file.headers["Last-Modified"] = http_date(-5)
+    assert larder.get(file.url, {**fields, "Cache-Control": control}).text == "new"
+    assert larder.get(file.url, fields).text == "new"
+
+
+def test_head_with_no_validator_does_not_renew_a_body(larder, origin):
+    url = origin.reply("/version", 200, EXPIRED, b"1.0.1")
+    larder.get(url)
+    origin.reply("/version", 200, {"Cache-Control": "max-age=60"}, b"1.0.2")
+    larder.request("HEAD", url)
+    assert larder.get(url).text == "1.0.2"
+
+
+def test_forced_reload_with_a_date_gets_a_file_that_was_rolled_back(larder, origin):
+    withdrawn = http_date(-DAY)
+    file = origin.serve("/app.js", b"withdrawn", {"Last-Modified": withdrawn})
+    larder.get(file.url)
+    file.change(b"restored")
+    file.headers["Last-Modified"] = http_date(-9 * DAY)
+    reload = {"Cache-Control": "no-cache", "If-Modified-Since": withdrawn}
+    assert larder.get(file.url, reload).text == "restored"
+
+
+@pytest.mark.parametrize("field, control", [
+    ("X-Api-Key", "max-age=60, must-revalidate"),
+    ("X-Session", "max-age=60"),
+    ("X-Auth-Ticket", "max-age=60"),
+    ("X-Access-Token-V2", "max-age=60"),
+    ("X-Passwd", "max-age=60"),
+])
+def test_more_credentials_get_their_own_answers(larder, origin, field, control):
+    url = origin.route("/me", lambda request: request.respond(
+        200, {"Cache-Control": control}, request.headers[field].encode()))
+    assert [larder.get(url, {field: user}).text for user in ("alice", "bob")] == ["alice", "bob"]
