@@ -8,6 +8,10 @@
 #define DEBT_LIMIT 4000
 #define DEBT_OF_A_RESET 4
 #define PAID_EACH_SECOND 100
+#define PAID_BY_DATA 4
+#define PAID_BY_A_STREAM 16
+/* Some peers open both windows after each small read of their program's, however late that is. */
+#define BYTES_PER_UPDATE 128
 
 void http2_destroy(struct http2 *http2)
 {
@@ -20,9 +24,15 @@ static void pay(struct flood_meter *meter, int64_t amount)
     meter->debt = MAX(meter->debt - amount, 0);
 }
 
-void http2_note_work(struct http2 *http2, enum http2_work work)
+void http2_note_data_sent(struct http2 *http2, size_t length)
 {
-    pay(&http2->meter, work);
+    pay(&http2->meter, PAID_BY_DATA);
+    http2->meter.updates_due += 2 + (int64_t)length / BYTES_PER_UPDATE;
+}
+
+void http2_note_whole_stream(struct http2 *http2)
+{
+    pay(&http2->meter, PAID_BY_A_STREAM);
 }
 
 /* nghttp2 tells nothing of the frames that it ignores, so they are counted before it sees them. */
@@ -43,7 +53,9 @@ static void count_frames(struct flood_meter *meter, struct slice bytes)
             return;
         meter->payload_left = meter->header[0] << 16 | meter->header[1] << 8 | meter->header[2];
         if (meter->header[3] == NGHTTP2_DATA && meter->payload_left > 0)
-            pay(meter, HTTP2_DATA_FRAME);
+            pay(meter, PAID_BY_DATA);
+        else if (meter->header[3] == NGHTTP2_WINDOW_UPDATE && meter->updates_due > 0)
+            meter->updates_due--;
         else
             meter->debt += meter->header[3] == NGHTTP2_RST_STREAM ? DEBT_OF_A_RESET : 1;
     }

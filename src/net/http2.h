@@ -16,6 +16,7 @@ struct flood_meter {
     uint8_t header[9];
     size_t header_length, payload_left;
     int64_t debt, paid_at;
+    int64_t updates_due; /* the WINDOW_UPDATE frames that may answer the data sent so far */
 };
 
 /* It sits inside its owner. All zero but the first two is the start. */
@@ -50,13 +51,9 @@ static inline bool http2_is_over(const struct http2 *http2)
            !nghttp2_session_want_write(http2->session);
 }
 
-/* Real work, by how many frames of the peer's it pays for. */
-enum http2_work {
-    HTTP2_DATA_FRAME = 4,
-    HTTP2_WHOLE_STREAM = 16,
-};
-
-void http2_note_work(struct http2 *http2, enum http2_work work);
+/* Real work, which pays for some frames of the peer's. */
+void http2_note_data_sent(struct http2 *http2, size_t length);
+void http2_note_whole_stream(struct http2 *http2);
 
 /* `fields` is an array of nghttp2_nv, which point into the text that they were made from. */
 void http2_add_field(struct buffer *fields, struct slice name, struct slice value);

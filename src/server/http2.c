@@ -1,6 +1,7 @@
 /* An HTTP/2 connection: its frames go to its streams, which take turns at sending. */
 #include "server/stream.h"
 
+#include "base/clock.h"
 #include "base/counters.h"
 #include "http/body.h"
 
@@ -9,6 +10,8 @@
 #define STREAM_WINDOW MIB
 #define CONNECTION_WINDOW (16 * MIB)
 #define SPARE_OUTPUT_LIMIT (4 * KIB)
+/* A client that has been sent everything, and says nothing for this long, has read it. */
+#define LAST_SILENCE SECOND
 
 /* nghttp2's callbacks only take notes. Transactions run later, outside of it. */
 
@@ -106,7 +109,7 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     if (stream == NULL)
         return 0;
     if (!is_head) {
-        http2_note_work(&((struct client_session *)owner)->http2, HTTP2_DATA_FRAME);
+        http2_note_data_sent(&((struct client_session *)owner)->http2, frame->hd.length);
     } else {
         stream->unsent_heads--;
         stream->transport.bytes_sent += (int64_t)frame->hd.length;
@@ -236,6 +239,19 @@ static void give_turn(struct client_session *session)
     task_post(&session->has_turn->task);
 }
 
+/* nghttp2 waits until half of the window has been taken, which stalled uploads can prevent. */
+static void reopen_window(struct client_session *session)
+{
+    int64_t taken = nghttp2_session_get_effective_recv_data_length(session->http2.session);
+
+    if (taken < STREAM_WINDOW)
+        return;
+    LIST_EACH (link, &session->streams)
+        taken -= (int64_t)buffer_length(&CONTAINER_OF(link, struct stream, in_session)->upload);
+    if (taken >= STREAM_WINDOW / 2)
+        nghttp2_submit_window_update(session->http2.session, 0, 0, (int32_t)taken);
+}
+
 /* Transactions have time limits of their own. */
 static enum phase wait_for_frames(struct client *client, bool is_blocked)
 {
@@ -254,6 +270,30 @@ static enum phase wait_for_frames(struct client *client, bool is_blocked)
                : PHASE_WAIT;
 }
 
+/*
+ * A client goes on sending frames as it reads. A closed socket would answer them with a reset, and
+ * the ends of its responses would be lost.
+ */
+static enum phase see_off(struct client *client, enum http2_input input)
+{
+    struct client_session *session = client->session;
+
+    if (session->over_since == 0)
+        session->over_since = clock_steady();
+    if (session->is_ending &&
+        clock_steady() - session->over_since < client_timeouts(client)->stall) {
+        if (input != HTTP2_MORE &&
+            !deadline_has_passed(&client->deadline, FOR_SILENCE, LAST_SILENCE))
+            return PHASE_WAIT;
+        deadline_clear(&client->deadline);
+        if (input == HTTP2_MORE || session->transaction_count > 0 ||
+            connection_is_sending(client->connection))
+            return PHASE_HTTP2;
+    }
+    http2_end(client);
+    return PHASE_LINGER;
+}
+
 enum phase phase_http2(struct client *client)
 {
     struct client_session *session = client->session;
@@ -266,16 +306,15 @@ enum phase phase_http2(struct client *client)
     if (input == HTTP2_ENDED)
         return PHASE_CLOSE;
     start_streams(session);
+    reopen_window(session);
     if (!client_takes_more_requests(client) || client->grant->is_revoked)
         say_goodbye(session, NGHTTP2_NO_ERROR);
 
     int outcome = http2_send(&session->http2);
     if (outcome == IO_FAILED)
         return PHASE_CLOSE;
-    if (outcome == 0 && http2_is_over(&session->http2)) {
-        http2_end(client);
-        return PHASE_LINGER;
-    }
+    if (outcome == 0 && http2_is_over(&session->http2))
+        return see_off(client, input);
     give_turn(session);
     return input == HTTP2_MORE ? PHASE_HTTP2 : wait_for_frames(client, outcome == IO_AGAIN);
 }

@@ -45,6 +45,7 @@ struct client {
 enum {
     FOR_FIRST_BYTE = 1,
     FOR_THE_REST,
+    FOR_SILENCE,
 };
 
 static inline const struct snapshot *client_snapshot(const struct client *client)

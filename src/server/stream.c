@@ -221,7 +221,7 @@ static void end_transaction(struct stream *stream, enum transaction_status statu
     session->transaction_count--;
     link_remove(&stream->in_line);
     if (status == TRANSACTION_DONE)
-        http2_note_work(&session->http2, HTTP2_WHOLE_STREAM);
+        http2_note_whole_stream(&session->http2);
 }
 
 /* Without an error, the reset only tells the client that the rest of its upload is not wanted. */
@@ -282,7 +282,9 @@ void stream_start(struct stream *stream)
     const struct http_fault *fault = &stream->head.fault;
     struct problem problem;
 
-    if (!stream->is_closed) {
+    if (stream->head.needs_http1) {
+        nghttp2_submit_rst_stream(nghttp2_of(stream), 0, stream->id, NGHTTP2_HTTP_1_1_REQUIRED);
+    } else if (!stream->is_closed) {
         stream->transaction =
             transaction_begin(session->client->clients->transactions, &stream->transport);
         session->transaction_count++;

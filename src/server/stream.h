@@ -10,7 +10,8 @@ struct client_session {
     struct client *client;
     struct list streams;
     size_t transaction_count;
-    bool is_ending; /* GOAWAY has been sent */
+    bool is_ending;     /* GOAWAY has been sent */
+    int64_t over_since; /* when the last frame was written, by clock_steady(); or 0 */
 
     struct list starting; /* whose heads have just come */
     struct list queue;    /* that wait for room on the connection, each for its turn */

@@ -39,6 +39,16 @@ static void add_cookie(struct stream_head *head, struct slice value)
     buffer_append(&head->cookies, value);
 }
 
+/* It takes several requests on one connection. Negotiate may carry it: "NTLMSSP" in base64. */
+static bool is_ntlm(struct slice credentials)
+{
+    struct slice scheme = slice_cut(&credentials, ' ');
+
+    return slice_equals_caseless(scheme, SLICE("NTLM")) ||
+           (slice_equals_caseless(scheme, SLICE("Negotiate")) &&
+            slice_starts_with(credentials, SLICE("TlRMTVNT")));
+}
+
 void stream_head_add(struct stream_head *head, struct slice name, struct slice value)
 {
     struct buffer *pseudo = pseudo_field(head, name);
@@ -57,6 +67,7 @@ void stream_head_add(struct stream_head *head, struct slice name, struct slice v
     else
         http2_write_line(&head->lines, name, value);
     head->has_length |= slice_equals(name, SLICE("content-length"));
+    head->needs_http1 |= slice_equals(name, SLICE("authorization")) && is_ntlm(value);
 }
 
 void stream_head_finish(struct stream_head *head, bool has_body)
@@ -92,6 +103,6 @@ void stream_head_recycle(struct stream_head *head, size_t limit)
     for (size_t index = 0; index < COUNT_OF(buffers); index++)
         buffer_recycle(buffers[index], limit);
     head->size = 0;
-    head->has_length = false;
+    head->has_length = head->needs_http1 = false;
     head->fault = (struct http_fault){0};
 }

@@ -10,7 +10,7 @@
 struct stream_head {
     struct buffer method, scheme, authority, path, cookies, lines;
     size_t size;
-    bool has_length;
+    bool needs_http1, has_length;
 
     struct http_fault fault; /* its status is 0 if there is none */
     struct buffer text;

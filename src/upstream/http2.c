@@ -1,6 +1,7 @@
 /* HTTP/2 towards origins: a request as one stream of a shared session. */
 #include "upstream/session.h"
 
+#include "base/clock.h"
 #include "http/forward.h"
 #include "upstream/upload.h"
 
@@ -14,6 +15,8 @@
 #define WINDOW_GROWTH 8
 #define WINDOW_LIMIT (32 * MIB)
 #define WINDOWS_BUDGET (256 * MIB)
+
+#define SUSPECT_SILENCE SECOND
 
 static void widen_window(struct http2_progress *stream, int64_t wanted, int64_t budget)
 {
@@ -106,6 +109,7 @@ static void begin(struct upstream *upstream)
     buffer_free(&fields);
     list_append(&session->streams, &stream->link);
     session->stream_count++;
+    stream->began = clock_steady();
     stream->window = NGHTTP2_INITIAL_WINDOW_SIZE;
     *session->window_bytes += stream->window;
     upstream->progress.phase = has_body ? UPSTREAM_SENDING : UPSTREAM_SENT;
@@ -114,6 +118,12 @@ static void begin(struct upstream *upstream)
     http2_serialise(&session->http2);
     widen_window(stream, FIRST_WINDOW, FIRST_WINDOWS_BUDGET);
     session_wake(session);
+}
+
+/* Clients may give up sooner than any time limit here, and must not come back to the same hang. */
+static bool has_met_silence(const struct http2_progress *stream)
+{
+    return clock_steady() - MAX(stream->began, stream->session->heard_at) >= SUSPECT_SILENCE;
 }
 
 static void end(struct upstream *upstream, bool may_reuse)
@@ -132,7 +142,7 @@ static void end(struct upstream *upstream, bool may_reuse)
     if (--session->stream_count == 0)
         timer_start(&session->idle_timer, session->idle_limit);
     /* A request that timed out may mean that the other end of this connection has hung. */
-    if (session->is_retired || (!may_reuse && !stream->is_closed))
+    if (session->is_retired || (!stream->is_closed && (!may_reuse || has_met_silence(stream))))
         session_retire(session);
     else if (!stream->is_closed)
         session_wake(session);

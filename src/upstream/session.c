@@ -9,6 +9,8 @@
 #define READS_PER_TURN 4
 /* However many the origin allows: what one loss of a packet holds up has a limit. */
 #define STREAM_LIMIT 256
+/* Twice what the largest head needs, in frames of the usual size. */
+#define CONTINUATION_LIMIT (2 * HTTP_RESPONSE_HEAD_LIMIT / (16 * KIB))
 
 /* nghttp2's callbacks only take notes. Fetches run later, outside of it. */
 
@@ -76,6 +78,7 @@ static int on_frame(nghttp2_session *nghttp2, const nghttp2_frame *frame, void *
     struct upstream *upstream = find_upstream(nghttp2, frame->hd.stream_id);
     bool is_head = frame->hd.type == NGHTTP2_HEADERS;
 
+    session->heard_at = clock_steady();
     if (frame->hd.type == NGHTTP2_GOAWAY) {
         session->goaway_error = frame->goaway.error_code;
         session->is_retired = true;
@@ -103,7 +106,7 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     if (upstream == NULL || !upstream->request->has_body ||
         (frame->hd.type != NGHTTP2_HEADERS && frame->hd.type != NGHTTP2_DATA))
         return 0;
-    http2_note_work(&((struct session *)owner)->http2, HTTP2_DATA_FRAME);
+    http2_note_data_sent(&((struct session *)owner)->http2, frame->hd.length);
     upstream->attempt.http2.has_moved = true;
     if (frame->hd.flags & NGHTTP2_FLAG_END_STREAM)
         upstream->progress.phase = UPSTREAM_SENT;
@@ -111,14 +114,28 @@ static int on_frame_sent(nghttp2_session *session, const nghttp2_frame *frame, v
     return 0;
 }
 
+/* A GOAWAY may object to HTTP/2 itself, but only the streams that it refuses were not acted on. */
+static uint32_t explain_error(const struct session *session, uint32_t error)
+{
+    switch (session->goaway_error) {
+    case NGHTTP2_HTTP_1_1_REQUIRED:
+    case NGHTTP2_INADEQUATE_SECURITY:
+    case NGHTTP2_PROTOCOL_ERROR:
+    case NGHTTP2_COMPRESSION_ERROR:
+        if (error == NGHTTP2_REFUSED_STREAM)
+            return NGHTTP2_HTTP_1_1_REQUIRED;
+        return error == NGHTTP2_CONNECT_ERROR ? NGHTTP2_PROTOCOL_ERROR : error;
+    default:
+        return error;
+    }
+}
+
 static void close_stream(struct upstream *upstream, uint32_t error)
 {
     struct http2_progress *stream = &upstream->attempt.http2;
 
     stream->is_closed = true;
-    stream->error = stream->session->goaway_error == NGHTTP2_HTTP_1_1_REQUIRED
-                        ? NGHTTP2_HTTP_1_1_REQUIRED
-                        : error;
+    stream->error = explain_error(stream->session, error);
     if (upstream->progress.phase != UPSTREAM_SENT)
         upstream->progress.phase = UPSTREAM_CUT_OFF;
     task_post(&upstream->task);
@@ -128,7 +145,7 @@ static int on_stream_closed(nghttp2_session *session, int32_t id, uint32_t error
 {
     struct upstream *upstream = find_upstream(session, id);
 
-    http2_note_work(&((struct session *)owner)->http2, HTTP2_WHOLE_STREAM);
+    http2_note_whole_stream(&((struct session *)owner)->http2);
     if (upstream != NULL) {
         nghttp2_session_set_stream_user_data(session, id, NULL);
         close_stream(upstream, error);
@@ -161,6 +178,7 @@ static nghttp2_session *create_nghttp2(struct session *owner)
     nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_closed);
     nghttp2_option_set_no_auto_window_update(options, true);
     nghttp2_option_set_no_rfc9113_leading_and_trailing_ws_validation(options, true);
+    nghttp2_option_set_max_continuations(options, CONTINUATION_LIMIT);
     nghttp2_option_set_max_send_header_block_length(options, 4 * HTTP_HEAD_LIMIT);
     ENSURE(nghttp2_session_client_new2(&session, callbacks, owner, options) == 0);
     nghttp2_option_del(options);
@@ -204,9 +222,14 @@ static void run(void *owner)
 
     for (int reads = 0; reads < READS_PER_TURN && input == HTTP2_MORE; reads++)
         input = http2_receive(&session->http2);
-    if (input == HTTP2_ENDED || input == HTTP2_FLOODED || http2_send(&session->http2) == IO_FAILED)
+
+    /* An origin that has closed may have sent whole responses first, so reading goes on. */
+    bool is_cut = input == HTTP2_ENDED ||
+                  (input != HTTP2_FLOODED && http2_send(&session->http2) == IO_FAILED &&
+                   input == HTTP2_DRAINED);
+    if (is_cut)
         lose_connection(session, NGHTTP2_CONNECT_ERROR);
-    else if (http2_is_over(&session->http2))
+    else if (input == HTTP2_FLOODED || http2_is_over(&session->http2))
         lose_connection(session, NGHTTP2_PROTOCOL_ERROR);
     else if (session->is_retired && session->stream_count == 0)
         destroy(session);
@@ -278,4 +301,6 @@ void session_retire(struct session *session)
     link_remove(&session->link);
     if (session->stream_count == 0)
         destroy(session);
+    else
+        session_wake(session);
 }

@@ -18,6 +18,7 @@ struct session {
     size_t stream_count;
     bool is_retired;
     uint32_t goaway_error;
+    int64_t heard_at; /* its last frame, by clock_steady() */
     struct task task;
     struct timer idle_timer;
     int64_t idle_limit;

@@ -37,6 +37,7 @@ struct http2_progress {
     struct session *session; /* NULL once its connection is lost */
     struct link link;
     int32_t id;
+    int64_t began; /* by clock_steady() */
     int64_t window, taken;
     bool has_moved; /* some of the request has been sent since the owner last asked */
     bool has_final_status, has_final_head, ended_with_head, has_ended;

@@ -1,6 +1,7 @@
 """HTTP/2 towards clients: independent streams, and the limits on a connection."""
 
 import signal
+import socket
 import struct
 
 import pytest
@@ -12,7 +13,7 @@ pytest_plugins = ["http2_fixtures"]
 
 HOST = "secure.test"
 STREAM_LIMIT = 128
-PROTOCOL_ERROR, INTERNAL_ERROR, REFUSED_STREAM, ENHANCE_YOUR_CALM = 1, 2, 7, 11
+PROTOCOL_ERROR, INTERNAL_ERROR, REFUSED_STREAM, HTTP_1_1_REQUIRED = 1, 2, 7, 13
 
 
 @pytest.fixture
@@ -124,6 +125,36 @@ def test_stop_says_goaway_and_finishes_what_has_begun(make_pair, origin):
     pair.larder.wait_for_exit()
 
 
+def test_stop_waits_for_a_client_to_read_what_was_written(make_pair, origin):
+    pair = make_pair(origin, {"timeouts": {"drain": "1m"}})
+    file = origin.serve("/file", make_body(512 * KIB))
+    client = pair.enter()
+    client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 * KIB)
+    stream = client.open("GET", "/file")
+    client.session.increment_flow_control_window(MIB, stream.number)
+    client.flush()
+    pair.larder.wait_for_log(result="TCP_MISS")
+    pair.larder.process.send_signal(signal.SIGTERM)
+    wait_until(lambda: is_refused(pair.larder.port), "the stop to begin")
+    assert stream.finish().body == file.body
+    pair.larder.wait_for_exit()
+
+
+def is_refused(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+@pytest.mark.parametrize("credentials", ["NTLM TlRMTVNTUAABAAAA", "Negotiate TlRMTVNTUAABAAAA"])
+def test_ntlm_is_sent_back_to_http1(pair, origin, credentials):
+    client = pair.enter()
+    stream = client.open("GET", origin.reply("/"), {"Authorization": credentials})
+    with pytest.raises(Broken):
+        stream.begin()
+    assert (stream.error, origin.requests) == (HTTP_1_1_REQUIRED, [])
+    assert client.get("/", {"Authorization": "Negotiate YIIC"}).status == 200
+
+
 def test_idle_connection_ends_with_goaway(make_pair, origin):
     client = make_pair(origin, {"timeouts": {"client_idle": "200ms"}}).enter()
     while client.goaway is None:
@@ -231,6 +262,16 @@ def test_much_honest_work_is_no_flood(pair, origin):
             stream.cancel()
     gate.open()
     assert client.get("/page").hit
+
+
+def test_window_updates_for_each_small_read_are_no_flood(pair, origin):
+    """As from a program that reads 1 KiB at a time, long after its library has taken the data."""
+    origin.serve("/file", make_body(4 * MIB))
+    client = pair.enter()
+    stream = client.get("/file")
+    updates = b"".join(frame(8, 0, each, struct.pack(">I", KIB)) for each in (0, stream.number))
+    client.socket.sendall(updates * 4096)
+    assert client.get(origin.reply("/next")).status == 200
 
 
 def test_stream_that_is_never_read_times_out_alone(make_pair, origin):

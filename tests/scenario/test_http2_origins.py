@@ -1,14 +1,17 @@
 """HTTP/2 towards origins: one connection for many fetches, and what to do when it fails."""
 
+import time
+
 import pytest
 
 from harness import KIB, MIB, Gate, in_parallel, make_body, wait_until
+from harness.usage import NO_QUARANTINE, allowing_for_sanitizers, memory, wait_until_idle
 
 pytest_plugins = ["http2_fixtures"]
 
 HOST = "secure.test"
 PRIVATE = {"Cache-Control": "no-store"}
-INTERNAL_ERROR, REFUSED_STREAM, HTTP_1_1_REQUIRED = 2, 7, 13
+INTERNAL_ERROR, REFUSED_STREAM, INADEQUATE_SECURITY, HTTP_1_1_REQUIRED = 2, 7, 12, 13
 
 
 def burst(pair, count):
@@ -54,6 +57,19 @@ def test_stalled_client_holds_up_no_other_on_the_connection(through_nginx, origi
     assert pair.larder.counter("origin_connections_total") == 1
     assert pair.larder.counter("origin_bytes_total") < 50 * MIB
     assert stalled.read(2 * MIB).body == file.body[:len(stalled.body)]
+
+
+def test_a_thousand_misses_that_are_not_read_hold_no_bodies(through_nginx, tmp_path):
+    (tmp_path / "large").write_bytes(bytes(16 * MIB))
+    pair = through_nginx(env=NO_QUARANTINE, more=f"location /large {{ root {tmp_path}; "
+                                                 "add_header Cache-Control no-store; }")
+    clients = [pair.enter() for _ in range(8)]
+    before = memory(pair.larder)
+    for number in range(1000):
+        clients[number % 8].open("GET", f"/large?{number}")
+    wait_until(lambda: pair.larder.counter("origin_bytes_total") >= 1000 * 64 * KIB, "the bodies")
+    wait_until_idle(pair.larder)
+    assert memory(pair.larder) - before < allowing_for_sanitizers(pair.larder, 300 * MIB)
 
 
 def test_shared_connection_serves_only_clients_that_may_reach_it(through_nginx, origin):
@@ -108,6 +124,44 @@ def test_post_that_may_have_been_acted_on_is_not_sent_again(scripted):
     assert len(pair.origin.exchanges) == 2
 
 
+def test_post_that_a_goaway_does_not_refuse_is_not_sent_again(scripted):
+    def answer(exchange):
+        exchange.session.close_connection(HTTP_1_1_REQUIRED, None, exchange.number)
+        exchange.hang_up()
+
+    pair = scripted(answer)
+    pair.origin.reply("/")
+    assert pair.larder.request("POST", pair.url("/"), body=b"order").status == 502
+    assert pair.origin.requests == []
+    assert pair.larder.request("POST", pair.url("/"), body=b"order").status == 200
+
+
+def test_connection_that_hangs_is_left_when_a_client_gives_up(scripted):
+    def answer(exchange):
+        if exchange.connection > 0 or exchange.number == 1:
+            exchange.respond()
+
+    pair = scripted(answer)
+    client = pair.enter()
+    client.get("/first")
+    stream = client.open("GET", "/second")
+    wait_until(lambda: len(pair.origin.exchanges) == 2, "the request to arrive")
+    time.sleep(1.1)  # the silence itself is what is tested
+    stream.cancel()
+    pair.larder.wait_for_log(result="TCP_MISS_ABORTED")
+    assert client.get("/third").status == 200
+
+
+def test_cancelling_reaches_an_origin_whose_connection_is_retired(scripted):
+    pair = scripted(lambda exchange: exchange.respond(headers=PRIVATE, end=False))
+    client = pair.enter()
+    streams = [client.open("GET", f"/{number}").begin() for number in range(2)]
+    pair.larder.reload({"timeouts": {"origin_idle": "7s"}})
+    wait_until_idle(pair.larder)
+    streams[0].cancel()
+    wait_until(lambda: pair.origin.exchanges[0].was_reset, "the origin to be told")
+
+
 def test_origin_that_refuses_everything_is_not_asked_for_ever(scripted):
     pair = scripted(lambda exchange: exchange.reset(REFUSED_STREAM))
     assert pair.larder.get(pair.url("/")).status == 502
@@ -118,7 +172,8 @@ def test_origin_that_refuses_everything_is_not_asked_for_ever(scripted):
     (lambda exchange: exchange.reset(HTTP_1_1_REQUIRED), "POST"),
     (lambda exchange: exchange.session.close_connection(HTTP_1_1_REQUIRED, None, 0), "GET"),
     (lambda exchange: exchange.respond(headers={"connection": "keep-alive"}), "GET"),
-], ids=["reset", "goaway", "malformed"])
+    (lambda exchange: exchange.session.close_connection(INADEQUATE_SECURITY, None, 0), "POST"),
+], ids=["reset", "goaway", "malformed", "security"])
 def test_host_that_needs_http1_gets_it(scripted, answer, method):
     pair = scripted(answer)
     pair.origin.reply("/", body=b"in HTTP/1")
@@ -127,6 +182,15 @@ def test_host_that_needs_http1_gets_it(scripted, answer, method):
         assert pair.larder.request(method, pair.url("/"), body=body).body == b"in HTTP/1"
     assert len(pair.origin.exchanges) == 1
     assert pair.origin.requests[0].body == (body or b"")
+
+
+def test_large_head_may_come_in_small_frames(scripted):
+    def answer(exchange):
+        exchange.session.streams[exchange.number].max_outbound_frame_size = 16 * KIB
+        exchange.respond(headers=[(f"x-{number}", "X" * 4000) for number in range(50)])
+
+    pair = scripted(answer)
+    assert pair.larder.get(pair.url("/")).headers["X-49"] == "X" * 4000
 
 
 def test_nothing_splits_a_response_for_an_http1_client(scripted):
@@ -150,6 +214,24 @@ def test_body_that_is_cut_short_is_not_whole_and_not_stored(scripted, length, re
     pair = scripted(answer)
     assert not pair.larder.get(pair.url("/"), may_break=True).complete
     assert pair.larder.counter("stored_total") == 0
+
+
+def test_stalled_uploads_hold_up_no_other(scripted):
+    client = scripted(lambda exchange: exchange.respond(body=str(len(exchange.body)))).enter()
+    for _ in range(14):
+        client.open("PUT", "/", {"X-Stall": "yes"}, end=False).send(bytes(MIB))
+    assert int(client.request("PUT", "/", body=bytes(3 * MIB)).body) == 3 * MIB
+
+
+@pytest.mark.parametrize("method, status, length", [
+    ("HEAD", 200, 9), ("GET", 304, 9), ("GET", 204, 0), ("GET", 200, 0), ("GET", 200, None)])
+def test_responses_without_a_body_keep_the_connection(scripted, method, status, length):
+    pair = scripted(lambda exchange: exchange.respond(status, {"content-length": length}, b""))
+    client = pair.enter()
+    for _ in range(2):
+        response = client.request(method, "/")
+        assert (response.status, response.body) == (status, b"")
+    assert [exchange.connection for exchange in pair.origin.exchanges] == [0, 0]
 
 
 def test_trailers_of_a_request_reach_the_origin(scripted):

@@ -183,6 +183,7 @@ class Exchange:
     def __init__(self, session, connection, event):
         self.session, self.connection, self.number = session, connection, event.stream_id
         self.headers, self.trailers, self.body = Headers(event.headers), Headers(), b""
+        self.was_reset = self.is_last = False
 
     def respond(self, status=200, headers=None, body=b"body", end=True):
         self.session.send_headers(self.number, [(":status", str(status)), *_fields(headers)])
@@ -191,9 +192,15 @@ class Exchange:
     def reset(self, code):
         self.session.reset_stream(self.number, code)
 
+    def hang_up(self):
+        self.is_last = True
+
 
 class Http2Origin(Origin):
-    """`answer(exchange)` gets the requests of HTTP/2. Those of HTTP/1 go to the usual handlers."""
+    """`answer(exchange)` gets the requests of HTTP/2. Those of HTTP/1 go to the usual handlers.
+
+    An upload with the field X-Stall never has its window opened.
+    """
 
     def __init__(self, tls, answer):
         tls.set_alpn_protocols(["h2", "http/1.1"])
@@ -204,20 +211,26 @@ class Http2Origin(Origin):
         if wire.socket.selected_alpn_protocol() != "h2":
             return super()._serve(wire, number)
         session, exchanges = _session(client_side=False), {}
+        session.increment_flow_control_window(2 ** 30)
         with contextlib.suppress(h2.exceptions.ProtocolError):
             while data := wire.socket.recv(1 << 16):
                 for event in session.receive_data(data):
                     self._note(session, number, exchanges, event)
                 wire.send(session.data_to_send())
+                if any(exchange.is_last for exchange in exchanges.values()):
+                    return wire.close()
 
     def _note(self, session, number, exchanges, event):
         if isinstance(event, h2.events.RequestReceived):
             exchanges[event.stream_id] = Exchange(session, number, event)
         elif isinstance(event, h2.events.DataReceived):
             exchanges[event.stream_id].body += event.data
-            session.acknowledge_received_data(event.flow_controlled_length, event.stream_id)
+            if "x-stall" not in exchanges[event.stream_id].headers:
+                session.acknowledge_received_data(event.flow_controlled_length, event.stream_id)
         elif isinstance(event, h2.events.TrailersReceived):
             exchanges[event.stream_id].trailers = Headers(event.headers)
+        elif isinstance(event, h2.events.StreamReset):
+            exchanges[event.stream_id].was_reset = True
         elif isinstance(event, h2.events.StreamEnded):
             self.exchanges.append(exchanges[event.stream_id])
             self._answer(exchanges[event.stream_id])
