@@ -70,16 +70,22 @@ static void write_java_host(struct buffer *output, struct slice entry)
 static void describe_proxy(json_t *placeholders, const struct environment_order *order)
 {
     const struct proxy *proxy = order->proxy;
-    struct buffer java_hosts = {0};
 
     put(placeholders, "proxy", proxy->url);
-    put(placeholders, "host", proxy->host);
     put(placeholders, "port", strrchr(proxy->authority, ':') + 1);
-    put(placeholders, "user", proxy->user);
-    put(placeholders, "password", proxy->password);
     put(placeholders, "plain_proxy", order->takes_plain_http ? proxy->url : NULL);
-    put(placeholders, "plain_host", order->takes_plain_http ? proxy->host : NULL);
     put(placeholders, "no_proxy", order->survey->no_proxy);
+}
+
+/* No option gives Java's own client, or Maven's, a proxy's password. They then go their old way. */
+static void describe_proxy_to_java(json_t *placeholders, const struct environment_order *order)
+{
+    struct buffer java_hosts = {0};
+
+    if (order->proxy->user != NULL || !order->survey->knows_java_roots)
+        return;
+    put(placeholders, "java_host", order->proxy->host);
+    put(placeholders, "java_plain_host", order->takes_plain_http ? order->proxy->host : NULL);
     for (struct slice rest = slice_from(order->survey->no_proxy); rest.length > 0;)
         write_java_host(&java_hosts, slice_cut(&rest, ','));
     put_slice(placeholders, "java_no_proxy", slice_skip(buffer_slice(&java_hosts), 1));
@@ -235,6 +241,7 @@ json_t *environment_make(const struct environment_order *order, struct failure *
     bool is_made = describe_trust(&maker, order);
 
     describe_proxy(maker.placeholders, order);
+    describe_proxy_to_java(maker.placeholders, order);
     for (const struct tool_setting *setting = tool_settings; setting->name != NULL; setting++)
         is_made = is_made && follow(&maker, setting);
     json_decref(maker.placeholders);

@@ -118,7 +118,8 @@ static bool drop_head(struct buffer *reply, const struct proxy *proxy, const cha
                       struct failure *failure)
 {
     struct slice text = buffer_slice(reply), line = slice_cut(&text, '\r');
-    const char *end = memmem(reply->memory, buffer_length(reply), "\r\n\r\n", 4);
+    const char *end =
+        reply->memory != NULL ? memmem(reply->memory, buffer_length(reply), "\r\n\r\n", 4) : NULL;
 
     if (end == NULL || !slice_matches(line, SLICE("HTTP/1.* 200 *")))
         return fail(failure,

@@ -39,6 +39,23 @@ static char *expand_path(struct slice path)
     return format_string("%s%.*s", start, SLICE_PRINT(rest));
 }
 
+static void add_quoted_roots(struct certificates *roots, struct slice value)
+{
+    char *text = slice_to_string(value), *out = text;
+
+    for (const char *in = text; *in != '\0'; in++) {
+        bool is_escape = in[0] == '\\' && in[1] != '\0';
+        /* An empty line would be taken for the end of a PEM header. */
+        if (!is_escape && *in != '"')
+            *out++ = *in;
+        else if (out > text && out[-1] != '\n')
+            *out++ = '\n';
+        in += is_escape;
+    }
+    certificates_add_pem(roots, (struct slice){text, (size_t)(out - text)});
+    free(text);
+}
+
 static void note(struct reading *reading, enum finding finding, struct slice value)
 {
     struct http_url url;
@@ -48,6 +65,8 @@ static void note(struct reading *reading, enum finding finding, struct slice val
     reading->has_custom_tls |= finding == FINDING_CUSTOM_TLS;
     if (finding == FINDING_HOST && http_parse_url(value, &url, &fault) && url.secure)
         domain_set_add(reading->hosts, url.host, &ignored);
+    if (finding == FINDING_QUOTED_ROOTS)
+        add_quoted_roots(reading->roots, value);
     while (finding == FINDING_ROOTS && value.length > 0) {
         char *path = expand_path(slice_cut(&value, ':'));
         certificates_add_path(reading->roots, path);
@@ -140,7 +159,7 @@ static void read_java_roots(struct survey *survey)
         own == NULL ||
         java_store_read(own, password != NULL ? password : JAVA_STORE_PASSWORD, &survey->roots);
     if (!survey->knows_java_roots)
-        log_warning("cannot read the trust store %s, so Java's HTTPS is not cached", own);
+        log_warning("cannot read the trust store %s, so Java's downloads are not cached", own);
     free(own);
     free(password);
 }

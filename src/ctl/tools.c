@@ -9,7 +9,6 @@
 #define JAVA_TRUST(quote)                                                                          \
     "-Djavax.net.ssl.trustStore=" quote "{java_store}" quote                                       \
     " -Djavax.net.ssl.trustStoreType=JKS -Djavax.net.ssl.trustStorePassword={java_password}"
-#define JAVA_LOGIN(scheme) "-D" scheme ".proxyUser={user} -D" scheme ".proxyPassword={password} "
 #define REPLACE_JAVA_TRUST(name, quote)                                                            \
     SET(name, "{old} " JAVA_TRUST(quote)), .only_with = "javax.net.ssl.trustStore"
 
@@ -42,21 +41,18 @@ const struct tool_setting tool_settings[] = {
     {SET("APT_CONFIG", "{old}Acquire::https::CaInfo \"{bundle}\";\n"), .delivery = DELIVER_FILE},
     {SET("aria2c", "--ca-certificate={bundle}"), .delivery = DELIVER_WRAPPER},
 
-    /* The last value wins. So the user's own proxy stays, and our store, which has theirs, is used.
-     */
+    /* The last value wins: the user's proxy, and our store, which holds theirs. */
+    {SET("JAVA_TOOL_OPTIONS", "{old} " JAVA_TRUST("\""))},
     {SET("JAVA_TOOL_OPTIONS",
-         "-Dhttps.proxyHost={host} -Dhttps.proxyPort={port} -Dhttp.nonProxyHosts={java_no_proxy} "
-         "-Daether.connector.http.useSystemProperties=true "
-         "-Daether.transport.apache.useSystemProperties=true {old} " JAVA_TRUST("\""))},
-    {SET("JAVA_TOOL_OPTIONS", "-Dhttp.proxyHost={plain_host} -Dhttp.proxyPort={port} {old}")},
+         "-Dhttps.proxyHost={java_host} -Dhttps.proxyPort={port} "
+         "-Dhttp.nonProxyHosts={java_no_proxy} -Daether.connector.http.useSystemProperties=true "
+         "-Daether.transport.apache.useSystemProperties=true {old}")},
+    {SET("JAVA_TOOL_OPTIONS", "-Dhttp.proxyHost={java_plain_host} -Dhttp.proxyPort={port} {old}")},
     {REPLACE_JAVA_TRUST("_JAVA_OPTIONS", "\"")},
     {REPLACE_JAVA_TRUST("JDK_JAVA_OPTIONS", "\"")},
     {REPLACE_JAVA_TRUST("JAVA_OPTS", "")},
     {REPLACE_JAVA_TRUST("MAVEN_OPTS", "")},
     {REPLACE_JAVA_TRUST("GRADLE_OPTS", "")},
-    /* Not in JAVA_TOOL_OPTIONS, which Java prints as it starts. */
-    {SET("MAVEN_OPTS", JAVA_LOGIN("http") JAVA_LOGIN("https") "{old}")},
-    {SET("GRADLE_OPTS", JAVA_LOGIN("http") JAVA_LOGIN("https") "{old}")},
     {0},
 };
 
@@ -68,11 +64,12 @@ const struct tool_source tool_sources[] = {
                   {"REQUESTS_CA_BUNDLE=*", FINDING_ROOTS}, {"CONDA_SSL_VERIFY=*/*", FINDING_ROOTS},
                   {"NODE_EXTRA_CA_CERTS=*", FINDING_ROOTS}, {"CARGO_HTTP_CAINFO=*", FINDING_ROOTS},
                   {"BUNDLE_SSL_CA_CERT=*", FINDING_ROOTS}, {"DENO_CERT=*", FINDING_ROOTS})},
-    {.command = WORDS("npm", "config", "list", "--long", "--logs-max=0", "--no-update-notifier",
-                      "--cache=/dev/null"),
+    {.command = WORDS("npm", "config", "list", "--long", "--json=false", "--logs-max=0",
+                      "--no-update-notifier", "--cache=/dev/null"),
      .keys = KEYS({"registry=*", FINDING_HOST}, {"@*:registry=*", FINDING_HOST},
-                  {"cafile=*/*", FINDING_ROOTS}, {"strict-ssl=false", FINDING_CUSTOM_TLS},
-                  {"*:certfile=*", FINDING_CUSTOM_TLS}, {"cert=*BEGIN*", FINDING_CUSTOM_TLS})},
+                  {"cafile=*/*", FINDING_ROOTS}, {"ca=*BEGIN*", FINDING_QUOTED_ROOTS},
+                  {"strict-ssl=false", FINDING_CUSTOM_TLS}, {"*:certfile=*", FINDING_CUSTOM_TLS},
+                  {"cert=*BEGIN*", FINDING_CUSTOM_TLS})},
     {.command = WORDS("git", "config", "--list"),
      .keys = KEYS({"http.*sslcainfo=*", FINDING_ROOTS})},
     {.files = WORDS("/etc/pip.conf", "/etc/xdg/pip/pip.conf", "$HOME/.pip/pip.conf",

@@ -20,9 +20,10 @@ struct tool_setting {
 
 /* What is to be learnt from a value. */
 enum finding {
-    FINDING_ROOTS,      /* a PEM file, or folders of them with colons between */
-    FINDING_HOST,       /* a URL whose host is to be inspected */
-    FINDING_CUSTOM_TLS, /* inspection would break this tool's hosts */
+    FINDING_ROOTS,        /* a PEM file, or folders of them with colons between */
+    FINDING_QUOTED_ROOTS, /* PEM as a JSON string, or a list of them */
+    FINDING_HOST,         /* a URL whose host is to be inspected */
+    FINDING_CUSTOM_TLS,   /* inspection would break this tool's hosts */
 };
 
 struct tool_key {

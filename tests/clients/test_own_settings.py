@@ -1,5 +1,7 @@
 """What a user has set up for a tool still holds under `larderctl run`."""
 
+import json
+
 import pytest
 
 from harness import BUILD_DIR, run
@@ -17,10 +19,12 @@ FETCH_IN_JAVA = """
 """
 
 
-def test_npm_keeps_its_roots_and_gets_its_scopes_inspected(user, internet, authority):
+@pytest.mark.parametrize("key", ["cafile", "ca[]"])
+def test_npm_keeps_its_roots_and_gets_its_scopes_inspected(key, user, internet, authority):
     NpmRegistry(internet).publish("1.0.0")
     internet.host("scoped.test").serve("/file", b"scoped")
-    user.write(".npmrc", f"registry=https://{NpmRegistry.HOST}/\ncafile={authority.file}\n"
+    roots = authority.file if key == "cafile" else json.dumps(authority.file.read_text())
+    user.write(".npmrc", f"registry=https://{NpmRegistry.HOST}/\n{key}={roots}\n"
                          "@team:registry=https://scoped.test/npm/\n")
     result = user.run("sh", "-ec", "npm view sample version; curl -sSi https://scoped.test/file",
                       env=NO_OWN_ROOTS)

@@ -1,12 +1,15 @@
 """Real clients under `larderctl run`. Every build starts from an empty home, as a CI job does."""
 
+import base64
 import dataclasses
+import hashlib
 import json
 import re
 import zipfile
 
 import pytest
 
+from harness import Larder, NameServer
 from stand_ins import (CratesIo, GitHub, GoChecksums, GoProxy, MavenCentral, NpmRegistry, PyPI,
                        RubyGems, payload)
 
@@ -21,18 +24,16 @@ class Client:
     files: dict = dataclasses.field(default_factory=dict)
     env: dict = dataclasses.field(default_factory=dict)
 
-    def build(self, user):
-        """Returns the payload, and the share that larderctl says was saved."""
+    def build(self, user, *options):
+        """Returns the payload, and what was written to standard error."""
         user.empty_home()
         for name, text in self.files.items():
             user.write(name, text)
-        last_line = user.run(*self.command.split(), env=self.env).stderr.splitlines()[-1]
+        result = user.ctl("run", *options, "--", *self.command.split(), env=self.env)
         [file] = user.home.glob(self.result)
         if file.suffix == ".jar":
             file = zipfile.Path(file, "payload")
-        saved = re.search(r"larderctl: .* \((\d+)%\) came from the cache, .* responses$", last_line)
-        assert saved, last_line
-        return file.read_bytes(), int(saved[1]) / 100
+        return file.read_bytes(), result.stderr
 
 
 CLIENTS = {
@@ -72,9 +73,11 @@ def test_a_build_is_cached_stays_current_and_outlives_its_origin(name, user, int
     def build(version):
         """Returns the bytes that the origins sent, and the share that was said to be saved."""
         before = internet.bytes_sent
-        contents, saved = client.build(user)
+        contents, messages = client.build(user)
+        saved = re.search(r"larderctl: .* \((\d+)%\) came from the cache, .* responses$", messages)
+        assert saved, messages
         assert contents == payload(version), f"this is not version {version}"
-        return internet.bytes_sent - before, saved
+        return internet.bytes_sent - before, int(saved[1]) / 100
 
     service.publish("1.0.0")
     first, saved = build("1.0.0")
@@ -100,3 +103,21 @@ def test_downloaders_share_one_copy_of_a_release(user, internet):
     for name in "curl", "wget", "aria2":
         assert CLIENTS[name].build(user)[0] == payload("1.0.0")
     assert internet.bytes_sent == len(payload("1.0.0"))
+
+
+def test_a_server_that_wants_a_password_serves_pip_and_does_not_break_maven(
+        user, internet, machine, authority, cleanup):
+    passwords = user.folder / "passwords"
+    passwords.write_bytes(b"me:{SHA}" + base64.b64encode(hashlib.sha1(b"secret").digest()))
+    server = cleanup.enter_context(Larder(
+        cleanup.enter_context(NameServer()),
+        {"presets": ["all"], "dns": None, "access": {"password_file": passwords},
+         "https": {"origin_ca": authority.file}}, wrapper=machine.wrapper))
+    clients = CLIENTS["pip"], CLIENTS["maven"]
+    for client in clients:
+        client.service(internet).publish("1.0.0")
+    proxy = f"me:secret@127.0.0.1:{server.start().port}"
+    for client in clients:
+        contents, messages = client.build(user, "--proxy", proxy)
+        assert contents == payload("1.0.0") and "secret" not in messages
+    server.wait_for_log(url="https://pypi.org/simple/sample/", user="me")

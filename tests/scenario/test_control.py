@@ -177,6 +177,13 @@ def test_mistakes_get_a_clear_error_and_their_own_status(larder):
         assert result.stderr.startswith("larderctl: error: ") and words in result.stderr
 
 
+def test_quit_returns_once_the_state_dir_is_free(larder):
+    assert larder.ctl("quit").stdout == ""
+    assert not (larder.state_dir / "control.sock").exists()
+    run("flock", "--nonblock", larder.state_dir, "true")
+    larder.wait_for_exit()
+
+
 def test_a_socket_left_by_a_crash_is_no_daemon(larder):
     larder.kill()
     assert "no Larder is running" in larder.ctl("stats", check=False).stderr
