@@ -1,6 +1,8 @@
 """What the sample spools hold, and how one is made: python3 spool_sample.py spool-vN.tar.xz
 
 A sample is made once, by the version that brings in its format, and never made again.
+Given an earlier sample as well, it starts from that and fetches every other object anew. So
+spool-v1-mixed.tar.xz has records with both versions of the metadata.
 """
 
 import sys
@@ -44,21 +46,31 @@ def fill(larder, origin):
     larder.ctl("purge", SITE + "/purged")
 
 
+def renew_some(larder, origin):
+    for path in list(SIZES)[1::2]:
+        origin.serve(path, body_of(path), fields_of(path), chunked=path == "/chunked")
+        larder.ctl("purge", SITE + path)
+        larder.get(SITE + path, request_fields(path))
+
+
 def without_owner(member):
     member.uid = member.gid = member.mtime = 0
     member.uname = member.gname = ""
     return member
 
 
-def make(archive_name):
+def make(archive_name, earlier=None):
     with NameServer() as names, Origin() as origin:
         # As a parent, the origin answers for URLs that do not depend on its port.
         with Larder(names, {"parents": [{"host": origin.host, "port": origin.port}]}) as larder:
-            fill(larder.start(), origin)
+            if earlier:
+                with tarfile.open(earlier) as archive:
+                    archive.extractall(larder.state_dir)
+            (renew_some if earlier else fill)(larder.start(), origin)
             larder.stop()
             with tarfile.open(archive_name, "x:xz") as archive:
                 archive.add(larder.state_dir / "spool", "spool", filter=without_owner)
 
 
 if __name__ == "__main__":
-    make(sys.argv[1])
+    make(*sys.argv[1:])

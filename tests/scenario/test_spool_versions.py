@@ -6,6 +6,7 @@ import tarfile
 import pytest
 
 from harness import run
+from harness.disks import use_disks
 from harness.stock import state_files
 from spool_sample import LANGUAGES, PART, SITE, SIZES, body_of, fields_of, request_fields
 
@@ -22,7 +23,7 @@ def unpack(sample, larder):
     return folder
 
 
-@pytest.mark.parametrize("way", ["index", "scan"])
+@pytest.mark.parametrize("way", ["index", "scan", "as one of two disks"])
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
 def test_sample_is_served_whole(make_larder, sample, way):
     larder = make_larder({"offline": True})
@@ -30,6 +31,8 @@ def test_sample_is_served_whole(make_larder, sample, way):
     assert index.exists()
     if way == "scan":
         index.unlink()
+    elif way != "index":
+        use_disks(larder, {1: "64MiB", 0: "64MiB"})
     larder.start()
 
     for path in SIZES:
