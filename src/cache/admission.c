@@ -3,6 +3,7 @@
 #include "base/counters.h"
 #include "cache/index.h"
 #include "cache/save.h"
+#include "cache/slow_reads.h"
 
 /* How much one large fetch moves the estimate of the fetch rate. */
 #define RATE_WEIGHT 0.125
@@ -48,7 +49,9 @@ enum outcome admission_list(struct object *object, uint64_t epoch, int64_t expec
     enum outcome outcome = OUTCOME_INVALIDATED;
 
     index_lock(cache);
-    if (!index_invalidated_since(cache, object->id, epoch)) {
+    if (expected > 0 && expected < object->length && slow_reads_spare(cache, object)) {
+        outcome = OUTCOME_SPOOL;
+    } else if (!index_invalidated_since(cache, object->id, epoch)) {
         index_make_way(cache, object->id);
         if (expected > object->volume->capacity ||
             (expected != ADMISSION_NO_BODY && object->length > cache->largest_object) ||

@@ -14,7 +14,8 @@ struct entry {
     uint32_t next; /* a slot number; 0 ends the chain */
     uint8_t volume;
     bool in_use;
-    bool held; /* by the policy, which a large object is not until its first fill has ended */
+    bool is_slow; /* see slow_reads.h */
+    bool held;    /* by the policy, which a large object is not until its first fill has ended */
 };
 
 /* All zero is empty. */

@@ -1,6 +1,7 @@
 #include "cache/index.h"
 
 #include "base/counters.h"
+#include "cache/slow_reads.h"
 
 /* Roughly what malloc and the object table add to an object. */
 #define BOOKKEEPING_WEIGHT 96
@@ -65,6 +66,7 @@ void index_drop_entry(struct cache *cache, struct entry *entry)
         replacement_remove(volume_of(cache, entry)->replacement, &entry->policy);
     if (entry->locator != SPOOL_NOWHERE)
         spool_delete(volume_of(cache, entry)->spool, entry->locator);
+    slow_reads_forget(cache, query.id);
     directory_remove(&cache->directory, entry);
 }
 
@@ -77,12 +79,34 @@ void index_evict_from_disk(void *cache, struct policy_entry *policy_entry)
     counter_add(COUNTER_EVICTIONS, 1);
 }
 
+/* The entry of an object that was set aside, if its record is still there. */
+static struct entry *former_entry(struct cache *cache, const struct object *object)
+{
+    if (object->file == NULL)
+        return NULL;
+
+    struct entry *entry = directory_find(&cache->directory, (struct id_query){.id = object->id});
+    return entry != NULL && entry->locator == spool_file_locator(object->file) ? entry : NULL;
+}
+
 void index_drop_object(struct cache *cache, struct object *object)
 {
-    if (object->entry != NULL)
-        index_drop_entry(cache, object->entry);
+    struct entry *entry = object->entry != NULL ? object->entry : former_entry(cache, object);
+
+    if (entry != NULL)
+        index_drop_entry(cache, entry);
     else if (object->listed)
         withdraw(cache, object);
+}
+
+void index_set_aside(struct cache *cache, struct object *object)
+{
+    if (object->entry != NULL && object->entry->held) {
+        object->entry->is_slow = true;
+        withdraw(cache, object);
+    } else if (object->listed) {
+        index_drop_object(cache, object);
+    }
 }
 
 static bool is_replaced(uint64_t old_id, uint64_t new_id)

@@ -20,6 +20,8 @@ replacement_evict index_evict_from_disk, index_evict_from_memory;
 /* Removes a response from everywhere. Those who are reading it can go on. */
 void index_drop_entry(struct cache *cache, struct entry *entry);
 void index_drop_object(struct cache *cache, struct object *object);
+/* Keeps the record, which the next look-up loads afresh. One that is still arriving is dropped. */
+void index_set_aside(struct cache *cache, struct object *object);
 
 /* Removes all that a new response with this id replaces. */
 void index_make_way(struct cache *cache, uint64_t id);

@@ -2,6 +2,7 @@
 
 #include "base/counters.h"
 #include "cache/index.h"
+#include "cache/slow_reads.h"
 
 enum spool_status load_privately(struct volume *volume, struct entry_locator where, bool may_wait,
                                  struct stored *stored)
@@ -50,8 +51,9 @@ static enum load_status install(struct volume *volume, struct entry_locator wher
     stored_release(&rival);
     if (!is_current)
         return LOAD_AGAIN;
-    if (object == NULL) {
-        counter_add(COUNTER_SPOOL_DAMAGED, 1);
+    entry->is_slow = false;
+    if (object == NULL || slow_reads_outdate(cache, object)) {
+        counter_add(COUNTER_SPOOL_DAMAGED, object == NULL);
         index_drop_entry(cache, entry);
         return LOAD_AGAIN;
     }
@@ -87,10 +89,12 @@ enum load_status load(struct cache *cache, struct entry_locator where, bool may_
         return LOAD_FAILED;
 
     enum spool_status read = load_privately(volume, where, may_wait, stored);
-    if (read == SPOOL_WOULD_BLOCK)
-        return LOAD_WOULD_BLOCK;
-    if (read != SPOOL_DONE && read != SPOOL_GONE)
-        return LOAD_FAILED;
+    if (read != SPOOL_DONE && read != SPOOL_GONE) {
+        pthread_mutex_lock(&cache->lock);
+        slow_reads_mark(cache, where.id, read == SPOOL_WOULD_BLOCK);
+        pthread_mutex_unlock(&cache->lock);
+        return read == SPOOL_WOULD_BLOCK ? LOAD_WOULD_BLOCK : LOAD_FAILED;
+    }
 
     index_lock(cache);
     index_follow_spools(cache);

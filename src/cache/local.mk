@@ -3,6 +3,7 @@ libcache_a_SOURCES = \
 	src/cache/admission.c src/cache/admission.h \
 	src/cache/block.h \
 	src/cache/cache.c src/cache/cache.h \
+	src/cache/compaction.c src/cache/compaction.h \
 	src/cache/coverage.c src/cache/coverage.h \
 	src/cache/directory.c src/cache/directory.h \
 	src/cache/fill.c src/cache/fill.h \
@@ -32,6 +33,7 @@ libcache_a_SOURCES = \
 	src/cache/roster.c src/cache/roster.h \
 	src/cache/rules.c src/cache/rules.h \
 	src/cache/save.c src/cache/save.h \
+	src/cache/slow_reads.c src/cache/slow_reads.h \
 	src/cache/state.h \
 	src/cache/volume.c src/cache/volume.h \
 	src/cache/writeback.c src/cache/writeback.h \

@@ -37,6 +37,7 @@ struct object {
     bool joinable;  /* it has a length and a strong validator, so missing parts can be fetched */
     _Atomic bool ignores_ranges; /* its origin sends only whole bodies */
     _Atomic bool file_broken;
+    atomic_int damaged_reads;
     _Atomic bool in_memory_tier;
     _Atomic int64_t fetch_time;
 

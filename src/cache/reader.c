@@ -3,7 +3,11 @@
 #include "cache/coverage.h"
 #include "cache/flow_control.h"
 #include "cache/handle.h"
+#include "cache/index.h"
 #include "cache/job.h"
+
+/* Each damaged block costs a request, so with more than these the whole object is fetched again. */
+#define DAMAGED_READ_LIMIT 16
 
 /* A read on one of the spool's threads. */
 struct block_read {
@@ -161,22 +165,49 @@ static void read_on_thread(struct spool_job *work)
     object_release(object);
 }
 
+static void distrust_side_file(struct object *object)
+{
+    pthread_mutex_lock(&object->lock);
+    object->cache->hooks->distrust_side_file(object);
+    pthread_mutex_unlock(&object->lock);
+}
+
+/* A block that is gone, be it damaged or discarded, is a gap from now on. */
+static bool is_only_a_gap(struct reader *reader, enum spool_status status)
+{
+    struct object *object = reader->object;
+
+    return status == SPOOL_GONE &&
+           (reader->file != object->file ||
+            (object_takes_ranges(object) && ++object->damaged_reads <= DAMAGED_READ_LIMIT));
+}
+
 static void distrust_file(struct reader *reader, enum spool_status status)
 {
+    if (is_only_a_gap(reader, status))
+        return;
     if (reader->file == reader->object->file) {
         reader->object->file_broken = true;
         cache_drop(reader->object);
-    } else if (status != SPOOL_GONE) { /* a side file's blocks do go */
-        pthread_mutex_lock(&reader->object->lock);
-        reader->object->cache->hooks->distrust_side_file(reader->object);
-        pthread_mutex_unlock(&reader->object->lock);
+    } else {
+        distrust_side_file(reader->object);
     }
 }
 
+/* A slow disk says nothing against the record, which stays for later requests. */
 void reader_give_up_disk(struct reader *reader)
 {
+    struct object *object = reader->object;
+
     release_read(reader);
-    distrust_file(reader, SPOOL_FAILED);
+    if (reader->file != object->file) {
+        distrust_side_file(object);
+        return;
+    }
+    index_lock(object->cache);
+    index_set_aside(object->cache, object);
+    index_unlock(object->cache);
+    object->file_broken = true;
 }
 
 /* Returns false if the block could not be read: the rest must then come from the origin. */

@@ -79,7 +79,7 @@ void reader_replay(struct reader *reader, struct object *copy);
 void reader_prepare_replay(struct reader *reader);
 bool reader_can_replay(const struct reader *reader);
 
-/* Stops waiting for the disk. What is on it counts as missing from then on. */
+/* Stops waiting for the disk. For this object, what is on it is missing from then on. */
 void reader_give_up_disk(struct reader *reader);
 
 static inline bool reader_waits_for_disk(const struct reader *reader)

@@ -1,10 +1,13 @@
 #include "cache/save.h"
 
+#include "cache/compaction.h"
 #include "cache/flow_control.h"
 #include "cache/index.h"
 
 /* Gaps between records, or the floor of free space, can fill the spool before the books do. */
 #define FULL_TRY_LIMIT 7
+/* From this try on, a record that is in the way and cannot move goes, whatever the policy says. */
+#define INSISTING_TRY 3
 
 /* A record on its way to the disk. It keeps the object, and so the body, in memory until then. */
 struct record_write {
@@ -45,6 +48,13 @@ static bool shed_for(struct cache *cache, struct object *object, enum spool_stat
     return false;
 }
 
+/* Without the cache's lock. While records move out of the way, a try costs no evictions. */
+static bool awaits_compaction(const struct object *object, enum spool_status status, int tries)
+{
+    return status == SPOOL_FULL && object->listed &&
+           compaction_makes_room(object->volume, tries >= INSISTING_TRY);
+}
+
 static void free_write(struct record_write *write)
 {
     buffer_free(&write->metadata);
@@ -59,10 +69,12 @@ static void record_written(void *owner, enum spool_status status)
     struct cache *cache = object->cache;
 
     if (status != SPOOL_DONE) {
+        bool again = awaits_compaction(object, status, write->tries);
         index_lock(cache);
         if (object->entry != NULL &&
-            !(shed_for(cache, object, status, record_footprint(object, 0), write->tries) &&
-              save_record(object, write->tries + 1))) {
+            !((again ||
+               shed_for(cache, object, status, record_footprint(object, 0), write->tries++)) &&
+              save_record(object, write->tries))) {
             notes_add_outcome(&cache->notes, object->id, OUTCOME_SPOOL,
                               object->response->freshness.status);
             index_drop_object(cache, object);
@@ -114,8 +126,9 @@ static void block_written(void *owner, enum spool_status status)
 
     /* A block that a side file fails to keep is only a gap. */
     if (status != SPOOL_DONE && write->file == object->file) {
+        bool again = awaits_compaction(object, status, write->tries);
         index_lock(object->cache);
-        bool again = shed_for(object->cache, object, status, SPOOL_BLOCK_SIZE, write->tries++);
+        again = again || shed_for(object->cache, object, status, SPOOL_BLOCK_SIZE, write->tries++);
         index_unlock(object->cache);
         if (again) {
             submit_write(write);

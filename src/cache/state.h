@@ -13,6 +13,12 @@
 #define CACHE_LOCK_BUCKETS 1024
 #define INVALIDATION_SLOTS 65536
 #define HIT_QUEUE_LENGTH 256
+#define SEEN_VERSION_SLOTS 1024
+
+/* See slow_reads.h. All zero is none. */
+struct seen_version {
+    uint64_t id, version;
+};
 
 /* The thread that does the cache's background work. */
 struct maintenance {
@@ -59,6 +65,7 @@ struct cache {
     int64_t min_free, largest_object;
     int64_t open_file_weight; /* what the memory tier charges for a descriptor */
     double fetch_rate;        /* bytes a second, of recent large fetches */
+    struct seen_version seen_versions[SEEN_VERSION_SLOTS];
     struct list cache_locks[CACHE_LOCK_BUCKETS];
     uint64_t invalidated[INVALIDATION_SLOTS], all_invalidated; /* the epoch of the last one */
 };

@@ -25,6 +25,7 @@ struct volume {
     uint8_t number;
     char *path;
     _Atomic int64_t unwritten; /* bytes of blocks that wait for the disk */
+    size_t moves;              /* under way, by compaction.h; for the spool's callbacks alone */
 
     /* These change under the cache's lock. */
     _Atomic(struct spool *) spool; /* NULL before it is open, and once it is being closed */

@@ -51,8 +51,10 @@ int64_t spool_file_footprint(size_t metadata_length, int64_t body_bytes)
 void budget_take_stock(struct spool *spool)
 {
     struct budget *budget = &spool->budget;
+    int64_t allowance = spool->space.records * SPOOL_INDEX_ALLOWANCE;
 
-    budget->limit = usable_size(spool->size) - spool->space.records * SPOOL_INDEX_ALLOWANCE;
+    budget->margin = spool->file_system.lacks_holes ? MIN(allowance / 2, spool->size / 100) : 0;
+    budget->limit = usable_size(spool->size) - allowance - budget->margin;
     if (budget->min_free != spool->min_free)
         budget->spare = 0;
     budget->min_free = spool->min_free;

@@ -10,6 +10,7 @@
 struct budget {
     int64_t used;     /* by packs, large files and their folder; never too low */
     int64_t limit;    /* of `used`, by the spool's size */
+    int64_t margin;   /* taken off the limit, for an index that grows while packs cannot shrink */
     int64_t min_free; /* of the disk */
     int64_t spare;    /* how much `used` may grow before the floor is looked at again */
     int64_t block_size;

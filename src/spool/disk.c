@@ -2,9 +2,7 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <linux/magic.h>
 #include <sys/uio.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 int disk_open(int folder, const char *name, int flags)
@@ -35,13 +33,10 @@ void disk_close(int *descriptor)
 static ssize_t read_without_waiting(int descriptor, char *bytes, size_t length, int64_t offset)
 {
     ssize_t count = preadv2(descriptor, &(struct iovec){bytes, length}, 1, offset, RWF_NOWAIT);
-    struct statfs system;
 
-    if (count > 0 || (count < 0 && errno != EOPNOTSUPP && errno != ENOSYS))
+    if (count != 0)
         return count;
     /* Linux 5.9 and 5.10 can report an end of file that is not there, so none is believed. */
-    if (count < 0 && fstatfs(descriptor, &system) == 0 && system.f_type == TMPFS_MAGIC)
-        return pread(descriptor, bytes, length, offset);
     errno = EAGAIN;
     return -1;
 }
@@ -104,7 +99,7 @@ bool disk_punch(int descriptor, int64_t start, int64_t end)
     /* Looking is far cheaper than punching a hole that is already there. */
     if (start >= end || disk_next_data(descriptor, start) >= end)
         return true;
-    return fallocate(descriptor, mode, start, end - start) == 0 || errno == EOPNOTSUPP;
+    return fallocate(descriptor, mode, start, end - start) == 0;
 }
 
 int64_t disk_next_data(int descriptor, int64_t offset)

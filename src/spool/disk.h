@@ -14,10 +14,10 @@ int disk_open_folder(int parent, const char *name);
 /* Closes the descriptor, unless it is -1, and sets it to -1. It leaves errno alone. */
 void disk_close(int *descriptor);
 
-/* Short only at the end of the file. Unless `may_wait`, EAGAIN if the disk would be needed. */
+/* Short only at the end of the file. Unless `may_wait`, it fails if the disk may be needed. */
 ssize_t disk_read(int descriptor, char *bytes, size_t length, int64_t offset, bool may_wait);
 bool disk_write(int descriptor, const struct slice *parts, size_t count, int64_t offset);
-/* Turns a range into a hole. A file system without holes keeps it, and that is no failure. */
+/* Turns a range into a hole. */
 bool disk_punch(int descriptor, int64_t start, int64_t end);
 /* The first offset from `offset` on that may not be a hole, or INT64_MAX. */
 int64_t disk_next_data(int descriptor, int64_t offset);

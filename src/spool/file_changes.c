@@ -98,6 +98,24 @@ static enum spool_status begin_write(struct spool_file *file, int64_t length,
     return SPOOL_DONE;
 }
 
+static bool punch(struct spool_file *file, int64_t start, int64_t end)
+{
+    return file_system_punch(&file->spool->file_system, file->descriptor, start, end);
+}
+
+/* If the file must be grown first, that is to a multiple of `step`. A short block must end it. */
+static bool put(struct spool_file *file, const struct slice *parts, size_t count, int64_t offset,
+                int64_t step)
+{
+    int64_t end = offset;
+
+    for (size_t index = 0; index < count; index++)
+        end += (int64_t)parts[index].length;
+    return end == offset || (file_system_grow_file(&file->spool->file_system, file->descriptor,
+                                                   round_up(end, step)) &&
+                             disk_write(file->descriptor, parts, count, offset));
+}
+
 static bool put_metadata(struct spool_file *file, struct slice metadata)
 {
     struct buffer *header = &file->spool->scratch;
@@ -107,10 +125,10 @@ static bool put_metadata(struct spool_file *file, struct slice metadata)
     buffer_clear(header);
     header_write(header, MARK_LARGE, 0, metadata, SLICE(""), file->seed);
     struct slice head[] = {buffer_slice(header), slice_first(metadata, HEAD_SIZE - HEADER_SIZE)};
-    return disk_write(file->descriptor, &tail, 1, METADATA_TAIL_OFFSET) &&
-           disk_write(file->descriptor, head, COUNT_OF(head), 0) &&
+    return put(file, &tail, 1, METADATA_TAIL_OFFSET, FORMAT_PAGE) &&
+           put(file, head, COUNT_OF(head), 0, FORMAT_PAGE) &&
            (file->metadata_length <= metadata.length ||
-            disk_punch(file->descriptor, tail_end, METADATA_TAIL_OFFSET + SPOOL_METADATA_LIMIT));
+            punch(file, tail_end, METADATA_TAIL_OFFSET + SPOOL_METADATA_LIMIT));
 }
 
 static enum spool_status write_metadata(struct spool *spool, const struct change *change)
@@ -201,7 +219,7 @@ static enum spool_status write_block(struct spool *spool, const struct change *c
     if (would_change_loan(file, number, checksum))
         return SPOOL_FAILED;
 
-    bool written = disk_write(file->descriptor, &change->body, 1, block_offset(number)) &&
+    bool written = put(file, &change->body, 1, block_offset(number), 1) &&
                    put_checksum(file, number, checksum);
     status = end_change(file, entry, written, block_offset(number));
     if (written)
@@ -249,8 +267,7 @@ static bool punch_checksums(struct spool_file *file, int64_t first, int64_t end)
         first = page_first;
     if (is_empty(file, end, page_end))
         end = page_end;
-    return disk_punch(file->descriptor, checksum_offset(first),
-                      checksum_offset(end - 1) + CHECKSUM_SIZE);
+    return punch(file, checksum_offset(first), checksum_offset(end - 1) + CHECKSUM_SIZE);
 }
 
 static bool punch_blocks(struct spool_file *file, int64_t first, int64_t end, bool lent)
@@ -258,8 +275,7 @@ static bool punch_blocks(struct spool_file *file, int64_t first, int64_t end, bo
     for (int64_t stop; first < end; first = stop) {
         stop = MIN(end, group_of_block(first).end);
         if (!punch_checksums(file, first, stop) ||
-            (!lent && !disk_punch(file->descriptor, block_offset(first),
-                                  block_offset(stop - 1) + SPOOL_BLOCK_SIZE)))
+            (!lent && !punch(file, block_offset(first), block_offset(stop - 1) + SPOOL_BLOCK_SIZE)))
             return false;
         if (disk_next_data(file->descriptor, block_offset(first)) == INT64_MAX)
             break;

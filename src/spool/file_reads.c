@@ -29,6 +29,7 @@ struct reading {
     int64_t number, began;
     uint64_t checksum;
     uint16_t discards;
+    bool met_the_end; /* of a file that has been cut short, so that all later blocks are gone too */
 };
 
 static bool begin_reading(struct spool_file *file, struct reading *reading)
@@ -40,7 +41,8 @@ static bool begin_reading(struct spool_file *file, struct reading *reading)
         reading->began = clock_steady();
         reading->checksum = block->checksum;
         reading->discards = block->discards;
-        notice_changes(file, reading->began);
+        if (!file->spool->file_system.is_remote) /* where nothing is lent, nothing is trusted */
+            notice_changes(file, reading->began);
     }
     pthread_mutex_unlock(&file->lock);
     return present;
@@ -57,7 +59,8 @@ static void end_reading(struct spool_file *file, const struct reading *reading, 
         block->verified_at = reading->began;
         block->length = (uint32_t)length;
     } else if (undisturbed) {
-        handle_set_absent(file, reading->number, reading->number + 1);
+        handle_set_absent(file, reading->number,
+                          reading->met_the_end ? BLOCK_LIMIT : reading->number + 1);
     }
     pthread_mutex_unlock(&file->lock);
 
@@ -74,12 +77,14 @@ enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *
 
     if (!begin_reading(file, &reading))
         return SPOOL_GONE;
-    ssize_t count = disk_read(file->descriptor, bytes, length, block_offset(block), may_wait);
+    ssize_t count = file_system_read(&file->spool->file_system, file->descriptor, bytes, length,
+                                     block_offset(block), may_wait);
     if (count < 0)
         return health_read_failed(file->spool, may_wait);
 
+    reading.met_the_end = (size_t)count < length;
     bool sound =
-        (size_t)count == length &&
+        !reading.met_the_end &&
         block_checksum(file->seed, block, (struct slice){bytes, length}) == reading.checksum;
     end_reading(file, &reading, length, sound);
     return sound ? SPOOL_DONE : SPOOL_GONE;
@@ -101,34 +106,30 @@ static int64_t trusted_end(const struct spool_file *file, int64_t start, int64_t
     return MIN(reached, end);
 }
 
-/* How many of `length` bytes at `offset` in the file are in the page cache, without a break. */
-static int64_t resident_length(struct spool_file *file, struct group_layout layout, int64_t offset,
-                               int64_t length)
+/*
+ * How many of `length` bytes at `offset` in the file are in the page cache, without a break. The
+ * mapping is never touched, and is not kept: those of all open files could fill the address space.
+ */
+static int64_t resident_length(const struct spool_file *file, int64_t offset, int64_t length)
 {
-    struct group *group = file->groups[layout.number];
-    int64_t page_size = sysconf(_SC_PAGESIZE);
-    int64_t mapped_from = layout.blocks_offset - layout.blocks_offset % page_size;
+    int64_t page_size = sysconf(_SC_PAGESIZE), lead = offset % page_size, pages = 0;
+    size_t mapped = (size_t)(lead + length);
     unsigned char resident[LOAN_LIMIT / FORMAT_PAGE + 1];
+    void *mapping = mmap(NULL, mapped, PROT_NONE, MAP_SHARED, file->descriptor, offset - lead);
 
-    if (group->mapping == NULL) {
-        void *mapping = mmap(NULL, mapping_length(layout), PROT_NONE, MAP_SHARED, file->descriptor,
-                             mapped_from);
-        if (mapping == MAP_FAILED)
-            return 0;
-        group->mapping = mapping;
-    }
-    int64_t lead = offset % page_size, pages = 0;
-    if (mincore((char *)group->mapping + (offset - lead - mapped_from), (size_t)(lead + length),
-                resident) != 0)
+    if (mapping == MAP_FAILED)
         return 0;
-    while (pages * page_size < lead + length && (resident[pages] & 1) != 0)
+    bool is_known = mincore(mapping, mapped, resident) == 0;
+    munmap(mapping, mapped);
+    while (is_known && pages * page_size < lead + length && (resident[pages] & 1) != 0)
         pages++;
     return MIN(length, pages * page_size - lead);
 }
 
 bool spool_file_lend(struct spool_file *file, int64_t start, int64_t end, struct spool_loan *loan)
 {
-    if (start < 0 || start >= BLOCK_LIMIT * SPOOL_BLOCK_SIZE)
+    /* sendfile() asks a server whether its pages still hold, and would wait for the answer. */
+    if (start < 0 || start >= BLOCK_LIMIT * SPOOL_BLOCK_SIZE || file->spool->file_system.is_remote)
         return false;
     struct group_layout layout = group_of_block(start / SPOOL_BLOCK_SIZE);
     int64_t offset = layout.blocks_offset + start - layout.first * SPOOL_BLOCK_SIZE, length = 0;
@@ -141,7 +142,7 @@ bool spool_file_lend(struct spool_file *file, int64_t start, int64_t end, struct
         int64_t changed_at = file->changed_at;
         notice_changes(file, now + 1);
         if (file->changed_at == changed_at)
-            length = resident_length(file, layout, offset, end - start);
+            length = resident_length(file, offset, end - start);
     }
     if (length > 0) {
         file->lent = true;

@@ -212,12 +212,16 @@ bool folder_mend(struct spool *spool)
 {
     struct folder *folder = &spool->folder;
     struct stat status;
+    bool has_large = (fstat(folder->large, &status) == 0 && status.st_nlink > 0) ||
+                     (make_folder(folder->descriptor, LARGE_NAME) &&
+                      replace_descriptor(spool, &folder->large,
+                                         disk_open_folder(folder->descriptor, LARGE_NAME)));
+    int cause = errno;
 
-    if (fstat(folder->large, &status) == 0 && status.st_nlink > 0)
-        return true;
-    return make_folder(folder->descriptor, LARGE_NAME) &&
-           replace_descriptor(spool, &folder->large,
-                              disk_open_folder(folder->descriptor, LARGE_NAME));
+    if (!spool->file_system.is_examined)
+        file_system_examine(&spool->file_system, folder->descriptor, folder->large);
+    errno = cause;
+    return has_large;
 }
 
 void folder_measure(struct spool *spool)

@@ -29,7 +29,7 @@ void folder_close(struct folder *folder);
 bool folder_is_lost(const struct folder *folder, bool quick);
 /* Makes an empty folder in place of the one that was open, if any. */
 bool folder_create(struct spool *spool);
-/* Opens "large" anew, making it if need be. */
+/* Opens "large" anew, making it if need be. It examines the file system of a new folder. */
 bool folder_mend(struct spool *spool);
 void folder_measure(struct spool *spool);
 

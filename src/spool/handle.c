@@ -4,7 +4,6 @@
 #include "spool/state.h"
 
 #include <errno.h>
-#include <sys/mman.h>
 
 struct spool_file *handle_new(struct spool *spool, spool_locator locator)
 {
@@ -22,13 +21,8 @@ struct spool_file *handle_new(struct spool *spool, spool_locator locator)
 void handle_free(struct spool_file *file)
 {
     ENSURE(file->references == 0 && list_is_empty(&file->discards));
-    for (struct group_layout layout = group_of_block(0); layout.number < file->group_count;
-         layout = group_of_block(layout.end)) {
-        struct group *group = file->groups[layout.number];
-        if (group != NULL && group->mapping != NULL)
-            munmap(group->mapping, mapping_length(layout));
-        free(group);
-    }
+    for (size_t number = 0; number < file->group_count; number++)
+        free(file->groups[number]);
     disk_close(&file->descriptor);
     pthread_mutex_destroy(&file->lock);
     free(file->groups);
@@ -48,7 +42,7 @@ struct block_check *handle_find_block(const struct spool_file *file, int64_t num
     if (number < 0 || number >= BLOCK_LIMIT || layout.number >= file->group_count ||
         file->groups[layout.number] == NULL)
         return NULL;
-    return &file->groups[layout.number]->blocks[number - layout.first];
+    return &file->groups[layout.number][number - layout.first];
 }
 
 static int64_t search(const struct spool_file *file, int64_t number, int64_t end, bool present)
@@ -74,10 +68,9 @@ void handle_set_present(struct spool_file *file, int64_t number, uint64_t checks
         file->groups[file->group_count++] = NULL;
     if (file->groups[layout.number] == NULL)
         file->groups[layout.number] =
-            allocate(sizeof(struct group) +
-                     (size_t)(layout.end - layout.first) * sizeof(struct block_check));
+            allocate((size_t)(layout.end - layout.first) * sizeof(struct block_check));
 
-    struct block_check *block = &file->groups[layout.number]->blocks[number - layout.first];
+    struct block_check *block = &file->groups[layout.number][number - layout.first];
     ENSURE(!block->present && checksum != 0);
     block->checksum = checksum;
     block->length = 0;

@@ -14,17 +14,6 @@ struct block_check {
     bool present;
 };
 
-struct group {
-    void *mapping; /* for mincore() alone; never touched */
-    struct block_check blocks[];
-};
-
-/* One block more than the group has, since the machine's pages may be larger than the format's. */
-static inline size_t mapping_length(struct group_layout layout)
-{
-    return (size_t)((layout.end - layout.first + 1) * SPOOL_BLOCK_SIZE);
-}
-
 /* A discard that is queued. */
 struct discard {
     struct link link;
@@ -46,7 +35,7 @@ struct spool_file {
     pthread_mutex_t lock;
     char *metadata; /* NULL until it is on disk */
     size_t metadata_length;
-    struct group **groups; /* NULL where no block has ever been */
+    struct block_check **groups; /* NULL where no block has ever been */
     size_t group_count;
     int64_t present_count;
     struct list discards;

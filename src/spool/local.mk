@@ -6,10 +6,12 @@ libspool_a_SOURCES = \
 	src/spool/file.h \
 	src/spool/file_changes.c \
 	src/spool/file_reads.c \
+	src/spool/file_system.c src/spool/file_system.h \
 	src/spool/folder.c src/spool/folder.h \
 	src/spool/format.c src/spool/format.h \
 	src/spool/handle.c src/spool/handle.h \
 	src/spool/health.c src/spool/health.h \
+	src/spool/obstacles.c \
 	src/spool/packs.c src/spool/packs.h \
 	src/spool/queue.c src/spool/queue.h \
 	src/spool/readers.c src/spool/readers.h \

@@ -39,7 +39,9 @@ static void measure(struct spool *spool, struct pack *pack)
 
     if (fstat(pack->descriptor, &status) != 0)
         return;
-    budget_charge(spool, &pack->charged, disk_usage(&status));
+    /* Without holes all of its length is paid for, so that its gaps can be filled for nothing. */
+    budget_charge(spool, &pack->charged,
+                  MAX(disk_usage(&status), spool->file_system.lacks_holes ? status.st_size : 0));
     pack->length = status.st_size;
     pack->unmeasured = false;
 }
@@ -77,7 +79,7 @@ void packs_close(struct spool *spool)
     spool->packs = (struct packs){0};
 }
 
-static ssize_t read_extent(struct spool *spool, struct extent extent, char *bytes, bool may_wait)
+ssize_t packs_read_extent(struct spool *spool, struct extent extent, char *bytes, bool may_wait)
 {
     if ((may_wait ? pthread_rwlock_rdlock : pthread_rwlock_tryrdlock)(&spool->descriptors_lock)) {
         errno = EAGAIN;
@@ -85,8 +87,9 @@ static ssize_t read_extent(struct spool *spool, struct extent extent, char *byte
     }
     const struct pack *pack = find_pack(spool, pack_number(extent.address));
     ssize_t count = pack == NULL ? 0
-                                 : disk_read(pack->descriptor, bytes, (size_t)extent.length,
-                                             extent.address % PACK_SIZE, may_wait);
+                                 : file_system_read(&spool->file_system, pack->descriptor, bytes,
+                                                    (size_t)extent.length,
+                                                    extent.address % PACK_SIZE, may_wait);
     pthread_rwlock_unlock(&spool->descriptors_lock);
     return count;
 }
@@ -108,7 +111,7 @@ enum spool_status packs_read(struct spool *spool, spool_locator locator, bool ma
 {
     struct extent extent = extent_of_locator(locator);
     char *memory = allocate_raw((size_t)MAX(extent.length, 1));
-    ssize_t count = read_extent(spool, extent, memory, may_wait);
+    ssize_t count = packs_read_extent(spool, extent, memory, may_wait);
     enum spool_status status = count < 0 ? health_read_failed(spool, may_wait) : SPOOL_GONE;
 
     if (count > 0 && unpack(spool, extent, (struct slice){memory, (size_t)count}, record)) {
@@ -139,7 +142,7 @@ ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, in
 
     *skipped = MIN(data - offset, SEGMENT_SIZE) / UNIT_SIZE * UNIT_SIZE;
     struct extent rest = {.address = address + *skipped, .length = SEGMENT_SIZE - *skipped};
-    return read_extent(spool, rest, bytes, true);
+    return packs_read_extent(spool, rest, bytes, true);
 }
 
 static struct pack *open_for_writing(struct spool *spool, size_t number)
@@ -160,21 +163,38 @@ static struct pack *open_for_writing(struct spool *spool, size_t number)
     return pack;
 }
 
-static bool punch_whole_pages(struct pack *pack, struct extent extent)
+static bool punch_whole_pages(struct spool *spool, struct pack *pack, struct extent extent)
 {
     int64_t start = extent.address % PACK_SIZE, end = start + extent.length;
 
     pack->unmeasured = true;
-    return disk_punch(pack->descriptor, round_up(start, FORMAT_PAGE), end - end % FORMAT_PAGE);
+    return file_system_punch(&spool->file_system, pack->descriptor, round_up(start, FORMAT_PAGE),
+                             end - end % FORMAT_PAGE);
+}
+
+/* Whether the pack may grow by `growth` for the extent, if need be after giving pages back. */
+static bool finds_room(struct spool *spool, struct pack *pack, struct extent extent, int64_t growth)
+{
+    /* Pages that the extent has already are counted twice, until they too are given back. */
+    return packs_make_room(spool, growth) ||
+           (!spool->file_system.lacks_holes && punch_whole_pages(spool, pack, extent) &&
+            packs_make_room(spool, growth));
 }
 
 static bool make_room(struct spool *spool, struct pack *pack, struct extent extent)
 {
-    int64_t growth = budget_worst_case(spool, extent.length);
+    const struct file_system *system = &spool->file_system;
+    int64_t start = extent.address % PACK_SIZE, end = start + extent.length;
 
-    /* Pages that the extent has already are counted twice, until they too are given back. */
-    if (!packs_make_room(spool, growth) &&
-        !(punch_whole_pages(pack, extent) && packs_make_room(spool, growth)))
+    if (system->lacks_holes && end <= pack->length)
+        return true;
+    if (system->lacks_holes) {
+        start = MIN(start, pack->length);
+        end = file_system_pack_length(system, end);
+    }
+
+    int64_t growth = budget_worst_case(spool, end - start);
+    if (!finds_room(spool, pack, extent, growth))
         return false;
     budget_charge(spool, &pack->charged, pack->charged + growth);
     pack->unmeasured = true;
@@ -228,6 +248,16 @@ static bool write_records(struct spool *spool, int descriptor, const struct stre
     return disk_write(descriptor, parts, count, stretch->extent.address % PACK_SIZE);
 }
 
+static bool lengthen(struct spool *spool, struct pack *pack, int64_t end)
+{
+    int64_t length = pack->length;
+
+    if (end <= length)
+        return true;
+    pack->length = file_system_pack_length(&spool->file_system, end);
+    return file_system_grow_pack(&spool->file_system, pack->descriptor, length, pack->length);
+}
+
 enum spool_status packs_write(struct spool *spool, const struct stretch *stretch)
 {
     struct extent extent = stretch->extent;
@@ -243,8 +273,8 @@ enum spool_status packs_write(struct spool *spool, const struct stretch *stretch
     if (!make_room(spool, pack, extent))
         return SPOOL_FULL;
 
-    pack->length = MAX(pack->length, offset + extent.length);
-    if (!write_records(spool, pack->descriptor, stretch))
+    if (!lengthen(spool, pack, offset + extent.length) ||
+        !write_records(spool, pack->descriptor, stretch))
         return health_fail(spool, "write", offset);
     return health_wrote(spool);
 }
@@ -296,7 +326,7 @@ bool packs_erase(struct spool *spool, spool_locator locator)
     if (extent.length > 0)
         return erase_mark(pack, extent.address % PACK_SIZE);
     extent.length = SEGMENT_SIZE;
-    return punch_whole_pages(pack, extent);
+    return punch_whole_pages(spool, pack, extent);
 }
 
 bool packs_sync(struct spool *spool)
@@ -324,6 +354,21 @@ bool packs_mend(struct spool *spool)
     return true;
 }
 
+static bool cut_short(struct spool *spool, struct pack *pack, struct extent gap)
+{
+    int64_t start = gap.address % PACK_SIZE;
+    int64_t length = file_system_pack_length(&spool->file_system, start);
+
+    /* The segment below now ends the file, so that it may be cut short in turn. */
+    if (start > 0 && start % SEGMENT_SIZE == 0)
+        mark_untrimmed(spool, (struct extent){gap.address - UNIT_SIZE, UNIT_SIZE, 0});
+    if (length >= pack->length)
+        return true;
+    pack->length = length;
+    pack->unmeasured = true;
+    return ftruncate(pack->descriptor, length) == 0;
+}
+
 static bool give_back(struct spool *spool, struct extent gap)
 {
     struct pack *pack = find_pack(spool, pack_number(gap.address));
@@ -331,15 +376,10 @@ static bool give_back(struct spool *spool, struct extent gap)
 
     if (pack == NULL || start >= pack->length)
         return true;
-    if (start + gap.length < pack->length)
-        return punch_whole_pages(pack, gap);
-
-    /* The segment below now ends the file, so that it may be cut short in turn. */
-    if (start > 0 && start % SEGMENT_SIZE == 0)
-        mark_untrimmed(spool, (struct extent){gap.address - UNIT_SIZE, UNIT_SIZE, 0});
-    pack->length = start;
-    pack->unmeasured = true;
-    return ftruncate(pack->descriptor, start) == 0;
+    if (start + gap.length >= pack->length && !cut_short(spool, pack, gap))
+        return false;
+    return start >= pack->length || spool->file_system.lacks_holes ||
+           punch_whole_pages(spool, pack, gap);
 }
 
 /* A gap may be handed out meanwhile, but what is written there is queued behind this. */
@@ -363,6 +403,19 @@ bool packs_trim(struct spool *spool)
     }
     free(gaps);
     return trimmed;
+}
+
+struct extent packs_last_bytes(struct spool *spool, int64_t length)
+{
+    for (size_t number = spool->packs.count; number-- > 0;) {
+        int64_t end = spool->packs.items[number].length;
+        if (end == 0)
+            continue;
+        int64_t start = MAX(round_up(end, SEGMENT_SIZE) - SEGMENT_SIZE, end - length);
+        start -= start % UNIT_SIZE;
+        return (struct extent){(int64_t)number * PACK_SIZE + start, end - start, 0};
+    }
+    return (struct extent){0};
 }
 
 /* Before it says no, it replaces the charges for writes by what they really took. */

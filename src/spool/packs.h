@@ -39,6 +39,7 @@ void packs_close(struct spool *spool);
 /* For any thread. */
 enum spool_status packs_read(struct spool *spool, spool_locator locator, bool may_wait,
                              struct spool_record *record);
+ssize_t packs_read_extent(struct spool *spool, struct extent extent, char *bytes, bool may_wait);
 /* -1 if there is no such pack. */
 int64_t packs_found_length(struct spool *spool, size_t number);
 /* Reads the segment at `address`, of which the first `skipped` bytes are a hole and left out. */
@@ -56,6 +57,8 @@ void packs_note_deletion(struct spool *spool, spool_locator locator);
 bool packs_sync(struct spool *spool);
 /* Opens anew each pack that cannot be written or whose file has been removed. */
 bool packs_mend(struct spool *spool);
+/* About so many bytes at the end of the last pack, within one segment. */
+struct extent packs_last_bytes(struct spool *spool, int64_t length);
 /* Gives back the pages that one segment has had freed. False if there was nothing left to try. */
 bool packs_trim(struct spool *spool);
 /* Whether the spool may grow by `growth`, if need be after giving free pages back. */

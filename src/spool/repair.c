@@ -67,7 +67,7 @@ static void forget_records(struct spool *spool)
 
     buffer_free(&spool->health.undone);
     spool->budget.used = spool->folder.large_charged = 0;
-    spool->health.prepared = false;
+    spool->health.prepared = spool->file_system.is_examined = false;
 }
 
 static void note_lost_folder(struct spool *spool)

@@ -143,6 +143,16 @@ void space_restart(struct space *space)
         space->first = space->count = used;
 }
 
+static struct extent take_start(struct space *space, struct gap whole, int64_t width)
+{
+    struct gap taken = {whole.first, whole.first + width};
+    struct extent extent = extent_of_gap(taken);
+
+    carve(space, whole, taken);
+    extent.generation = segment_of_gap(space, taken)->generation++ % GENERATION_COUNT;
+    return extent;
+}
+
 bool space_allocate(struct space *space, int64_t length, struct extent *extent)
 {
     int64_t width = length / UNIT_SIZE;
@@ -154,11 +164,24 @@ bool space_allocate(struct space *space, int64_t length, struct extent *extent)
             return false;
         add_pack(space);
     }
-    struct gap taken = {whole.first, whole.first + width};
-    carve(space, whole, taken);
-    *extent = extent_of_gap(taken);
-    extent->generation = segment_of_gap(space, taken)->generation++ % GENERATION_COUNT;
+    *extent = take_start(space, whole, width);
     return true;
+}
+
+bool space_allocate_before(struct space *space, int64_t address, int64_t length,
+                           struct extent *extent)
+{
+    struct gap gap;
+
+    /* Of each width the lowest gap comes first, so the others need no look. */
+    for (int64_t width = length / UNIT_SIZE; find_tightest(space, width, &gap);
+         width = gap.end - gap.first + 1) {
+        if (gap.end * UNIT_SIZE <= address) {
+            *extent = take_start(space, gap, length / UNIT_SIZE);
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Widens `gap` by the one that has this unit, if it is free and in the same segment. */

@@ -28,6 +28,9 @@ void space_restart(struct space *space);
 
 /* False once all addresses are taken. */
 bool space_allocate(struct space *space, int64_t length, struct extent *extent);
+/* Likewise, but false if no gap before `address` is wide enough. */
+bool space_allocate_before(struct space *space, int64_t address, int64_t length,
+                           struct extent *extent);
 /* False, and no change, if some of the extent was free already. */
 bool space_release(struct space *space, struct extent extent);
 

@@ -83,7 +83,7 @@ static void save_index(struct spool *spool, struct slice index)
     if (index.length == 0 || !recovered || !spool->health.prepared)
         return;
     /* The room that was kept for the index is now its own. */
-    spool->budget.limit += allowance;
+    spool->budget.limit += allowance + spool->budget.margin;
     if (!packs_make_room(spool, (int64_t)index.length))
         log_warning("no room to save the index in %s", spool->folder.outer_path);
     else if (!folder_save_index(spool, index, packed_records + (int64_t)undone))
@@ -152,8 +152,16 @@ bool spool_keeps_up(struct spool *spool)
     return keeps_up;
 }
 
-spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slice body,
-                         spool_done *done, void *owner)
+static bool allocate_extent(struct space *space, spool_locator obstacle, int64_t length,
+                            struct extent *extent)
+{
+    if (obstacle == SPOOL_NOWHERE)
+        return space_allocate(space, length, extent);
+    return space_allocate_before(space, extent_of_locator(obstacle).address, length, extent);
+}
+
+spool_locator spool_pack_before(struct spool *spool, spool_locator obstacle, struct slice metadata,
+                                struct slice body, spool_done *done, void *owner)
 {
     struct change change = {.done = done, .owner = owner, .metadata = metadata, .body = body};
     struct extent extent;
@@ -161,12 +169,19 @@ spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slic
     ENSURE(metadata.length <= SPOOL_METADATA_LIMIT && body.length <= SPOOL_PACKED_BODY_LIMIT);
     pthread_mutex_lock(&spool->lock);
     if (queue_takes_records(spool) &&
-        space_allocate(&spool->space, packed_length(metadata.length, body.length), &extent)) {
+        allocate_extent(&spool->space, obstacle, packed_length(metadata.length, body.length),
+                        &extent)) {
         change.locator = locator_of_extent(extent);
         queue_add(spool, &change);
     }
     queue_unlock(spool);
     return change.locator;
+}
+
+spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slice body,
+                         spool_done *done, void *owner)
+{
+    return spool_pack_before(spool, SPOOL_NOWHERE, metadata, body, done, owner);
 }
 
 /* Returns whether there may be anything to delete on disk. */

@@ -8,8 +8,8 @@
  */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/diagnostics.h"
-#include "base/slice.h"
 
 #define SPOOL_METADATA_LIMIT (192 * KIB)
 #define SPOOL_PACKED_BODY_LIMIT (256 * KIB)
@@ -86,6 +86,15 @@ uint64_t spool_restarts(const struct spool *spool);
  */
 spool_locator spool_pack(struct spool *spool, struct slice metadata, struct slice body,
                          spool_done *done, void *owner);
+
+/*
+ * Without holes, deleting frees space only at the end of a pack. For a callback that was told
+ * SPOOL_FULL, this appends the locators of the records that lie there, the very last one last.
+ */
+void spool_list_obstacles(struct spool *spool, struct buffer *found);
+/* As spool_pack(), but only into a gap that lies before `obstacle`. */
+spool_locator spool_pack_before(struct spool *spool, spool_locator obstacle, struct slice metadata,
+                                struct slice body, spool_done *done, void *owner);
 
 /* Deletes a record of either kind, once. It does not come back after a crash of the daemon. */
 void spool_delete(struct spool *spool, spool_locator locator);

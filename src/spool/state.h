@@ -4,6 +4,7 @@
 #include "spool/budget.h"
 #include "spool/catalog.h"
 #include "spool/disk.h"
+#include "spool/file_system.h"
 #include "spool/folder.h"
 #include "spool/health.h"
 #include "spool/packs.h"
@@ -31,6 +32,8 @@ struct spool {
     pthread_rwlock_t descriptors_lock;
     struct folder folder;
     struct packs packs;
+
+    struct file_system file_system;
 
     /* The writer's own. */
     struct budget budget;

@@ -12,6 +12,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/magic.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdatomic.h>
@@ -21,9 +22,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/uio.h>
+#include <sys/vfs.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -38,6 +41,12 @@ struct faults {
     _Atomic int64_t fatal_write; /* the process is killed in place of this write, counted from 1 */
     _Atomic int64_t only_disk;   /* N confines all to the spool in a folder called "diskN" */
     _Atomic int64_t hang;        /* each call that may wait does, until this is turned off */
+    /*
+     * The f_type to claim. As XFS, a write past a file's end reserves as much again. As NFS,
+     * fstat(), fstatfs(), sendfile() and all reads are calls that may wait.
+     */
+    _Atomic int64_t file_system;
+    _Atomic int64_t no_holes; /* punching one fails with EOPNOTSUPP */
 };
 
 static struct faults no_faults, *faults = &no_faults;
@@ -96,6 +105,22 @@ static bool fails(int descriptor, int64_t error)
     return error != 0;
 }
 
+static void ask_server(int descriptor)
+{
+    if (faults->file_system == NFS_SUPER_MAGIC)
+        fails(descriptor, 0);
+}
+
+static void reserve_ahead(int file, off_t offset, size_t length)
+{
+    off_t end = offset + (off_t)length;
+    struct stat status;
+
+    if (faults->file_system == XFS_SUPER_MAGIC && in_spool(file) && fstat(file, &status) == 0 &&
+        end > status.st_size)
+        HIDDEN(fallocate)(file, FALLOC_FL_KEEP_SIZE, end, end);
+}
+
 static int64_t growth_error(void)
 {
     return faults->room > 0 ? 0 : faults->write_error;
@@ -146,6 +171,7 @@ ssize_t pwritev(int file, const struct iovec *parts, int count, off_t offset)
         return -1;
     if (faults->fatal_write > 0 && in_spool(file) && --faults->fatal_write == 0)
         kill(getpid(), SIGKILL);
+    reserve_ahead(file, offset, parts[0].iov_len);
     int64_t room = faults->room;
     if (room <= 0 || !in_spool(file))
         return HIDDEN(pwritev)(file, parts, count, offset);
@@ -169,6 +195,7 @@ static bool page_cache_is_off(void)
 
 ssize_t preadv2(int file, const struct iovec *parts, int count, off_t offset, int flags)
 {
+    ask_server(file);
     if ((flags & RWF_NOWAIT) == 0 && fails(file, faults->read_error))
         return -1;
     if ((flags & RWF_NOWAIT) != 0 && page_cache_is_off() && in_spool(file)) {
@@ -207,7 +234,11 @@ int renameat(int folder, const char *name, int new_folder, const char *new_name)
 
 int fallocate(int file, int mode, off_t offset, off_t length)
 {
-    return fails(file, change_error()) ? -1 : HIDDEN(fallocate)(file, mode, offset, length);
+    bool unsupported = faults->no_holes != 0 && (mode & FALLOC_FL_PUNCH_HOLE) != 0;
+
+    if (fails(file, unsupported ? EOPNOTSUPP : change_error()))
+        return -1;
+    return HIDDEN(fallocate)(file, mode, offset, length);
 }
 
 int ftruncate(int file, off_t length)
@@ -242,6 +273,28 @@ int fstatvfs(int file, struct statvfs *system)
         system->f_bavail = system->f_bfree = left > 0 ? (fsblkcnt_t)left / system->f_frsize : 0;
     }
     return result;
+}
+
+int fstatfs(int file, struct statfs *system)
+{
+    ask_server(file);
+    int result = HIDDEN(fstatfs)(file, system);
+
+    if (result == 0 && faults->file_system != 0 && in_spool(file))
+        system->f_type = faults->file_system;
+    return result;
+}
+
+int fstat(int file, struct stat *status)
+{
+    ask_server(file);
+    return HIDDEN(fstat)(file, status);
+}
+
+ssize_t sendfile(int socket, int file, off_t *offset, size_t length)
+{
+    ask_server(file);
+    return HIDDEN(sendfile)(socket, file, offset, length);
 }
 
 int clock_gettime(clockid_t clock, struct timespec *now)

@@ -7,7 +7,8 @@ from .daemon import BUILD_DIR
 
 _SHIM = BUILD_DIR / "tests/faults/disk_shim.so"
 _FIELDS = ["write_error", "room", "read_error", "free_bytes", "delay", "clock_shift",
-           "fatal_write", "only_disk", "hang"]
+           "fatal_write", "only_disk", "hang", "file_system", "no_holes"]
+XFS, BTRFS, NFS = 0x58465342, 0x9123683e, 0x6969  # for `file_system`
 _FIELD = struct.Struct("q")
 
 
