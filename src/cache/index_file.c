@@ -124,13 +124,20 @@ static bool restore_index(void *owner, struct slice index)
     return understood;
 }
 
+/* Such a record is taken to be older than one that was stored since the clock went back. */
+static bool is_from_the_future(int64_t arrival_time)
+{
+    return arrival_time > clock_wall();
+}
+
 static bool arrived_before(struct volume *volume, struct entry_locator where, int64_t time)
 {
     struct stored stored;
 
     if (load_privately(volume, where, true, &stored) != SPOOL_DONE)
         return false;
-    bool earlier = stored.response->parts.arrival.time < time;
+    int64_t arrival_time = stored.response->parts.arrival.time;
+    bool earlier = arrival_time < time || is_from_the_future(arrival_time);
     stored_release(&stored);
     return earlier;
 }
@@ -142,9 +149,8 @@ static void drop_earlier_copy(struct volume *volume, uint64_t id, int64_t arriva
     struct id_query query = {.id = id};
     struct entry *copy = directory_find(&cache->directory, query);
 
-    /* A record from the future may be older than one that was stored since the clock went back. */
     if (copy == NULL || copy->volume != volume->number || copy->locator == SPOOL_NOWHERE ||
-        arrival_time > clock_wall())
+        is_from_the_future(arrival_time))
         return;
     struct entry_locator where = {id, copy->locator};
     index_unlock(cache);

@@ -113,8 +113,9 @@ def test_kill_at_any_write_of_a_revalidation_loses_nothing(start_larder, origin,
     assert larder.counter("cache_objects") == len(files)
 
 
-@pytest.mark.parametrize("lower, clock_ahead", [(False, 0), (True, 0), (True, 600)],
-                         ids=["found last", "found first", "found first, clock set back"])
+@pytest.mark.parametrize("lower, clock_ahead", [(False, 0), (True, 0), (True, 600), (False, 600)],
+                         ids=["found last", "found first", "found first, clock set back",
+                              "found last, clock set back"])
 def test_of_two_copies_that_a_kill_leaves_only_the_later_lives_on(start_larder, origin, faults,
                                                                   lower, clock_ahead):
     larder = start_larder(env=faults.env)
