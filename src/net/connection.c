@@ -355,6 +355,11 @@ const char *connection_error(const struct connection *connection)
     return connection_describe_errno(connection->error);
 }
 
+bool connection_was_cut(const struct connection *connection)
+{
+    return connection->layer != NULL && connection->layer->was_cut;
+}
+
 const char *connection_describe_errno(int error)
 {
     switch (error) {

@@ -95,4 +95,6 @@ int connection_socket(const struct connection *connection);
 struct endpoint socket_local_endpoint(int socket);
 /* The cause of IO_FAILED, as a phrase. */
 const char *connection_error(const struct connection *connection);
+/* Whether that was only a close with no close_notify. */
+bool connection_was_cut(const struct connection *connection);
 const char *connection_describe_errno(int error);

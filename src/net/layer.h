@@ -17,7 +17,8 @@ struct layer_methods {
 
 struct layer {
     const struct layer_methods *methods;
-    char *error; /* allocated; NULL: the socket's error is the cause */
+    char *error;  /* allocated; NULL: the socket's error is the cause */
+    bool was_cut; /* the socket ended cleanly, but the layer had not */
 };
 
 /* The connection then owns the layer. */

@@ -163,8 +163,10 @@ static int wait_or_fail(struct tls_layer *tls, int result)
 
     if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE)
         return IO_AGAIN;
-    if (tls->layer.error == NULL)
+    if (tls->layer.error == NULL) {
+        tls->layer.was_cut = ERR_peek_error() == 0 && !tls->socket_failed;
         tls->layer.error = describe_failure(tls);
+    }
     ERR_clear_error();
     return IO_FAILED;
 }

@@ -132,8 +132,9 @@ static enum upstream_status take_head(struct upstream *upstream, const struct ht
     http_body_start(&http1->body, head);
     http1->body.trailers = &upstream->trailers;
     /* A connection that one client has logged in on must never carry another's request. */
-    http1->keep_alive = head->keep_alive && !may_send_stray_body(request->head, head) &&
-                        (request->order.pin != 0 || !http_authenticates_connection(request->head));
+    bool suits_others =
+        !may_send_stray_body(request->head, head) && !http_authenticates_connection(request->head);
+    http1->keep_alive = head->keep_alive && (suits_others || request->order.pin != 0);
     return UPSTREAM_DONE;
 }
 
@@ -251,6 +252,15 @@ static ssize_t read_in_place(struct upstream *upstream, char *room, size_t size,
     return count;
 }
 
+/* Many servers leave out close_notify, and clients put up with it. But it may also be a cut. */
+static bool ends_with_close(struct upstream *upstream, ssize_t result)
+{
+    bool was_cut = result == IO_FAILED && connection_was_cut(upstream->attempt.hop.connection);
+
+    upstream->progress.is_doubtful |= was_cut;
+    return result == 0 || was_cut;
+}
+
 static enum upstream_status read_body(struct upstream *upstream, char *room, size_t size,
                                       size_t *count)
 {
@@ -265,7 +275,7 @@ static enum upstream_status read_body(struct upstream *upstream, char *room, siz
         plain > 0 ? read_in_place(upstream, room, plain, &has_ended) : read_input(upstream);
     if (plain > 0 && result > 0)
         *count += (size_t)result;
-    if (has_ended || (result == 0 && body->framing == HTTP_UNTIL_CLOSE))
+    if (has_ended || (body->framing == HTTP_UNTIL_CLOSE && ends_with_close(upstream, result)))
         return UPSTREAM_DONE;
     /* One that waits in the middle of a long body keeps no buffer that it does not need. */
     if (result == IO_AGAIN)

@@ -271,6 +271,8 @@ static bool may_retry(struct upstream *upstream)
         return upload_rewind(upstream);
     case FAULT_BAD_HTTP2:
         return is_repeatable(upstream->request);
+    case FAULT_BAD_RESPONSE: /* which may be the late end of the one before */
+        return attempt->hop.reused && is_repeatable(upstream->request);
     default:
         return attempt->hop.reused && !attempt->has_heard && is_repeatable(upstream->request);
     }
@@ -284,12 +286,12 @@ static enum upstream_status recover(struct upstream *upstream)
 
     if (attempt->fault == FAULT_FINAL)
         return UPSTREAM_FAILED;
-    if (attempt->fault == FAULT_BAD_RESPONSE)
-        return refuse_response(upstream, cause);
     if (attempt->fault == FAULT_NEEDS_HTTP1 || attempt->fault == FAULT_BAD_HTTP2)
         sharing_note_http1(upstream->dialer->sharing, &upstream->request->order.destination);
     if (may_retry(upstream))
         return try_a_new_connection(upstream);
+    if (attempt->fault == FAULT_BAD_RESPONSE)
+        return refuse_response(upstream, cause);
     if (attempt->hop.relay != NULL && !attempt->has_heard)
         return lose_parent(upstream, cause != NULL ? cause : "it closed the connection");
     problem_set(&upstream->progress.problem, PROBLEM_UNREACHABLE, 502,

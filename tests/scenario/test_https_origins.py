@@ -128,7 +128,7 @@ def test_a_stale_copy_does_not_hide_a_bad_certificate(make_site, start_origin, a
 
 
 @pytest.mark.parametrize("close_notify", [True, False])
-def test_a_body_with_no_length_is_whole_only_after_close_notify(make_site, route, close_notify):
+def test_a_body_with_no_length_is_stored_only_after_close_notify(make_site, route, close_notify):
     site = make_site(route)
 
     @site.origin.handle("/file")
@@ -141,7 +141,7 @@ def test_a_body_with_no_length_is_whole_only_after_close_notify(make_site, route
 
     for way in ("absolute", "inspected"):
         with site.enter() if way == "inspected" else site.larder.connect() as client:
-            assert client.get(site.url("/file"), may_break=True).complete == close_notify
+            assert client.get(site.url("/file")).body == make_body(50 * KIB)
     assert len(site.origin.requests) == (1 if close_notify else 2)
 
 
