@@ -33,6 +33,8 @@
     X(ORIGIN_BYTES, "origin_bytes_total", TOTAL, "Body bytes received from origins and parents")   \
     X(ORIGIN_CONNECTIONS, "origin_connections_total", TOTAL, "Connections opened for requests")    \
     X(ORIGIN_FAILURES, "origin_failures_total", TOTAL, "Fetches that failed or were cut off")      \
+    X(DIGEST_MISMATCHES, "digest_mismatches_total", TOTAL,                                         \
+      "Bodies that belied their URL's digest")                                                     \
     X(PARENT_FAILURES, "parent_failures_total", TOTAL, "Times that a parent was unreachable")      \
     X(DNS_QUERIES, "dns_queries_total", TOTAL, "Names looked up and not found in the name cache")  \
     X(TLS_RESUMED, "tls_resumed_total", TOTAL, "TLS sessions resumed with origins")                \

@@ -5,6 +5,7 @@ libbase_a_SOURCES = \
 	src/base/bytes.h \
 	src/base/clock.h \
 	src/base/common.c src/base/common.h \
+	src/base/content_digest.c src/base/content_digest.h \
 	src/base/counters.c src/base/counters.h \
 	src/base/diagnostics.c src/base/diagnostics.h \
 	src/base/domain_set.c src/base/domain_set.h \

@@ -24,6 +24,7 @@ static const struct {
     [OUTCOME_INCOMPLETE] = {"incomplete", "the transfer did not finish"},
     [OUTCOME_INVALIDATED] = {"invalidated", "it was purged, changed or replaced on its way"},
     [OUTCOME_SPOOL] = {"spool", "the spool could not be written"},
+    [OUTCOME_DIGEST] = {"digest", "its body did not have the digest that its URL names"},
 };
 
 const char *outcome_label(enum outcome outcome)

@@ -4,9 +4,11 @@
 
 /* One pass through the rules. */
 struct matching {
+    const struct cache_settings *settings;
     const struct rule_subject *subject;
     struct cache_rule merged; /* which owns nothing */
-    struct slice mirror_path;
+    struct slice mirror_path, digest_spelling, repository;
+    const struct regex *found; /* the one of the latest rule that matched; may be NULL */
 };
 
 /* `pattern` is in lower case, and its subtype may be a star. */
@@ -28,52 +30,43 @@ static bool any_matches(const struct string_list *patterns, struct slice text,
     return patterns->count == 0;
 }
 
-static enum match find_any(const struct regex_list *list, struct slice text)
+static enum match find_any(const struct regex_list *list, struct matching *matching)
 {
     enum match match = list->count == 0 ? MATCH_YES : MATCH_NO;
 
-    for (size_t index = 0; index < list->count && match == MATCH_NO; index++)
-        match = regex_match(list->items[index], text);
+    matching->found = NULL;
+    for (size_t index = 0; index < list->count && match == MATCH_NO; index++) {
+        matching->found = list->items[index];
+        match = regex_match(matching->found, matching->subject->text);
+    }
     return match;
 }
 
-/* The cheapest conditions come first. */
-static enum match match_rule(const struct cache_rule *rule, const struct rule_subject *subject)
+static enum choice is_on_a_registry(const struct matching *matching)
 {
+    return registry_find_by_url(&matching->settings->registries, matching->subject->url) != NULL
+               ? CHOICE_YES
+               : CHOICE_NO;
+}
+
+/* The cheapest conditions come first. */
+static enum match match_rule(const struct cache_rule *rule, struct matching *matching)
+{
+    const struct rule_subject *subject = matching->subject;
     bool may_match =
         any_matches(&rule->types, subject->content_type, type_matches) &&
         (rule->hosts == NULL || domain_set_contains(rule->hosts, subject->url->host)) &&
+        (rule->registries == CHOICE_UNSET || rule->registries == is_on_a_registry(matching)) &&
         any_matches(&rule->user_agents, subject->user_agent, slice_matches) &&
         any_matches(&rule->urls, subject->text, slice_matches);
 
-    return may_match ? find_any(&rule->regex, subject->text) : MATCH_NO;
-}
-
-/*
- * Whether every server reads the path as it stands. A query, a dot segment, or anything that some
- * server decodes to one could make a mirror answer with another file than the key names.
- */
-static bool is_plain_path(struct slice path)
-{
-    static const char *const suspects[] = {"?",   ";",   "\\",  "/.",  "%2e",
-                                           "%2f", "%5c", "%25", "%3f", "%00"};
-
-    for (; path.length > 0; path = slice_skip(path, 1)) {
-        if (strchr("?;\\/%", path.data[0]) == NULL)
-            continue;
-        for (size_t index = 0; index < COUNT_OF(suspects); index++) {
-            struct slice suspect = slice_from(suspects[index]);
-            if (slice_equals_caseless(slice_first(path, suspect.length), suspect))
-                return false;
-        }
-    }
-    return true;
+    return may_match ? find_any(&rule->regex, matching) : MATCH_NO;
 }
 
 /* Of a URL that matches the rule: the part that mirrors agree on, or nothing if not shared. */
 static struct slice shared_part(const struct cache_rule *rule, const struct http_url *url)
 {
-    if (rule->mirror == NULL || url->path.length == 0 || !is_plain_path(url->path))
+    if (rule->mirror == NULL || url->path.length == 0 || !http_is_plain_path(url->path))
         return (struct slice){0};
     if (rule->mirror_from == NULL)
         return url->path;
@@ -124,7 +117,12 @@ static void merge(struct cache_rule *merged, const struct cache_rule *rule)
     choose(&merged->exact_ranges, rule->exact_ranges);
     choose_list(&merged->harmless_cookies, rule->harmless_cookies);
     choose_list(&merged->redirect_fields, rule->redirect_fields);
+    choose_list(&merged->vary, rule->vary);
     merge_lifetimes(merged, rule);
+    if (merged->version_field == NULL)
+        merged->version_field = rule->version_field;
+    if (merged->stand_in == NULL)
+        merged->stand_in = rule->stand_in;
     if (merged->stale_after == SETTING_UNSET)
         merged->stale_after = rule->stale_after;
     if (merged->pinned == CHOICE_YES) {
@@ -135,19 +133,58 @@ static void merge(struct cache_rule *merged, const struct cache_rule *rule)
     }
 }
 
+static struct slice group_of(const struct matching *matching, const char *name)
+{
+    return matching->found != NULL ? regex_group(matching->found, name, matching->subject->text)
+                                   : (struct slice){0};
+}
+
+/* Returns whether the URL's digest is this rule's. */
+static bool choose_digest(const struct cache_rule *rule, struct matching *matching)
+{
+    if (rule->digest == DIGEST_NONE || matching->merged.digest != DIGEST_NONE)
+        return false;
+    matching->digest_spelling = group_of(matching, "digest");
+    if (!content_digest_is_usable((struct content_digest){rule->digest, matching->digest_spelling}))
+        return false;
+    matching->merged.digest = rule->digest;
+    return true;
+}
+
+static void choose_mirror(const struct cache_rule *rule, struct matching *matching, bool by_digest)
+{
+    if (matching->merged.mirror != NULL)
+        return;
+    if (rule->digest == DIGEST_NONE)
+        matching->mirror_path = shared_part(rule, matching->subject->url);
+    if (by_digest || matching->mirror_path.length > 0)
+        matching->merged.mirror = rule->mirror;
+}
+
+static void choose_ask(const struct cache_rule *rule, struct matching *matching)
+{
+    if (rule->ask == ASK_UNSET || matching->merged.ask != ASK_UNSET)
+        return;
+    matching->merged.ask = rule->ask;
+
+    /* A path that is not plain may lead out of the repository that it seems to be in. */
+    struct slice text = matching->subject->text, group = group_of(matching, "repository");
+    if (group.length > 0 && http_is_plain_path(matching->subject->url->path))
+        text.length = (size_t)(group.data - text.data) + group.length;
+    matching->repository = text;
+}
+
 static void try_rule(const struct cache_rule *rule, struct matching *matching)
 {
-    enum match match = match_rule(rule, matching->subject);
+    enum match match = match_rule(rule, matching);
 
     if (match == MATCH_UNKNOWN) {
         /* The rule may be one that keeps the response out of the cache. */
         choose(&matching->merged.store, CHOICE_NO);
     } else if (match == MATCH_YES) {
         merge(&matching->merged, rule);
-        if (matching->mirror_path.length == 0) {
-            matching->mirror_path = shared_part(rule, matching->subject->url);
-            matching->merged.mirror = matching->mirror_path.length > 0 ? rule->mirror : NULL;
-        }
+        choose_mirror(rule, matching, choose_digest(rule, matching));
+        choose_ask(rule, matching);
     }
 }
 
@@ -201,9 +238,10 @@ static struct http_overrides overrides_of(const struct cache_rule *merged,
 void rules_apply(const struct cache_settings *settings, const struct rule_subject *subject,
                  struct matched_rules *rules)
 {
-    struct matching matching = {subject, .merged = {.min_lifetime = SETTING_UNSET,
-                                                    .max_lifetime = SETTING_UNSET,
-                                                    .stale_after = SETTING_UNSET}};
+    struct matching matching = {settings, subject,
+                                .merged = {.min_lifetime = SETTING_UNSET,
+                                           .max_lifetime = SETTING_UNSET,
+                                           .stale_after = SETTING_UNSET}};
     const struct cache_rule *merged = &matching.merged;
 
     try_all_rules(settings, &matching);
@@ -219,6 +257,12 @@ void rules_apply(const struct cache_settings *settings, const struct rule_subjec
         .mirror = merged->mirror,
         .mirror_path = matching.mirror_path,
         .stream = merged->stream,
+        .digest = {merged->digest, matching.digest_spelling},
+        .ask = MAX(merged->ask, ASK_NEVER),
+        .repository = matching.repository,
+        .version_field = merged->version_field,
+        .stand_in = merged->stand_in,
+        .vary = merged->vary,
     };
     note_type(rules, subject->content_type);
 }
@@ -272,4 +316,8 @@ void rules_write_key(const struct matched_rules *rules, const struct http_url *u
     buffer_append(key, url->secure ? SLICE("mirror+https://") : SLICE("mirror+http://"));
     buffer_append(key, slice_from(rules->mirror));
     buffer_append(key, rules->mirror_path);
+    if (rules->mirror_path.length == 0) {
+        buffer_append(key, SLICE("#"));
+        content_digest_write(key, rules->digest);
+    }
 }

@@ -16,7 +16,13 @@ struct matched_rules {
 
     /* NULL unless its key is shared. One mirror's error or redirect then must not be. */
     const char *mirror;
-    struct slice mirror_path;
+    struct slice mirror_path; /* empty if the digest names the shared copy */
+
+    struct content_digest digest;
+    enum ask ask;            /* never ASK_UNSET */
+    struct slice repository; /* the start of the URL, as far as one yes from the origin holds */
+    const char *version_field, *stand_in; /* may be NULL */
+    struct string_list vary;
 };
 
 /* What conditions look at. Rules that ask about an empty one do not apply. */

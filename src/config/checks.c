@@ -9,7 +9,7 @@ static bool check_mirror(const struct cache_rule *rule, struct failure *failure)
 
     if (rule->mirror == NULL)
         return rule->mirror_from == NULL || fail(failure, "mirror_from needs mirror");
-    if (rule->hosts == NULL)
+    if (rule->hosts == NULL && rule->registries != CHOICE_YES)
         return fail(failure, "mirror needs hosts, since any host that matches can fill the shared "
                              "copy for all the others");
     if (rule->mirror[strspn(rule->mirror, plain)] != '\0')
@@ -48,6 +48,20 @@ static bool check_redirect_fields(const struct cache_rule *rule, struct failure 
     return true;
 }
 
+static bool check_digest(const struct cache_rule *rule, struct failure *failure)
+{
+    if (rule->digest == DIGEST_NONE)
+        return true;
+
+    bool has_groups = rule->regex.count > 0;
+    for (size_t index = 0; index < rule->regex.count; index++)
+        has_groups &= regex_has_group(rule->regex.items[index], "digest");
+    if (!has_groups)
+        return fail(failure, "digest needs regex, with a group (?<digest>...) in each expression");
+    return rule->mirror_from == NULL ||
+           fail(failure, "mirror_from cannot go with digest, which alone names the shared copy");
+}
+
 /* Returns the name of an effect that acts before there is a response, or NULL. */
 static const char *find_early_effect(const struct cache_rule *rule)
 {
@@ -63,6 +77,11 @@ static const char *find_early_effect(const struct cache_rule *rule)
         {"one_copy", rule->one_copy != CHOICE_UNSET},
         {"harmless_cookies", rule->harmless_cookies.count > 0},
         {"exact_ranges", rule->exact_ranges != CHOICE_UNSET},
+        {"digest", rule->digest != DIGEST_NONE},
+        {"ask", rule->ask != ASK_UNSET},
+        {"version_field", rule->version_field != NULL},
+        {"vary", rule->vary.count > 0},
+        {"stand_in", rule->stand_in != NULL},
     };
 
     for (size_t index = 0; index < COUNT_OF(effects); index++)
@@ -86,11 +105,13 @@ bool finish_cache_rule(void *record, size_t number, struct failure *failure)
 
     (void)number;
     if (!check_mirror(rule, failure) || !check_lifetimes(rule, failure) ||
-        !check_redirect_fields(rule, failure))
+        !check_redirect_fields(rule, failure) || !check_digest(rule, failure))
         return false;
     if (rule->user_agents.count > 0 && (rule->mirror != NULL || rule->upgrade != CHOICE_UNSET))
         return fail(failure, "mirror and upgrade cannot go with user_agents, since a URL must be "
                              "stored in the same place for all clients");
+    if (rule->user_agents.count > 0 && rule->digest != DIGEST_NONE)
+        return fail(failure, "digest cannot go with user_agents, since all clients share the copy");
     if (early_effect == NULL && !acts_on_response(rule))
         return fail(failure, "the rule has no effect; give it one, such as store, revalidate, "
                              "min_lifetime or pinned");

@@ -8,6 +8,7 @@ libsettings_a_SOURCES = \
 	src/config/print.c src/config/print.h \
 	src/config/reader.c src/config/reader.h \
 	src/config/regex.c src/config/regex.h \
+	src/config/registries.c src/config/registries.h \
 	src/config/settings.c src/config/settings.h \
 	src/config/string_types.c \
 	src/config/syntax.c src/config/syntax.h \
@@ -16,8 +17,9 @@ libsettings_a_SOURCES = \
 
 # In the order of "all". Those that know their hosts come before those that go by a URL's shape.
 PRESET_FILES = \
-	etc/presets/cargo.conf etc/presets/conda.conf etc/presets/github.conf etc/presets/go.conf \
-	etc/presets/huggingface.conf etc/presets/maven.conf etc/presets/nuget.conf \
+	etc/presets/cargo.conf etc/presets/conda.conf etc/presets/containers.conf \
+	etc/presets/github.conf etc/presets/go.conf etc/presets/huggingface.conf \
+	etc/presets/maven.conf etc/presets/nuget.conf \
 	etc/presets/python.conf etc/presets/rubygems.conf \
 	etc/presets/npm.conf etc/rules/apk.conf etc/rules/apt.conf etc/rules/dnf.conf
 EXTRA_DIST += $(PRESET_FILES)

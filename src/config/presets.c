@@ -117,14 +117,37 @@ static void replace_names_with_sources(struct string_list *names, const char *fo
     *names = sources;
 }
 
-static void add_hosts(struct domain_set **set, const struct domain_set *hosts)
+static void add_host(struct domain_set **set, struct slice pattern)
 {
     struct failure failure;
 
-    for (size_t index = 0; index < domain_set_count(hosts); index++) {
-        if (*set == NULL)
-            *set = domain_set_create();
-        ENSURE(domain_set_add(*set, slice_from(domain_set_pattern(hosts, index)), &failure));
+    if (*set == NULL)
+        *set = domain_set_create();
+    ENSURE(domain_set_add(*set, pattern, &failure));
+}
+
+static void add_hosts(struct domain_set **set, const struct domain_set *hosts)
+{
+    for (size_t index = 0; index < domain_set_count(hosts); index++)
+        add_host(set, slice_from(domain_set_pattern(hosts, index)));
+}
+
+/* Adds their hosts to `inspected`, and themselves to `list` unless that is NULL. */
+static void add_registries(const struct string_list *entries, struct domain_set **inspected,
+                           struct registry_list *list)
+{
+    for (size_t index = 0; index < entries->count; index++) {
+        struct registry registry;
+        struct failure failure;
+        ENSURE(registry_parse(slice_from(entries->items[index]), &registry, &failure));
+        if (registry.url.secure)
+            add_host(inspected, registry.url.host);
+        if (list == NULL) {
+            registry_free(&registry);
+            continue;
+        }
+        list->items = reallocate(list->items, list->count + 1, sizeof *list->items);
+        list->items[list->count++] = registry;
     }
 }
 
@@ -135,6 +158,7 @@ static void add_builtin_hosts(struct domain_set **set)
         struct failure failure;
         ENSURE(read_preset(each->name, &preset, &failure));
         add_hosts(set, preset.inspect);
+        add_registries(&preset.registries, set, NULL);
         fields_clear(&preset_table, &preset);
     }
 }
@@ -142,6 +166,7 @@ static void add_builtin_hosts(struct domain_set **set)
 static void adopt(struct settings *settings, struct preset *preset)
 {
     add_hosts(&settings->https.inspect, preset->inspect);
+    add_registries(&preset->registries, &settings->https.inspect, &settings->cache.registries);
     for (size_t index = 0; index < preset->rule_count; index++) {
         struct cache_rule *rule = &preset->rules[index];
         add_hosts(&settings->cache.preset_hosts, rule->hosts);
@@ -155,6 +180,7 @@ bool presets_load(struct settings *settings, const char *folder, struct failure 
 {
     struct cache_settings *cache = &settings->cache;
 
+    add_registries(&settings->registries, &settings->https.inspect, &cache->registries);
     replace_names_with_sources(&settings->presets, folder);
     for (size_t index = 0; index < settings->presets.count; index++) {
         cache->presets = reallocate(cache->presets, ++cache->preset_count, sizeof *cache->presets);
@@ -174,6 +200,9 @@ void presets_release(struct settings *settings)
     for (size_t index = 0; index < settings->cache.preset_count; index++)
         fields_clear(&preset_table, &settings->cache.presets[index]);
     free(settings->cache.presets);
+    for (size_t index = 0; index < settings->cache.registries.count; index++)
+        registry_free(&settings->cache.registries.items[index]);
+    free(settings->cache.registries.items);
     domain_set_destroy(settings->cache.preset_hosts);
     domain_set_destroy(settings->https.coverable);
 }

@@ -7,6 +7,8 @@
 /* Clients choose the text. These allow a few passes over the longest URL, and no more. */
 #define STEP_LIMIT 100000
 #define HEAP_LIMIT_IN_KIB 1024
+/* Only groups with a name count, and any after these cannot be read. */
+#define GROUP_LIMIT 7
 
 struct regex {
     char *source;
@@ -33,7 +35,7 @@ static pcre2_match_data *room_of_this_thread(void)
     pcre2_match_data *room = pthread_getspecific(room_key);
 
     if (room == NULL) {
-        room = pcre2_match_data_create(1, NULL);
+        room = pcre2_match_data_create(1 + GROUP_LIMIT, NULL);
         ENSURE(room != NULL && pthread_setspecific(room_key, room) == 0);
     }
     return room;
@@ -89,4 +91,29 @@ enum match regex_match(const struct regex *regex, struct slice text)
     if (result == PCRE2_ERROR_NOMATCH)
         return MATCH_NO;
     return result >= 0 ? MATCH_YES : MATCH_UNKNOWN;
+}
+
+static int find_group(const struct regex *regex, const char *name)
+{
+    int number = pcre2_substring_number_from_name(regex->code, (PCRE2_SPTR)name);
+
+    return number <= GROUP_LIMIT ? MAX(number, 0) : 0;
+}
+
+bool regex_has_group(const struct regex *regex, const char *name)
+{
+    return find_group(regex, name) > 0;
+}
+
+struct slice regex_group(const struct regex *regex, const char *name, struct slice text)
+{
+    size_t number = (size_t)find_group(regex, name);
+
+    if (number == 0)
+        return (struct slice){0};
+
+    const PCRE2_SIZE *bounds = pcre2_get_ovector_pointer(room_of_this_thread()) + 2 * number;
+    if (bounds[0] > bounds[1] || bounds[1] > text.length)
+        return (struct slice){0};
+    return (struct slice){text.data + bounds[0], bounds[1] - bounds[0]};
 }

@@ -19,3 +19,8 @@ enum match {
 
 /* Looks for it anywhere in the text. */
 enum match regex_match(const struct regex *regex, struct slice text);
+
+/* Whether it has (?<name>...). */
+bool regex_has_group(const struct regex *regex, const char *name);
+/* What that group took in this thread's last match, which was of `text` and a yes. May be empty. */
+struct slice regex_group(const struct regex *regex, const char *name, struct slice text);

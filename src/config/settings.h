@@ -2,8 +2,10 @@
 #pragma once
 
 #include "base/address.h"
+#include "base/content_digest.h"
 #include "base/domain_set.h"
 #include "config/regex.h"
+#include "config/registries.h"
 #include "policy/replacement.h"
 
 #define SETTING_UNSET INT64_C(-1)
@@ -38,11 +40,20 @@ enum choice {
     CHOICE_YES,
 };
 
+/* Which responses are guarded: stored, but served only to those whom their origin says yes to. */
+enum ask {
+    ASK_UNSET,
+    ASK_NEVER,
+    ASK_PRIVATE, /* those fetched with credentials or cookies */
+    ASK_ALWAYS,
+};
+
 /* A rule applies where all of its conditions hold. A NULL set or empty list is no condition. */
 struct cache_rule {
     struct domain_set *hosts;
     struct string_list urls, types, user_agents;
     struct regex_list regex;
+    enum choice registries;
 
     enum choice store, revalidate, stale_if_error, stream, upgrade, follow_redirects;
     enum choice pinned, one_copy, needs_public, exact_ranges;
@@ -50,12 +61,17 @@ struct cache_rule {
     struct string_list harmless_cookies, redirect_fields;
     char *mirror;      /* the name under which these hosts share their files */
     char *mirror_from; /* the part of the path from which mirrors agree */
+    enum digest_algorithm digest;
+    enum ask ask;
+    char *version_field, *stand_in;
+    struct string_list vary;
 
     bool is_of_preset;
 };
 
 struct preset {
     struct domain_set *inspect; /* may be NULL */
+    struct string_list registries;
     struct cache_rule *rules;
     size_t rule_count;
 };
@@ -105,6 +121,7 @@ struct cache_settings {
     struct preset *presets; /* their rules come after those */
     size_t preset_count;
     struct domain_set *preset_hosts; /* all that their rules name; may be NULL */
+    struct registry_list registries; /* the administrator's, and then the presets' */
 };
 
 struct log_settings {
@@ -158,6 +175,7 @@ struct settings {
     int64_t workers;
     bool offline;
     struct string_list presets; /* names of built-in ones, and paths */
+    struct string_list registries;
     struct cache_settings cache;
     struct log_settings log;
     struct access_settings access;

@@ -1,6 +1,8 @@
 /* The kinds of value that keep their text. Each parser stores one only when it succeeds. */
 #include "config/types.h"
 
+#include "config/registries.h"
+
 #include <limits.h>
 #include <strings.h>
 
@@ -160,6 +162,16 @@ static bool parse_preset(const struct value_input *input, void *value, struct fa
     return (is_path ? parse_path : parse_token)(&trimmed, value, failure);
 }
 
+static bool parse_registry(const struct value_input *input, void *value, struct failure *failure)
+{
+    struct registry registry;
+
+    if (!registry_parse(slice_trim(input->text), &registry, failure))
+        return false;
+    registry_free(&registry);
+    return keep(slice_to_string(slice_trim(input->text)), value);
+}
+
 static bool parse_regex(const struct value_input *input, void *value, struct failure *failure)
 {
     return (*(struct regex **)value = regex_compile(input->text, failure)) != NULL;
@@ -189,6 +201,7 @@ const struct value_type url_pattern_type = STRING_TYPE("pattern", parse_url_patt
 const struct value_type media_type_type = STRING_TYPE("media type", parse_media_type, spell_string);
 const struct value_type token_type = STRING_TYPE("name", parse_token, spell_string);
 const struct value_type preset_type = STRING_TYPE("preset", parse_preset, spell_string);
+const struct value_type registry_type = STRING_TYPE("registry", parse_registry, spell_string);
 const struct value_type regex_type = {
     "regex", LITERAL_STRING, sizeof(struct regex *), false, parse_regex, spell_regex, release_regex,
 };

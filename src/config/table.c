@@ -55,6 +55,8 @@ static const struct setting cache_rule_rows[] = {
     {LIST("user_agents", user_agents, text), .never_empty = true,
      .help = "A condition: the request's `User-Agent` is one of these, where `*` stands for any "
              "characters."},
+    {SINGLE("registries", registries, choice),
+     .help = "A condition: whether the URL is on one of `registries`."},
     {SINGLE("store", store, choice),
      .help = "With `false`, never cache the response. `true` only shields it from later rules."},
     {SINGLE("revalidate", revalidate, choice),
@@ -71,7 +73,7 @@ static const struct setting cache_rule_rows[] = {
     {SINGLE("one_copy", one_copy, choice),
      .help = "All who ask without credentials get the same file. It is fetched without a content "
              "coding and stored despite the client's `no-store`, and the `Vary` and `private` of "
-             "followed redirects do not count."},
+             "followed redirects, and the `private` of their target, do not count."},
     {SINGLE("needs_public", needs_public, choice),
      .help = "What was fetched with credentials or cookies is shared only if the origin marks it "
              "`public`, whatever its lifetime."},
@@ -98,6 +100,21 @@ static const struct setting cache_rule_rows[] = {
     {SINGLE("exact_ranges", exact_ranges, choice),
      .help =
          "Ask the origin for no range but the client's own, as where the URL is signed for it."},
+    {SINGLE("digest", digest, option), .choices = WORDS(DIGEST_NAMES),
+     .help = "The group `(?<digest>...)` of `regex` is this hash of the body, which is stored "
+             "only if that is true. With `mirror`, all URLs with one digest share one copy."},
+    {SINGLE("ask", ask, option), .choices = WORDS("never", "private", "always"),
+     .help = "Which responses are stored whoever they are for, and served only after the origin "
+             "has said that this client may have them: `private` means those fetched with "
+             "credentials or cookies. A yes covers the group `(?<repository>...)` of `regex`."},
+    {SINGLE("version_field", version_field, token),
+     .help = "With `ask`: a field that tells one version from another, where there is no `ETag`."},
+    {LIST("vary", vary, token), .never_empty = true,
+     .help = "With `ask`: the request's fields by which copies are kept apart, in place of the "
+             "origin's `Vary`."},
+    {SINGLE("stand_in", stand_in, text), .never_empty = true,
+     .help = "The body of a 200 for a request without credentials, when the origin is down, "
+             "fails or answers 429, or Larder is offline."},
     {0},
 };
 static const struct table cache_rule_table = {cache_rule_rows, sizeof(OWNER), finish_cache_rule,
@@ -111,6 +128,7 @@ static const struct setting preset_cache_rows[] = {{RECORDS("rules", rules, cach
 static const struct table preset_https_table = {preset_https_rows, sizeof(OWNER), NULL, NULL};
 static const struct table preset_cache_table = {preset_cache_rows, sizeof(OWNER), NULL, NULL};
 static const struct setting preset_rows[] = {
+    {LIST("registries", registries, registry)},
     {.shape = SHAPE_GROUP, .name = "https", .members = &preset_https_table},
     {.shape = SHAPE_GROUP, .name = "cache", .members = &preset_cache_table},
     {0},
@@ -315,6 +333,10 @@ static const struct setting top_rows[] = {
     {LIST("presets", presets, preset),
      .help = "Ready-made hosts to inspect and cache rules, such as `python`, or `all`. See "
              "PRESETS."},
+    {LIST("registries", registries, registry),
+     .help = "More container registries for the `containers` preset, each as "
+             "`[NAME=][http://]HOST[:PORT]`. They are inspected, mirrored at `/v2/`, and trusted "
+             "to tell who may have a layer."},
     {.name = "include",
      .shape = SHAPE_INCLUDE,
      .type = &path_type,

@@ -36,6 +36,21 @@ static void spell_word(const void *value, const struct value_output *output)
     buffer_append(output->text, slice_from(output->setting->choices[*(const int *)value]));
 }
 
+/* A word that may be left out: 0, or its place among the choices counting from 1. */
+static bool parse_option(const struct value_input *input, void *value, struct failure *failure)
+{
+    if (!parse_word(input, value, failure))
+        return false;
+    ++*(int *)value;
+    return true;
+}
+
+static void spell_option(const void *value, const struct value_output *output)
+{
+    if (*(const int *)value > 0)
+        spell_word(&(int){*(const int *)value - 1}, output);
+}
+
 /* The words come in pairs, no before yes. */
 static const char *const *boolean_words(const struct setting *setting)
 {
@@ -248,6 +263,7 @@ const struct value_type
     boolean_type = TYPE("true or false", LITERAL_BOOLEAN, bool, parse_boolean, spell_boolean),
     choice_type = TYPE("true or false", LITERAL_BOOLEAN, enum choice, parse_choice, spell_choice),
     word_type = TYPE("word", LITERAL_STRING, int, parse_word, spell_word),
+    option_type = TYPE("word", LITERAL_STRING, int, parse_option, spell_option),
     action_type = TYPE("word", LITERAL_STRING, bool, parse_boolean, spell_boolean),
     count_type = TYPE("number", LITERAL_NUMBER, int64_t, parse_count, spell_count),
     size_type = TYPE("size", EITHER, int64_t, parse_bytes, spell_bytes),

@@ -1,5 +1,7 @@
 #include "fetch/cacheability.h"
 
+#include "fetch/guard.h"
+
 /* Writes the key of the URL in a field, if it is of the request's origin (RFC 9111 section 4.4). */
 static bool write_named_key(const struct request *request, const struct http_head *head,
                             enum http_field_id field, struct buffer *key)
@@ -20,6 +22,8 @@ static bool write_named_key(const struct request *request, const struct http_hea
         rules_apply(&request->settings->cache,
                     &(struct rule_subject){&url, .text = buffer_slice(&text)}, &rules);
         rules_write_key(&rules, &url, buffer_slice(&text), key);
+        /* A push names the layer that it has made, which is what it always was. */
+        is_ours = rules.digest.algorithm == DIGEST_NONE;
     }
     buffer_free(&text);
     return is_ours;
@@ -46,17 +50,41 @@ static bool names_itself(const struct fetch *fetch, const struct http_head *head
            slice_equals(buffer_slice(key), fetch->request->key);
 }
 
+/* It is judged as if nobody in particular had asked, and the origin had not called it private. */
+static enum http_storage storage_under_guard(const struct request *request,
+                                             const struct http_head *head,
+                                             const struct cacheability *cacheability)
+{
+    static const struct http_head anonymous_get = {.method = HTTP_METHOD_GET};
+    struct http_freshness open = cacheability->freshness;
+    bool has_digest = request->rules.digest.algorithm != DIGEST_NONE;
+
+    if (request->head.method != HTTP_METHOD_GET)
+        return HTTP_UNSTORABLE_METHOD;
+    if (!carries_the_file(head->status))
+        return HTTP_UNSTORABLE_STATUS;
+    if (!open.directives.is_private || !(has_digest || guard_can_recognise(request, head)))
+        return HTTP_UNSTORABLE_AUTHORIZATION;
+    open.directives.is_private = false;
+    return http_judge_storage(&anonymous_get, &request->directives, head, &open,
+                              &cacheability->rules.overrides, false);
+}
+
 struct cacheability cacheability_of(const struct fetch *fetch, const struct http_head *request_head,
-                                    const struct http_head *head, struct http_arrival arrival)
+                                    const struct http_head *head, struct http_arrival arrival,
+                                    bool guarded)
 {
     const struct request *request = fetch->request;
     struct cacheability result = {
         .rules = request_match_rules(request, http_value(head, HTTP_CONTENT_TYPE))};
 
     http_read_freshness(head, arrival, &result.freshness);
-    result.storage = http_judge_storage(request_head, &request->directives, head, &result.freshness,
-                                        &result.rules.overrides, names_itself(fetch, head));
-    if (result.storage == HTTP_STORABLE && (fetch->trail.is_personal || request->route.pin != 0))
+    result.storage =
+        guarded ? storage_under_guard(request, head, &result)
+                : http_judge_storage(request_head, &request->directives, head, &result.freshness,
+                                     &result.rules.overrides, names_itself(fetch, head));
+    if (result.storage == HTTP_STORABLE && !guarded &&
+        (fetch->trail.is_personal || request->route.pin != 0))
         result.storage = HTTP_UNSTORABLE_AUTHORIZATION;
     /* A hit could not be judged by the name that answered. */
     if (result.storage == HTTP_STORABLE && upstream_progress(fetch->upstream)->has_other_name)

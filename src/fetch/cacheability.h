@@ -12,8 +12,10 @@ struct cacheability {
 
 struct http_arrival fetch_note_arrival(const struct fetch *fetch, const struct http_head *head);
 
+/* With `guarded`, whether it may be stored as that, and so whoever it was for. */
 struct cacheability cacheability_of(const struct fetch *fetch, const struct http_head *request_head,
-                                    const struct http_head *head, struct http_arrival arrival);
+                                    const struct http_head *head, struct http_arrival arrival,
+                                    bool guarded);
 
 /* Whether the reason would hold for every other client too. */
 bool is_about_the_resource(enum http_storage storage);

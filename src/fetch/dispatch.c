@@ -5,6 +5,8 @@
 #include "fetch/known.h"
 #include "fetch/range_fill.h"
 #include "fetch/result.h"
+#include "fetch/stale.h"
+#include "fetch/verify.h"
 #include "http/extent.h"
 #include "http/validation.h"
 
@@ -72,13 +74,15 @@ static enum step ask_for_exact_range(struct fetch *fetch)
 static void note_unstored(struct fetch *fetch, const struct http_head *head, enum outcome outcome)
 {
     const struct request *request = fetch->request;
-    bool is_about_the_range = outcome == OUTCOME_PARTIAL || head->status == 416;
+    bool is_about_the_range = outcome == OUTCOME_PARTIAL || head->status == 416 ||
+                              (outcome == outcome_of(HTTP_UNSTORABLE_RULE) && head->status == 206);
 
     if (request->head.method != HTTP_METHOD_GET || head->status == 304)
         return;
     cache_note_outcome(fetch->context->cache, request->key, outcome, head->status);
-    /* An origin that is in trouble needs collapsing most. */
-    if (fetch->lock != NULL && !is_about_the_range && head->status < 500 && head->status != 429)
+    /* An origin that is in trouble needs collapsing most, and a guard's no is for one client. */
+    if (fetch->lock != NULL && !is_about_the_range && head->status < 500 && head->status != 429 &&
+        !(fetch->guards && head->status >= 400))
         cache_note_sharing(fetch->context->cache, request->key, false);
 }
 
@@ -141,7 +145,7 @@ static enum step take_as_object(struct fetch *fetch, const struct http_head *hea
     if (buffer_length(&fetch->context->scratch) <= HTTP_HEAD_LIMIT &&
         head->field_count < HTTP_FIELD_LIMIT)
         return make_object(fetch, head, fetch_make_response(fetch, head, cacheability), storable,
-                           cacheability->rules.is_media);
+                           cacheability->rules.is_media && fetch->hasher == NULL);
     return head->status == 206 && fetch->attempt.is_widened ? ask_for_exact_range(fetch)
                                                             : relay(fetch, head);
 }
@@ -153,6 +157,13 @@ static bool can_stand_for_the_whole(const struct fetch *fetch, const struct http
     if (http_has(&fetch->request->head, HTTP_IF_RANGE) && !http_has(head, HTTP_CONTENT_TYPE))
         return false;
     return span.end - span.start == length || http_strong_validator(head).length > 0;
+}
+
+static bool may_extend_known(const struct fetch *fetch, const struct http_head *head,
+                             int64_t length)
+{
+    return known_has_part(fetch, head, length) && object_has_blocks(fetch->known.object) &&
+           fetch->guards == known_is_guarded(fetch) && fetch->hasher == NULL;
 }
 
 static enum step take_part(struct fetch *fetch, const struct http_head *head,
@@ -169,7 +180,7 @@ static enum step take_part(struct fetch *fetch, const struct http_head *head,
         return relay(fetch, head);
     }
     if (outcome == OUTCOME_STORED) {
-        if (known_has_part(fetch, head, length) && object_has_blocks(fetch->known.object))
+        if (may_extend_known(fetch, head, length))
             return extend_known(fetch, head, span);
         if (can_stand_for_the_whole(fetch, head, span, length))
             return take_as_object(fetch, head, cacheability, true);
@@ -193,11 +204,24 @@ static bool displaces_known(const struct fetch *fetch, int status, enum http_sto
             !request_may_get_another(request, fetch->known.response));
 }
 
+/* Under a digest, only what can be held to it is stored, and never in place of what has been. */
+static bool digest_allows_storing(const struct fetch *fetch, const struct http_head *head)
+{
+    return fetch->request->rules.digest.algorithm == DIGEST_NONE ||
+           !carries_the_file(head->status) || (fetch->hasher != NULL && !known_is_guarded(fetch));
+}
+
 static enum step take_new(struct fetch *fetch, const struct http_head *head)
 {
-    struct cacheability cacheability =
-        cacheability_of(fetch, &fetch->request->head, head, fetch_note_arrival(fetch, head));
+    struct cacheability cacheability = cacheability_of(
+        fetch, &fetch->request->head, head, fetch_note_arrival(fetch, head), fetch->guards);
+    struct problem problem;
 
+    verify_start(fetch, head, &cacheability.rules);
+    if (cacheability.storage == HTTP_STORABLE && !digest_allows_storing(fetch, head))
+        cacheability.storage = HTTP_UNSTORABLE_RULE;
+    if (fetch->hasher != NULL && http_body_length(head) == 0 && !verify_finish(fetch, &problem))
+        return fetch_fail(fetch, &problem);
     if (head->status == 206)
         return take_part(fetch, head, &cacheability);
     if (cacheability.storage == HTTP_STORABLE)
@@ -239,7 +263,7 @@ enum step fetch_dispatch(struct fetch *fetch, const struct http_head *head)
         fetch_invalidate(fetch, head);
 
     if (known != NULL && head->status >= 400 &&
-        request_may_use_stale(request, known, head->status)) {
+        stale_may_stand_in(request, fetch->known, head->status)) {
         backoff_note(request, head);
         fetch_post(fetch, head, (struct fetch_result){.kind = FETCHED_ERROR});
         return fetch_finish(fetch, FILL_STOPPED);
@@ -252,7 +276,8 @@ enum step fetch_dispatch(struct fetch *fetch, const struct http_head *head)
         fetch->unconditional = true;
         return fetch_again(fetch);
     }
-    if (known != NULL && request->head.method == HTTP_METHOD_HEAD && head->status == 200)
+    if (known != NULL && request->head.method == HTTP_METHOD_HEAD && head->status == 200 &&
+        !fetch->guards)
         return compare_heads(fetch, head);
     return take_new(fetch, head);
 }

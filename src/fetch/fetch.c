@@ -1,5 +1,7 @@
 /* The life of a fetch, and the loop that runs its steps. */
+#include "fetch/ask.h"
 #include "fetch/result.h"
+#include "fetch/token.h"
 
 /* Fewer than a fill's window has blocks, so that readers who keep up never need the disk. */
 #define STEPS_PER_TURN 8
@@ -8,6 +10,7 @@
 static enum step (*const steps[])(struct fetch *fetch) = {
     [STEP_SEND] = fetch_send,
     [STEP_RECEIVE_HEAD] = fetch_receive_head,
+    [STEP_RECEIVE_TOKEN] = fetch_receive_token,
     [STEP_RECEIVE_BODY] = fetch_receive_body,
     [STEP_FINISH_UPLOAD] = fetch_finish_upload,
 };
@@ -21,9 +24,12 @@ static void destroy_spare(void *spare)
     free(fetch);
 }
 
-void fetch_destroy_spares(struct fetch_context *context)
+void fetch_context_destroy(struct fetch_context *context)
 {
     spares_destroy(&context->spare_fetches, destroy_spare);
+    request_destroy_spares(context);
+    token_forget_all(context);
+    buffer_free(&context->scratch);
 }
 
 static void destroy(struct fetch *fetch)
@@ -43,6 +49,10 @@ static void destroy(struct fetch *fetch)
     buffer_free(&fetch->location);
     buffer_free(&fetch->redirect_vary);
     buffer_free(&fetch->redirect_fields);
+    buffer_free(&fetch->token_location);
+    buffer_free(&fetch->token_text);
+    buffer_free(&fetch->token_line);
+    hasher_destroy(fetch->hasher);
     spares_keep(&fetch->context->spare_fetches, fetch, destroy_spare);
 }
 
@@ -62,6 +72,9 @@ static void run(void *owner)
         fetch->step = fetch_finish(fetch, FILL_STOPPED);
     for (int count = 0; count < STEPS_PER_TURN && fetch->step != STEP_END; count++) {
         enum step next = steps[fetch->step](fetch);
+        if (fetch->wants_probe)
+            fetch_start(&(struct fetch_order){FETCH_PROBE, .request = fetch->request});
+        fetch->wants_probe = false;
         if (next == STEP_WAIT)
             return;
         if (next != fetch->step)
@@ -98,6 +111,9 @@ static struct fetch *create(const struct fetch_order *order)
     fetch->epoch = cache_epoch(context->cache);
     fetch->began = clock_steady();
     fetch->trail.url = order->request->url;
+    fetch->is_anonymous =
+        order->purpose == FETCH_PROBE || order->request->route.entrance == ENTRANCE_MIRROR;
+    ask_plan(fetch);
     list_append(&context->fetches, &fetch->link);
     task_init(&fetch->task, loop_tasks(context->loop), run_task);
     deadline_init(&fetch->deadline, context->loop, &fetch->task);

@@ -13,6 +13,7 @@ enum fetch_purpose {
     FETCH_STORE,  /* a GET or HEAD for the cache, which revalidates `known` if there is one */
     FETCH_RANGE,  /* the first missing part of `wanted`, to join to `known` */
     FETCH_REPLAY, /* a private copy of `known`, for a reader that has lost its place */
+    FETCH_PROBE,  /* whether an anonymous user would get it, for its public mark */
 };
 
 enum fetch_result_kind {
@@ -90,4 +91,5 @@ void fetch_leave_in_background(struct fetch_owner *owner);
 void fetch_owner_recycle(struct fetch_owner *owner, size_t limit);
 
 void fetch_end_all(struct fetch_context *context);
-void fetch_destroy_spares(struct fetch_context *context);
+/* Frees all that the context has gathered, once no fetch is left. */
+void fetch_context_destroy(struct fetch_context *context);

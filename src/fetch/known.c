@@ -1,7 +1,13 @@
 #include "fetch/known.h"
 
 #include "fetch/cacheability.h"
+#include "fetch/guard.h"
 #include "http/validation.h"
+
+bool known_is_guarded(const struct fetch *fetch)
+{
+    return fetch->known.response != NULL && guard_covers(fetch->request, fetch->known.response);
+}
 
 struct stored known_update(struct fetch *fetch, const struct http_head *update, bool *shareable)
 {
@@ -22,7 +28,8 @@ struct stored known_update(struct fetch *fetch, const struct http_head *update, 
     arrival.set_cookie |= fetch->known.response->parts.arrival.set_cookie;
     head.doubtful = update->doubtful;
     as_get.method = HTTP_METHOD_GET;
-    struct cacheability cacheability = cacheability_of(fetch, &as_get, &head, arrival);
+    struct cacheability cacheability =
+        cacheability_of(fetch, &as_get, &head, arrival, known_is_guarded(fetch));
     struct stored stored = {object_hold(fetch->known.object),
                             fetch_make_response(fetch, &head, &cacheability)};
     *shareable = cacheability.storage == HTTP_STORABLE;
@@ -61,7 +68,9 @@ bool known_has_encoding_of(const struct fetch *fetch, const struct http_head *he
 
 bool known_is_superseded_by(const struct fetch *fetch, int status)
 {
-    if (fetch->request->rules.mirror != NULL)
+    if (known_is_guarded(fetch) && fetch->request->rules.digest.algorithm != DIGEST_NONE)
+        return false;
+    if (fetch->request->rules.mirror != NULL || known_is_guarded(fetch))
         return carries_the_file(status);
     return (status < 400 && status != 304) || status == 404 || status == 410;
 }

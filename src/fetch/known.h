@@ -3,6 +3,9 @@
 
 #include "fetch/state.h"
 
+/* False too if there is none. */
+bool known_is_guarded(const struct fetch *fetch);
+
 bool known_is_confirmed_by(const struct fetch *fetch, const struct http_head *head);
 
 /* Whether an origin that answers with this status no longer has it. */

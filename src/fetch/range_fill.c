@@ -50,9 +50,9 @@ enum step range_fill_join(struct fetch *fetch, const struct http_head *head)
         return give_up(fetch, head, FETCHED_UNUSABLE);
     }
 
-    enum http_storage storage =
-        cacheability_of(fetch, &fetch->request->head, head, fetch_note_arrival(fetch, head))
-            .storage;
+    enum http_storage storage = cacheability_of(fetch, &fetch->request->head, head,
+                                                fetch_note_arrival(fetch, head), fetch->guards)
+                                    .storage;
     if (storage == HTTP_UNSTORABLE_NO_STORE || storage == HTTP_UNSTORABLE_PRIVATE)
         cache_drop(object);
     if (!fetch->is_apart && (storage != HTTP_STORABLE || varies_otherwise(fetch, head)))

@@ -3,10 +3,15 @@
 
 #include "base/counters.h"
 #include "base/units.h"
+#include "fetch/ask.h"
 #include "fetch/cacheability.h"
 #include "fetch/redirect.h"
 #include "fetch/result.h"
+#include "fetch/token.h"
+#include "fetch/verify.h"
 #include "http/coding.h"
+
+#define TOKEN_ANSWER_LIMIT (64 * KIB)
 
 /* Reasons to wait. */
 enum {
@@ -87,6 +92,8 @@ static enum step take_head(struct fetch *fetch, struct http_head *head)
         fetch_post_interim(fetch, head);
         return STEP_RECEIVE_HEAD;
     }
+    if (token_take_head(fetch, head, &next))
+        return next;
     note_source(fetch);
     fetch->attempt.is_accepted = head->status < 300;
     fetch->attempt.passes_trailers =
@@ -94,6 +101,8 @@ static enum step take_head(struct fetch *fetch, struct http_head *head)
     if (redirect_follow(fetch, head, &next))
         return next;
     redirect_inherit(fetch, head);
+    if (ask_take_answer(fetch, head, &next))
+        return next;
     /* Whether or not the origin chose the coding for this client, others may not understand it. */
     if (http_unvaried_coding(head).length > 0 && carries_the_file(head->status) &&
         fetch->purpose == FETCH_STORE)
@@ -123,6 +132,26 @@ enum step fetch_receive_head(struct fetch *fetch)
     return STEP_WAIT;
 }
 
+enum step fetch_receive_token(struct fetch *fetch)
+{
+    struct buffer *text = &fetch->token_text;
+    size_t room = TOKEN_ANSWER_LIMIT - buffer_length(text), count = 0;
+    enum upstream_status status =
+        room > 0 ? upstream_read_body(fetch->upstream, buffer_reserve(text, room), room, &count)
+                 : UPSTREAM_FULL;
+
+    buffer_commit(text, count);
+    if (status == UPSTREAM_FAILED)
+        return fail_upstream(fetch);
+    if (status == UPSTREAM_MOVED)
+        return STEP_RECEIVE_TOKEN;
+    if (status == UPSTREAM_WAIT)
+        return wait_for_origin(fetch, FOR_RESPONSE);
+    return status == UPSTREAM_DONE && token_keep(fetch)
+               ? fetch_again(fetch)
+               : refuse(fetch, "the realm that it names gave no token");
+}
+
 /* A hit would lack the trailers, so such a response is not kept either. */
 static void note_end(struct fetch *fetch)
 {
@@ -144,6 +173,13 @@ static enum step receive_into(struct fetch *fetch, struct room room, bool has_re
     /* With nobody reading, progress does not hold off the timeout, so a trickle ends. */
     if (count > earlier && has_readers)
         deadline_clear(&fetch->deadline);
+
+    if (fetch->hasher != NULL) {
+        struct problem problem;
+        hasher_add(fetch->hasher, (struct slice){room.data + earlier, count - earlier});
+        if (status == UPSTREAM_DONE && !verify_finish(fetch, &problem))
+            return fetch_fail(fetch, &problem);
+    }
 
     /* The last byte makes a client's response whole, so the origin's must be whole first. */
     bool withholds = room.is_last && count == room.size && status != UPSTREAM_DONE;

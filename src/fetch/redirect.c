@@ -85,28 +85,33 @@ static void inherit_vary(struct fetch *fetch, struct http_head *head)
     fetch->trail.is_personal |= !http_add_vary(head, names);
 }
 
+/* Stores call whatever has a signed URL private, even if anyone is sent there. */
+static void inherit_openness(const struct fetch *fetch, struct http_head *head)
+{
+    const struct request *request = fetch->request;
+    struct http_directives directives;
+
+    if (!fetch->trail.is_foreign || !request->rules.one_copy ||
+        http_has_credentials(&request->head))
+        return;
+    http_read_response_directives(head, &directives);
+    if (directives.is_private && !directives.no_store && head->crowded_lines.length == 0)
+        http_remove_field(head, SLICE("Cache-Control"));
+}
+
 void redirect_inherit(struct fetch *fetch, struct http_head *head)
 {
     inherit_fields(fetch, head);
     inherit_vary(fetch, head);
+    inherit_openness(fetch, head);
 }
 
 /* A URL may be signed for GET alone, and the client may have wanted only the redirect's fields. */
 static bool refuses_head(const struct fetch *fetch, int status)
 {
-    return fetch->request->head.method == HTTP_METHOD_HEAD && fetch->trail.is_foreign &&
+    return fetch->request->head.method == HTTP_METHOD_HEAD && fetch->question == QUESTION_NONE &&
+           fetch->trail.is_foreign &&
            (status == 400 || status == 401 || status == 403 || status == 405);
-}
-
-static enum step ask_for_the_redirect(struct fetch *fetch)
-{
-    enum step next = fetch_again(fetch);
-
-    fetch->keeps_redirects = true;
-    fetch->trail = (struct trail){.url = fetch->request->url};
-    buffer_clear(&fetch->redirect_vary);
-    buffer_clear(&fetch->redirect_fields);
-    return next;
 }
 
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
@@ -129,7 +134,8 @@ bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum ste
     struct problem problem;
 
     if (refuses_head(fetch, head->status)) {
-        *next = ask_for_the_redirect(fetch);
+        fetch->keeps_redirects = true;
+        *next = fetch_start_over(fetch);
         return true;
     }
     if (!is_to_be_followed(fetch, head))

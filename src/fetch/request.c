@@ -32,6 +32,8 @@ static void destroy_spare(void *spare)
     buffer_free(&request->text);
     buffer_free(&request->url_buffer);
     buffer_free(&request->key_buffer);
+    buffer_free(&request->mark_key);
+    buffer_free(&request->mirrored_url);
     free(request);
 }
 
@@ -44,6 +46,9 @@ void request_release(struct request *request)
     buffer_recycle(&request->text, SPARE_BUFFER_LIMIT);
     buffer_recycle(&request->url_buffer, SPARE_BUFFER_LIMIT);
     buffer_recycle(&request->key_buffer, SPARE_BUFFER_LIMIT);
+    buffer_recycle(&request->mark_key, SPARE_BUFFER_LIMIT);
+    buffer_recycle(&request->mirrored_url, SPARE_BUFFER_LIMIT);
+    stored_release(&request->public_mark);
     spares_keep(&request->context->spare_requests, request, destroy_spare);
 }
 
@@ -75,15 +80,28 @@ bool request_parse(struct request *request, struct slice text, struct http_fault
     return true;
 }
 
+void request_settle_route(struct request *request)
+{
+    if (request->route.kind == ROUTE_ORIGIN) {
+        rules_settle_url(&request->settings->cache, &request->url,
+                         http_value(&request->head, HTTP_USER_AGENT), &request->url_buffer,
+                         &request->rules);
+        request->url_text = buffer_slice(&request->url_buffer);
+    }
+    request->route.destination = destination_of(&request->url);
+    request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
+}
+
 void request_normalise(struct request *request)
 {
     const struct string_list *cookies = &request->rules.harmless_cookies;
     struct http_head *head = &request->head;
 
-    /* A signature in Authorization may cover any field. */
-    if (http_has(head, HTTP_AUTHORIZATION))
+    /* A signature in Authorization may cover any field. Rules that ask are for plain tokens. */
+    if (!http_has(head, HTTP_AUTHORIZATION))
+        http_drop_harmless_cookies(head, cookies->items, cookies->count);
+    else if (request->rules.ask != ASK_ALWAYS)
         return;
-    http_drop_harmless_cookies(head, cookies->items, cookies->count);
     if (request->rules.one_copy) {
         http_remove_field(head, SLICE("Accept-Encoding"));
         http_add_field(head, SLICE("Accept-Encoding"), SLICE("identity"));
@@ -99,15 +117,6 @@ struct matched_rules request_match_rules(const struct request *request, struct s
 
     rules_add_type(&request->settings->cache, &subject, &rules);
     return rules;
-}
-
-bool request_may_use_stale(const struct request *request, const struct response *stale, int status)
-{
-    struct matched_rules rules = request_match_rules(request, stale->content_type);
-
-    return !request_needs_own_answer(request, stale) &&
-           http_may_replace_error(&stale->freshness, &request->directives, &rules.overrides, status,
-                                  clock_wall());
 }
 
 bool request_may_get_another(const struct request *request, const struct response *response)

@@ -15,6 +15,7 @@ enum route_kind {
 enum entrance {
     ENTRANCE_PROXY,
     ENTRANCE_INSPECTED, /* inside a CONNECT whose TLS ends here */
+    ENTRANCE_MIRROR,    /* at /v2/ on the daemon's own port */
 };
 
 /* Where a request comes from and where it goes, whatever its URL and its key say. */
@@ -40,8 +41,9 @@ struct request {
     struct matched_rules rules; /* as far as they do not depend on the content type */
     struct http_directives directives;
     bool has_body, wants_upgrade;
+    struct stored public_mark; /* see guard.h; may be empty */
 
-    struct buffer text, url_buffer, key_buffer;
+    struct buffer text, url_buffer, key_buffer, mark_key, mirrored_url;
     struct http_head head;
 };
 
@@ -54,18 +56,25 @@ void request_destroy_spares(struct fetch_context *context);
 /* Copies `text`, which is one head in the syntax of HTTP/1. */
 bool request_parse(struct request *request, struct slice text, struct http_fault *fault);
 
+/* Once the URL and the route's kind are known: applies the rules, and sets the destination. */
+void request_settle_route(struct request *request);
+
 /* Takes from a GET or HEAD what, by the rules, would only keep its response from being shared. */
 void request_normalise(struct request *request);
 
 struct matched_rules request_match_rules(const struct request *request, struct slice content_type);
 
-/* Whether a stored response may stand in for an origin that answered `status`, or nothing (0). */
-bool request_may_use_stale(const struct request *request, const struct response *stale, int status);
-
 /* Whether the origin might answer this request's credentials otherwise than with that response. */
 bool request_may_get_another(const struct request *request, const struct response *response);
 /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
 bool request_needs_own_answer(const struct request *request, const struct response *response);
+
+/* Whether what is fetched for it is stored as guarded: see guard.h. */
+static inline bool request_is_guarded(const struct request *request)
+{
+    return request->rules.ask == ASK_ALWAYS ||
+           (request->rules.ask == ASK_PRIVATE && http_has_credentials(&request->head));
+}
 
 static inline bool request_may_contact_origin(const struct request *request)
 {

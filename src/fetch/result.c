@@ -132,6 +132,16 @@ enum step fetch_again(struct fetch *fetch)
     return STEP_SEND;
 }
 
+enum step fetch_start_over(struct fetch *fetch)
+{
+    enum step next = fetch_again(fetch);
+
+    fetch->trail = (struct trail){.url = fetch->request->url};
+    buffer_clear(&fetch->redirect_vary);
+    buffer_clear(&fetch->redirect_fields);
+    return next;
+}
+
 enum step fetch_finish(struct fetch *fetch, enum fill_ending ending)
 {
     enum upstream_phase phase = upstream_progress(fetch->upstream)->phase;
@@ -141,6 +151,9 @@ enum step fetch_finish(struct fetch *fetch, enum fill_ending ending)
 
     if (!uploads_on)
         upstream_stop(fetch->upstream, ending != FILL_FAILED);
+    /* The beginning of a body cannot be held to a digest. */
+    if (fetch->fill != NULL && fetch->hasher != NULL)
+        fill_withdraw(fetch->fill, OUTCOME_INCOMPLETE);
     if (fetch->fill != NULL)
         fill_close(fetch->fill, ending, clock_steady() - fetch->began);
     fetch->fill = NULL;

@@ -21,5 +21,7 @@ enum step fetch_relay(struct fetch *fetch, const struct http_head *head,
                       enum fetch_result_kind kind, int64_t length);
 
 enum step fetch_again(struct fetch *fetch);
+/* The same from the request's own URL, wherever redirects have led. */
+enum step fetch_start_over(struct fetch *fetch);
 enum step fetch_finish(struct fetch *fetch, enum fill_ending ending);
 enum step fetch_fail(struct fetch *fetch, const struct problem *problem);

@@ -1,10 +1,15 @@
 /* The upstream request: the client's, with the fields that the cache needs in place of its own. */
 #include "fetch/state.h"
 
+#include "fetch/token.h"
 #include "http/validation.h"
 
 #define CONDITIONS (HTTP_BIT(HTTP_IF_NONE_MATCH) | HTTP_BIT(HTTP_IF_MODIFIED_SINCE))
 #define RANGE_FIELDS (HTTP_BIT(HTTP_RANGE) | HTTP_BIT(HTTP_IF_RANGE))
+
+/* What upstream/ needs to know of a request that is not the client's own. */
+static const struct http_head bare_get = {SLICE_INITIALISER("GET"), .method = HTTP_METHOD_GET};
+static const struct http_head bare_head = {SLICE_INITIALISER("HEAD"), .method = HTTP_METHOD_HEAD};
 
 /* Only whole blocks are stored. A suffix gets one more, as its first boundary is not yet known. */
 static struct http_span widen(struct http_span span)
@@ -25,6 +30,7 @@ static bool may_widen(const struct fetch *fetch)
     const struct request *request = fetch->request;
 
     return !fetch->has_exact_range && !request->rules.exact_ranges &&
+           request->rules.digest.algorithm == DIGEST_NONE &&
            !http_has(&request->head, HTTP_AUTHORIZATION) && !request->directives.no_store &&
            !request->rules.overrides.never_store &&
            !cache_is_private(fetch->context->cache, request->key);
@@ -74,6 +80,10 @@ static uint64_t write_validators(struct fetch *fetch)
 
 static uint64_t write_cache_fields(struct fetch *fetch)
 {
+    if (fetch->question == QUESTION_BY_RANGE)
+        http_write_range(&fetch->fields, (struct http_span){0, 1});
+    if (fetch->question != QUESTION_NONE)
+        return CONDITIONS | RANGE_FIELDS;
     switch (fetch->purpose) {
     case FETCH_STORE:
         return write_validators(fetch) | write_wider_range(fetch);
@@ -106,7 +116,9 @@ static void write_fields(struct fetch *fetch)
     replaced |= write_cache_fields(fetch) | write_max_forwards(head, &fetch->fields);
     if (head->minor_version == 0)
         replaced |= HTTP_BIT(HTTP_EXPECT); /* RFC 9110 section 10.1.1 */
-    if (fetch->trail.is_foreign)
+    if (fetch->is_anonymous && !fetch->trail.is_foreign)
+        token_write_field(fetch);
+    if (fetch->is_anonymous || fetch->trail.is_foreign)
         http_write_anonymous_fields(&fetch->fields, head, replaced);
     else
         http_write_fields(&fetch->fields, head, replaced);
@@ -114,25 +126,36 @@ static void write_fields(struct fetch *fetch)
         http_write_lines_of(&fetch->fields, head, HTTP_TRAILER);
 }
 
+static const struct http_head *head_to_send(const struct fetch *fetch)
+{
+    if (fetch->attempt.is_for_token || fetch->question == QUESTION_BY_RANGE)
+        return &bare_get;
+    return fetch->question == QUESTION_BY_HEAD ? &bare_head : &fetch->request->head;
+}
+
 enum step fetch_send(struct fetch *fetch)
 {
     const struct request *request = fetch->request;
-    const struct http_url *url = &fetch->trail.url;
+    bool is_for_token = fetch->attempt.is_for_token;
+    const struct http_url *url = is_for_token ? &fetch->token_url : &fetch->trail.url;
+    bool is_first_url = fetch->trail.redirects == 0 && !is_for_token;
 
     buffer_clear(&fetch->fields);
-    write_fields(fetch);
+    if (is_for_token)
+        http_write_lines_of(&fetch->fields, &request->head, HTTP_USER_AGENT);
+    else
+        write_fields(fetch);
 
     size_t before_via = buffer_length(&fetch->fields);
     request_write_via_chain(request, &fetch->fields);
     fetch->sent = (struct upstream_request){
         .order = {.snapshot = request->snapshot,
                   .client = request->route.client,
-                  .destination = fetch->trail.redirects == 0 ? request->route.destination
-                                                             : destination_of(url),
+                  .destination = is_first_url ? request->route.destination : destination_of(url),
                   .secure = url->secure,
                   .pin = request->route.pin,
                   .via = slice_skip(buffer_slice(&fetch->fields), before_via)},
-        .head = &request->head,
+        .head = head_to_send(fetch),
         .url = url,
         .fields = buffer_slice(&fetch->fields),
         .upload = fetch->owner != NULL ? fetch->owner->upload : NULL,

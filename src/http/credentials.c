@@ -93,6 +93,17 @@ uint64_t http_hash_credentials(const struct http_head *request)
     return hash;
 }
 
+void http_drop_credentials(struct http_head *request)
+{
+    for (size_t index = 0; index < request->field_count;) {
+        const struct http_field *field = &request->fields[index];
+        if (field->id == HTTP_AUTHORIZATION || field->id == HTTP_COOKIE)
+            http_remove_field(request, field->name);
+        else
+            index++;
+    }
+}
+
 static bool holds_only(struct slice cookies, char *const *names, size_t name_count)
 {
     while (cookies.length > 0) {

@@ -15,5 +15,7 @@ bool http_has_unofficial_credential(const struct http_head *request);
 /* Tells apart users by their credentials and cookies; 0 for none. It proves nothing. */
 uint64_t http_hash_credentials(const struct http_head *request);
 
+void http_drop_credentials(struct http_head *request);
+
 /* Takes the cookies out of a request, if all of them are among `names`. */
 void http_drop_harmless_cookies(struct http_head *request, char *const *names, size_t name_count);

@@ -46,15 +46,20 @@ void http_write_lines_of(struct buffer *output, const struct http_head *head, en
 }
 
 /* Credentials go by any name, such as Private-Token or X-Api-Key, so the harmless are listed. */
+bool http_is_anonymous_field(struct slice name)
+{
+    return http_is_one_of(name,
+                          "Accept,Accept-Encoding,Accept-Language,Cache-Control,If-Modified-Since,"
+                          "If-None-Match,If-Range,Origin,Pragma,Range,User-Agent");
+}
+
 void http_write_anonymous_fields(struct buffer *output, const struct http_head *request,
                                  uint64_t except)
 {
     for (size_t index = 0; index < request->field_count; index++) {
         const struct http_field *field = &request->fields[index];
         if (!field->hop_by_hop && (except & HTTP_BIT(field->id)) == 0 &&
-            http_is_one_of(field->name,
-                           "Accept,Accept-Encoding,Accept-Language,Cache-Control,If-Modified-Since,"
-                           "If-None-Match,If-Range,Origin,Pragma,Range,User-Agent"))
+            http_is_anonymous_field(field->name))
             http_write_field(output, field->name, field->value);
     }
 }
@@ -96,6 +101,14 @@ void http_make_secure(struct http_url *url)
     url->port = 443;
     if (slice_ends_with(url->authority, SLICE(":80")))
         url->authority.length -= strlen(":80");
+}
+
+struct slice http_value_by_name(const struct http_head *head, struct slice name)
+{
+    for (size_t index = 0; index < head->field_count; index++)
+        if (slice_equals_caseless(head->fields[index].name, name))
+            return head->fields[index].value;
+    return SLICE("");
 }
 
 void http_remove_field(struct http_head *head, struct slice name)

@@ -60,3 +60,9 @@ void http_remove_field(struct http_head *head, struct slice name);
 
 /* Adds a line, whose text must outlast the head. False if the head is full. */
 bool http_add_field(struct http_head *head, struct slice name, struct slice value);
+
+/* Whether a request's field is known to say nothing of who is asking. */
+bool http_is_anonymous_field(struct slice name);
+
+/* Of the first line of a field that has no id; empty if there is none. */
+struct slice http_value_by_name(const struct http_head *head, struct slice name);

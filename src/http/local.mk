@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libhttp.a
 libhttp_a_SOURCES = \
+	src/http/bearer.c src/http/bearer.h \
 	src/http/body.c src/http/body.h \
 	src/http/coding.c src/http/coding.h \
 	src/http/credentials.c src/http/credentials.h \

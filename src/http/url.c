@@ -319,3 +319,20 @@ bool http_same_origin(const struct http_url *left, const struct http_url *right)
     return left->secure == right->secure && left->port == right->port &&
            slice_equals_caseless(left->host, right->host);
 }
+
+bool http_is_plain_path(struct slice path)
+{
+    static const char *const suspects[] = {"?",   ";",   "\\",  "/.",  "%2e",
+                                           "%2f", "%5c", "%25", "%3f", "%00"};
+
+    for (; path.length > 0; path = slice_skip(path, 1)) {
+        if (strchr("?;\\/%", path.data[0]) == NULL)
+            continue;
+        for (size_t index = 0; index < COUNT_OF(suspects); index++) {
+            struct slice suspect = slice_from(suspects[index]);
+            if (slice_equals_caseless(slice_first(path, suspect.length), suspect))
+                return false;
+        }
+    }
+    return true;
+}

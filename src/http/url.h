@@ -43,3 +43,9 @@ void http_write_resolved(struct buffer *output, const struct http_url *base,
                          struct slice reference);
 
 bool http_same_origin(const struct http_url *left, const struct http_url *right);
+
+/*
+ * Whether every server reads the path as it stands. A query, a dot segment, or anything that some
+ * server decodes to one could make it answer with another file than the path seems to name.
+ */
+bool http_is_plain_path(struct slice path);

@@ -20,6 +20,7 @@ static void free_server(struct server *server)
         worker_destroy(server->workers[index]);
     free(server->workers);
     quota_destroy(server->quota);
+    rights_destroy(server->rights);
     sem_destroy(&server->reconfigured);
     pthread_mutex_destroy(&server->command_lock);
     free(server);
@@ -33,6 +34,7 @@ static struct server *create_server(const struct server_order *order)
     server->reports = order->reports;
     server->site = order->site;
     server->quota = quota_create();
+    server->rights = rights_create();
     server->offline = order->snapshot->settings->offline;
     server->workers = allocate(order->worker_count * sizeof *server->workers);
     server->workers_with_clients = order->worker_count;

@@ -78,7 +78,8 @@ static void set_up_transactions(struct worker *worker, struct snapshot *snapshot
                   .lease = lease_create(snapshot),
                   .pseudonym = slice_from(server->pseudonym),
                   .offline = &server->offline,
-                  .backoff = &server->backoff},
+                  .backoff = &server->backoff,
+                  .rights = server->rights},
         .reporter = reporter_create(server->reports),
         .site = server->site,
     };

@@ -15,6 +15,7 @@ struct server {
     char pseudonym[16]; /* in Via. It is random, so that a chain of Larders is not a loop. */
     _Atomic bool offline;
     struct backoff backoff;
+    struct rights *rights;
 
     struct worker **workers;
     size_t worker_count;

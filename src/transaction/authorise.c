@@ -17,7 +17,9 @@ enum step step_check_client(struct transaction *transaction)
         http_came_through(&request->head, request->context->pseudonym))
         return FAIL(transaction, PROBLEM_BAD_REQUEST, 508,
                     "The request is in a loop: it has been through this proxy already.");
-    return route->kind == ROUTE_LOCAL ? STEP_OWN_PAGE : STEP_AUTHENTICATE;
+    if (route->kind != ROUTE_LOCAL)
+        return STEP_AUTHENTICATE;
+    return slice_starts_with(request->url.path, SLICE("/v2/")) ? STEP_MIRROR : STEP_OWN_PAGE;
 }
 
 enum step step_authenticate(struct transaction *transaction)
@@ -25,7 +27,7 @@ enum step step_authenticate(struct transaction *transaction)
     const struct request *request = transaction->request;
     struct passwords *passwords = request->snapshot->passwords;
 
-    if (passwords == NULL || request->route.entrance != ENTRANCE_PROXY)
+    if (passwords == NULL || request->route.entrance == ENTRANCE_INSPECTED)
         return STEP_AUTHORISE;
     switch (passwords_check(passwords, &transaction->password,
                             http_value(&request->head, HTTP_PROXY_AUTHORIZATION),

@@ -1,5 +1,9 @@
 #include "transaction/await.h"
 
+#include "cache/fill.h"
+#include "fetch/stale.h"
+#include "http/extent.h"
+
 enum step await_client(struct transaction *transaction, ssize_t outcome)
 {
     if (outcome == IO_FAILED)
@@ -77,8 +81,10 @@ int64_t patience_with_origin(const struct transaction *transaction)
         return INT64_MAX;
 
     int64_t limit = request_match_rules(request, stale.response->content_type).stale_after;
-    if (limit == SETTING_UNSET || !object_is_whole(stale.object) ||
-        !request_may_use_stale(request, stale.response, 0))
+    if (limit == SETTING_UNSET || !stale_may_stand_in(request, stale, 0))
+        return INT64_MAX;
+    if (request->head.method == HTTP_METHOD_GET &&
+        object_has_gap(stale.object, http_whole_span(object_length(stale.object))))
         return INT64_MAX;
     return MAX(limit - (clock_steady() - transaction->began), 0);
 }

@@ -1,6 +1,14 @@
 /* A transaction's own fetch, and what it does with the result. */
 #include "transaction/await.h"
 
+#include "fetch/stale.h"
+
+static bool has_stand_in(const struct request *request)
+{
+    return request->rules.stand_in != NULL && http_method_is_safe(request->head.method) &&
+           !http_has(&request->head, HTTP_AUTHORIZATION);
+}
+
 enum step step_pass(struct transaction *transaction)
 {
     ENSURE(transaction->lookup.found.object == NULL);
@@ -16,6 +24,8 @@ enum step step_only_cached(struct transaction *transaction)
 {
     bool offline = *transaction->request->context->offline;
 
+    if (offline && has_stand_in(transaction->request))
+        return STEP_STAND_IN;
     transaction->cache_status =
         (struct cache_status){.detail = offline ? "offline" : "only-if-cached"};
     transaction->report.result = RESULT_MISS;
@@ -34,17 +44,19 @@ static enum step serve_stale(struct transaction *transaction)
 static enum step take_problem(struct transaction *transaction)
 {
     const struct request *request = transaction->request;
-    const struct response *stale = transaction->lookup.found.response;
+    struct stored stale = transaction->lookup.found;
     struct problem *problem = &transaction->problem;
 
     *problem = transaction->fetch.problem;
     if (problem->kind == PROBLEM_LOOP && request->route.entrance == ENTRANCE_PROXY &&
         !request->url.secure)
         return STEP_OWN_PAGE;
-    if (stale == NULL || problem->kind == PROBLEM_DENIED)
+    if (problem->kind == PROBLEM_UNREACHABLE && has_stand_in(request))
+        return STEP_STAND_IN;
+    if (stale.response == NULL || problem->kind == PROBLEM_DENIED)
         return STEP_ERROR;
     if (problem->kind == PROBLEM_UNREACHABLE) {
-        if (request_may_use_stale(request, stale, 0))
+        if (stale_may_stand_in(request, stale, 0))
             return serve_stale(transaction);
         /* RFC 9111 section 5.2.2.2 asks for 504 when validation is a must and cannot be done. */
         problem->status = 504;
@@ -61,14 +73,33 @@ static enum step take_confirmed(struct transaction *transaction, struct stored c
     return STEP_HIT;
 }
 
+static void discard_response(struct transaction *transaction)
+{
+    source_close(&transaction->source);
+    fetch_disown(&transaction->fetch);
+}
+
 static enum step take_arriving(struct transaction *transaction, const struct fetch_result *result)
 {
+    const struct request *request = transaction->request;
+
+    if ((result->status == 429 || result->status >= 500) && has_stand_in(request)) {
+        discard_response(transaction);
+        return STEP_STAND_IN;
+    }
+    /* A challenge would have the client log in, to no avail. After a 404 it tries the registry. */
+    if (request->route.entrance == ENTRANCE_MIRROR &&
+        (result->status == 401 || result->status == 403)) {
+        discard_response(transaction);
+        return FAIL(transaction, PROBLEM_DENIED, 404,
+                    "This mirror serves only what the registry gives to anonymous users.");
+    }
     if (result->kind == FETCHED_RELAY && result->status >= 500 &&
         transaction->lookup.found.object != NULL)
         transaction->report.result = RESULT_REFRESH_FAILED_ERROR;
     lookup_close(&transaction->lookup);
     transaction->cache_status.stored = result->is_being_stored;
-    source_open_fetched(&transaction->source, &transaction->request->head, result);
+    source_open_fetched(&transaction->source, &request->head, result);
     return STEP_SEND_HEAD;
 }
 

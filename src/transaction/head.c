@@ -33,6 +33,15 @@ static void write_cache_status(struct buffer *output, const struct cache_status 
     buffer_append(output, CRLF);
 }
 
+static void write_own_fields(const struct transaction *transaction, struct buffer *output,
+                             const int64_t *time_to_live)
+{
+    if (transaction->registry != NULL)
+        http_write_field(output, SLICE("OCI-Namespace"), slice_from(transaction->registry->name));
+    write_cache_status(output, &transaction->cache_status, transaction->source.status,
+                       time_to_live);
+}
+
 static void send_head(struct transaction *transaction, struct response_head head,
                       struct slice content_type)
 {
@@ -112,7 +121,7 @@ static void send_stored_head(struct transaction *transaction, const struct respo
         buffer_append(output, buffer_slice(&transaction->fetch.via));
     else
         request_write_via(transaction->request, output, NULL);
-    write_cache_status(output, &transaction->cache_status, source->status, &time_to_live);
+    write_own_fields(transaction, output, &time_to_live);
     send_head(transaction,
               (struct response_head){
                   .status = source->status, .text = buffer_slice(output), .length = length},
@@ -128,7 +137,7 @@ void head_send_of_source(struct transaction *transaction)
         send_stored_head(transaction, source->stored.response);
         return;
     }
-    write_cache_status(relayed, &transaction->cache_status, source->status, NULL);
+    write_own_fields(transaction, relayed, NULL);
     send_head(transaction,
               (struct response_head){.status = source->status,
                                      .text = buffer_slice(relayed),
@@ -169,6 +178,8 @@ void head_send_of_problem(struct transaction *transaction)
     if (problem->status == 407)
         buffer_append(output,
                       SLICE("Proxy-Authenticate: Basic realm=\"Larder\", charset=\"UTF-8\"\r\n"));
+    if (problem->status == 405)
+        buffer_append(output, SLICE("Allow: GET, HEAD\r\n"));
     request_write_via(request, output, NULL);
     write_cache_status(output, &transaction->cache_status, problem->status, NULL);
 

@@ -3,9 +3,6 @@
 
 #include "cache/fill.h"
 
-/* The longest that the policies go without hearing of a hit. */
-#define HIT_DELAY (50 * MILLISECOND)
-
 static enum result refine_hit(const struct transaction *transaction)
 {
     const struct source *source = &transaction->source;
@@ -35,7 +32,6 @@ static int64_t time_saved(const struct source *source)
 
 static void note_hit(struct transaction *transaction)
 {
-    struct transaction_context *context = transaction->context;
     struct report *report = &transaction->report;
 
     if (report->result == RESULT_HIT) {
@@ -46,9 +42,7 @@ static void note_hit(struct transaction *transaction)
     }
     if (report->result != RESULT_COLLAPSED_HIT)
         report->time_saved = time_saved(&transaction->source);
-    if (cache_note_hit(context->fetch.cache_handle, transaction->source.stored.object,
-                       transaction->lookup.loaded))
-        timer_start(&context->hit_timer, HIT_DELAY);
+    tell_policy_of_hit(transaction, transaction->source.stored.object);
 }
 
 enum step step_hit(struct transaction *transaction)

@@ -21,7 +21,7 @@ static enum step send_page(struct transaction *transaction, int status, struct s
     return STEP_SEND_BODY;
 }
 
-static enum step refuse_to_stand_in(struct transaction *transaction, struct slice refusal)
+static enum step refuse_to_be_an_origin(struct transaction *transaction, struct slice refusal)
 {
     return FAIL(transaction, PROBLEM_BAD_REQUEST, 400,
                 "This is a proxy, and the request does not give a whole URL. Set this address as "
@@ -44,7 +44,7 @@ enum step step_own_page(struct transaction *transaction)
 
     struct slice body = buffer_slice(&reply.body);
     enum step next = reply.status >= 400 && names_another_port(&request->head, asked.local.port)
-                         ? refuse_to_stand_in(transaction, slice_cut(&body, '\n'))
+                         ? refuse_to_be_an_origin(transaction, slice_cut(&body, '\n'))
                          : send_page(transaction, reply.status, buffer_slice(&reply.fields), body);
     buffer_free(&reply.fields);
     buffer_free(&reply.body);
@@ -81,6 +81,12 @@ enum step step_last_hop(struct transaction *transaction)
     bool is_options = transaction->request->head.method == HTTP_METHOD_OPTIONS;
 
     return send_page(transaction, is_options ? 200 : 501, SLICE(""), SLICE(""));
+}
+
+enum step step_stand_in(struct transaction *transaction)
+{
+    return send_page(transaction, 200, SLICE("Cache-Control: no-store\r\n"),
+                     slice_from(transaction->request->rules.stand_in));
 }
 
 enum step step_error(struct transaction *transaction)

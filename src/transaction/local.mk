@@ -9,6 +9,7 @@ libtransaction_a_SOURCES = \
 	src/transaction/hit.c \
 	src/transaction/local.c \
 	src/transaction/lookup.c \
+	src/transaction/mirror.c \
 	src/transaction/range_fill.c \
 	src/transaction/route.c \
 	src/transaction/site.h \

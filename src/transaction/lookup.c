@@ -3,8 +3,11 @@
 
 #include "cache/fill.h"
 #include "fetch/backoff.h"
+#include "fetch/guard.h"
+#include "fetch/stale.h"
 #include "http/coding.h"
 #include "http/credentials.h"
+#include "http/extent.h"
 
 static void open_lookup(struct transaction *transaction)
 {
@@ -12,6 +15,28 @@ static void open_lookup(struct transaction *transaction)
 
     lookup_open(&transaction->lookup, request->context->cache_handle, request->key, &request->head,
                 transaction->transport->wake);
+}
+
+enum step step_find_mark(struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+
+    lookup_open(&transaction->lookup, request->context->cache_handle,
+                buffer_slice(&request->mark_key), &request->head, transaction->transport->wake);
+    return STEP_AWAIT_MARK;
+}
+
+enum step step_await_mark(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    struct lookup *lookup = &transaction->lookup;
+
+    if (lookup_run(lookup) == LOOKUP_PENDING)
+        return wait_up_to(transaction, FOR_DISK, request_disk_patience(request), STEP_LOOK_UP);
+    request->public_mark = stored_hold(lookup->found);
+    if (lookup->found.object != NULL)
+        tell_policy_of_hit(transaction, lookup->found.object);
+    return STEP_LOOK_UP;
 }
 
 enum step step_look_up(struct transaction *transaction)
@@ -22,28 +47,58 @@ enum step step_look_up(struct transaction *transaction)
 
 enum step step_await_lookup(struct transaction *transaction)
 {
-    enum lookup_status status = lookup_run(&transaction->lookup);
+    const struct request *request = transaction->request;
+    struct stored *found = &transaction->lookup.found;
 
     /* A disk that takes this long is no better than none. */
-    if (status == LOOKUP_PENDING)
-        return wait_up_to(transaction, FOR_DISK, request_disk_patience(transaction->request),
-                          STEP_RESTART);
-    return status == LOOKUP_FOUND ? STEP_CHECK_FRESHNESS : STEP_MISS;
+    if (lookup_run(&transaction->lookup) == LOOKUP_PENDING)
+        return wait_up_to(transaction, FOR_DISK, request_disk_patience(request), STEP_RESTART);
+    /* Clients ask for a tag by HEAD and fetch it by digest, so the mark may be all there is. */
+    if (request->head.method == HTTP_METHOD_HEAD && request->public_mark.object != NULL &&
+        (found->response == NULL || guard_covers(request, found->response))) {
+        stored_release(found);
+        *found = guard_expand_mark(request);
+    }
+    return found->response != NULL ? STEP_CHECK_FRESHNESS : STEP_MISS;
+}
+
+static bool wants_only_a_part(const struct request *request)
+{
+    return http_has(&request->head, HTTP_RANGE) &&
+           !slice_equals(http_value(&request->head, HTTP_RANGE), SLICE("bytes=0-"));
+}
+
+/* Until its last byte a body is not proved by its digest, and only who waits for that would know.
+ */
+static bool is_unproved(const struct request *request, struct object *object)
+{
+    if (request->rules.digest.algorithm == DIGEST_NONE || request->head.method != HTTP_METHOD_GET)
+        return false;
+
+    struct http_span whole = http_whole_span(object_length(object));
+    return object_has_gap(object, whole) ||
+           (wants_only_a_part(request) && object_is_arriving(object, whole));
 }
 
 /* Returns false if this request may not have the response at all, however fresh. */
-static bool check_reuse(const struct request *request, const struct response *response,
-                        enum http_reuse *reuse)
+static bool check_reuse(const struct request *request, struct stored stored, enum http_reuse *reuse)
 {
+    const struct response *response = stored.response;
     struct matched_rules rules = request_match_rules(request, response->content_type);
     struct problem problem;
 
     *reuse = http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
                               clock_wall());
-    if (request_needs_own_answer(request, response))
+    if (guard_covers(request, response)) {
+        if (*reuse != HTTP_REUSE_FRESH || !guard_remembers_yes(request))
+            *reuse = HTTP_VALIDATE_STALE;
+    } else if (response->freshness.directives.is_private) {
+        return false; /* it was guarded by a rule that has gone */
+    } else if (request_needs_own_answer(request, response)) {
         *reuse = *reuse == HTTP_REUSE_FRESH ? HTTP_VALIDATE_ON_REQUEST : HTTP_VALIDATE_STALE;
+    }
     /* A client may not have from the cache what it could not fetch. */
-    return !rules.overrides.never_store &&
+    return !rules.overrides.never_store && !is_unproved(request, stored.object) &&
            http_accepts_coding(&request->head, response->unvaried_coding) &&
            acl_allows(&request->snapshot->acl, &request->route.client, &request->route.destination,
                       &response->parts.source, &problem);
@@ -93,16 +148,16 @@ enum step step_check_freshness(struct transaction *transaction)
     struct stored found = transaction->lookup.found;
     enum http_reuse reuse;
 
-    if (!check_reuse(request, found.response, &reuse) || has_hung_for_good(request, found.object)) {
+    if (!check_reuse(request, found, &reuse) || has_hung_for_good(request, found.object)) {
         transaction->lock_waits_left = 0;
         return STEP_MISS;
     }
     if (reuse == HTTP_REUSE_FRESH)
         return serve(transaction, RESULT_HIT, NULL);
-    if (*request->context->offline)
+    if (*request->context->offline && stale_may_serve_offline(request, found))
         return serve(transaction, RESULT_OFFLINE_HIT, "offline");
     if (!http_demands_validation(&request->directives) && backoff_holds(request) &&
-        request_may_use_stale(request, found.response, 429))
+        stale_may_stand_in(request, found, 429))
         return serve(transaction, RESULT_STALE_HIT, "retry-after");
     switch (reuse) {
     case HTTP_REUSE_AND_VALIDATE:
@@ -143,6 +198,7 @@ static bool may_lead(const struct request *request, const struct response *stale
 
     return request->head.method == HTTP_METHOD_GET && !request->directives.no_store &&
            !request->rules.overrides.never_store &&
+           !(request->rules.digest.algorithm != DIGEST_NONE && wants_only_a_part(request)) &&
            (!is_conditional || (stale != NULL && stale->freshness.has_validator));
 }
 
@@ -152,7 +208,7 @@ static bool may_lead(const struct request *request, const struct response *stale
  */
 static uint64_t party_of(const struct request *request, const struct response *stale)
 {
-    bool is_kept = http_is_kept(&request->rules.overrides) ||
+    bool is_kept = http_is_kept(&request->rules.overrides) || request->rules.ask == ASK_ALWAYS ||
                    (stale != NULL && stale->freshness.explicit_lifetime > 0);
 
     return is_kept ? 0 : http_hash_credentials(&request->head);
@@ -171,6 +227,9 @@ enum step step_lock(struct transaction *transaction)
 
     if (!request_may_contact_origin(request))
         return STEP_ONLY_CACHED;
+    /* Each client needs its own yes. */
+    if (lookup->found.response != NULL && guard_covers(request, lookup->found.response))
+        wish = (struct cache_lock_wish){0};
     switch (cache_lock_take(lookup, wish, &lock)) {
     case CACHE_LOCK_WAITING:
         return STEP_AWAIT_LOCK;
@@ -208,8 +267,9 @@ enum step step_await_lock(struct transaction *transaction)
         return stop_waiting(transaction);
 
     /* A validation that was made for someone else says nothing of what this user would get. */
-    bool is_confirmed = lookup->shared_is_confirmed && !http_has_credentials(&request->head);
-    if (!check_reuse(request, lookup->found.response, &reuse) ||
+    bool is_confirmed = lookup->shared_is_confirmed && !http_has_credentials(&request->head) &&
+                        !guard_covers(request, lookup->found.response);
+    if (!check_reuse(request, lookup->found, &reuse) ||
         (reuse != HTTP_REUSE_FRESH && !is_confirmed))
         return transaction->report.result == RESULT_MISS ? STEP_LOOK_UP : stop_waiting(transaction);
     transaction->report.result = RESULT_COLLAPSED_HIT;

@@ -5,6 +5,8 @@
  */
 #include "transaction/await.h"
 
+#include "fetch/guard.h"
+
 /* Readers share fills and windows, so a byte can slip away from one more than once. */
 #define FILL_LIMIT 8
 
@@ -53,6 +55,14 @@ static bool start_fetch(struct transaction *transaction, enum fetch_purpose purp
     return true;
 }
 
+/* Others read along, so such a part goes into an object apart. So does one that no digest covers.
+ */
+static bool is_for_this_client_alone(const struct request *request, const struct response *response)
+{
+    return request->directives.no_store || request->rules.digest.algorithm != DIGEST_NONE ||
+           (request_may_get_another(request, response) && !guard_covers(request, response));
+}
+
 enum step step_fill_range(struct transaction *transaction)
 {
     struct source *source = &transaction->source;
@@ -60,9 +70,7 @@ enum step step_fill_range(struct transaction *transaction)
     if (!object_is_joinable(source->stored.object) || !may_fetch_again(transaction) ||
         transaction->request->rules.exact_ranges)
         return STEP_REPLAY;
-    /* Others read along, so a part that may be for this client alone goes into an object apart. */
-    if (request_may_get_another(transaction->request, source->stored.response) ||
-        transaction->request->directives.no_store)
+    if (is_for_this_client_alone(transaction->request, source->stored.response))
         source_keep_apart(source);
     return start_fetch(transaction, FETCH_RANGE) ? STEP_AWAIT_RANGE : resume(transaction);
 }

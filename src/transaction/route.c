@@ -2,6 +2,7 @@
 #include "transaction/state.h"
 
 #include "base/hash.h"
+#include "fetch/guard.h"
 #include "http/syntax.h"
 
 static bool is_in_origin_form(struct slice target)
@@ -92,15 +93,8 @@ enum step step_route(struct transaction *transaction)
         problem_of_request(&transaction->problem, &fault);
         return STEP_ERROR;
     }
-    if (request->route.kind == ROUTE_ORIGIN) {
-        rules_settle_url(&request->settings->cache, &request->url,
-                         http_value(&request->head, HTTP_USER_AGENT), &request->url_buffer,
-                         &request->rules);
-        request->url_text = buffer_slice(&request->url_buffer);
-    }
-    request->route.destination = destination_of(&request->url);
+    request_settle_route(request);
     request->route.pin = pin_for(transaction->transport->logins, request);
-    request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
     return STEP_CHECK_CLIENT;
 }
 
@@ -132,9 +126,12 @@ enum step step_key(struct transaction *transaction)
         return STEP_PURGE;
     if (http_max_forwards(&request->head, &hops) && hops == 0)
         return STEP_LAST_HOP;
+    /* The mirror is up whether or not the registry is, and never asks for a login. */
+    if (request->route.entrance == ENTRANCE_MIRROR && request->rules.stand_in != NULL)
+        return STEP_STAND_IN;
     transaction->cache_status.forwarded = reason_to_pass(request);
     if (transaction->cache_status.forwarded != NULL)
         return STEP_PASS;
     request_normalise(request);
-    return STEP_LOOK_UP;
+    return guard_write_mark_key(request) ? STEP_FIND_MARK : STEP_LOOK_UP;
 }

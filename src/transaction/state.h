@@ -26,8 +26,9 @@ struct transaction {
     struct report report;
 
     /* Each of these belongs to the steps of one file. */
-    struct password_check password; /* authorise.c */
-    struct lookup lookup;           /* lookup.c */
+    const struct registry *registry; /* mirror.c; NULL for any other entrance */
+    struct password_check password;  /* authorise.c */
+    struct lookup lookup;            /* lookup.c */
     int lock_waits_left;
     int64_t filled_at; /* range_fill.c: the position of the last range fill, and how many it had */
     int fills;
@@ -76,4 +77,16 @@ static inline bool origin_may_stand_in(const struct transaction *transaction)
 {
     return request_may_contact_origin(transaction->request) &&
            transaction->report.result != RESULT_REFRESH_FAILED_STALE;
+}
+
+/* The longest that the policies go without hearing of a hit. */
+#define HIT_DELAY (50 * MILLISECOND)
+
+/* For the object that the look-up has found. */
+static inline void tell_policy_of_hit(struct transaction *transaction, const struct object *object)
+{
+    struct transaction_context *context = transaction->context;
+
+    if (cache_note_hit(context->fetch.cache_handle, object, transaction->lookup.loaded))
+        timer_start(&context->hit_timer, HIT_DELAY);
 }

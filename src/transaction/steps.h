@@ -8,14 +8,18 @@
 /* clang-format off */
 /*    step              function                   may lead to */
 #define STEP_TABLE(X)                                                                              \
-    /* route.c, authorise.c: who asks for what, and whether they may */                            \
+    /* route.c, authorise.c, mirror.c: who asks for what, and whether they may */                  \
     X(ROUTE,            step_route,                TO(CHECK_CLIENT) | TO(ERROR))                   \
-    X(CHECK_CLIENT,     step_check_client,         TO(AUTHENTICATE) | TO(OWN_PAGE) | TO(ERROR))    \
+    X(CHECK_CLIENT,     step_check_client,         TO(AUTHENTICATE) | TO(OWN_PAGE) | TO(MIRROR) |  \
+                                                   TO(ERROR))                                      \
+    X(MIRROR,           step_mirror,               TO(CHECK_CLIENT) | TO(ERROR))                   \
     X(AUTHENTICATE,     step_authenticate,         TO(AUTHORISE) | TO(ERROR))                      \
     X(AUTHORISE,        step_authorise,            TO(KEY) | TO(CONNECT) | TO(ERROR))              \
-    X(KEY,              step_key,                  TO(LOOK_UP) | TO(PASS) | TO(PURGE) |            \
-                                                   TO(LAST_HOP))                                   \
+    X(KEY,              step_key,                  TO(LOOK_UP) | TO(FIND_MARK) | TO(PASS) |        \
+                                                   TO(PURGE) | TO(LAST_HOP) | TO(STAND_IN))        \
     /* lookup.c: what the cache has, or will have when another request's fetch answers */          \
+    X(FIND_MARK,        step_find_mark,            TO(AWAIT_MARK))                                 \
+    X(AWAIT_MARK,       step_await_mark,           TO(LOOK_UP))                                    \
     X(LOOK_UP,          step_look_up,              TO(AWAIT_LOOKUP))                               \
     X(AWAIT_LOOKUP,     step_await_lookup,         TO(CHECK_FRESHNESS) | TO(MISS) | TO(RESTART))   \
     X(CHECK_FRESHNESS,  step_check_freshness,      TO(HIT) | TO(LOCK) | TO(MISS))                  \
@@ -26,9 +30,9 @@
     X(AWAIT_LOCK,       step_await_lock,           TO(HIT) | TO(LOOK_UP))                          \
     /* forward.c: a fetch of its own */                                                            \
     X(PASS,             step_pass,                 TO(AWAIT_FETCH) | TO(ONLY_CACHED))              \
-    X(ONLY_CACHED,      step_only_cached,          TO(ERROR))                                      \
+    X(ONLY_CACHED,      step_only_cached,          TO(ERROR) | TO(STAND_IN))                       \
     X(AWAIT_FETCH,      step_await_fetch,          TO(SEND_HEAD) | TO(HIT) | TO(UPGRADE) |         \
-                                                   TO(OWN_PAGE) | TO(ERROR))                       \
+                                                   TO(OWN_PAGE) | TO(STAND_IN) | TO(ERROR))        \
     /* hit.c: a stored response, whose head waits until its first byte is certain */               \
     X(HIT,              step_hit,                  TO(CHECK_GAPS))                                 \
     X(CHECK_GAPS,       step_check_gaps,           TO(AWAIT_BODY) | TO(FILL_RANGE) | TO(RESTART))  \
@@ -46,6 +50,7 @@
     X(OWN_PAGE,         step_own_page,             TO(SEND_BODY) | TO(ERROR))                      \
     X(PURGE,            step_purge,                TO(SEND_BODY) | TO(ERROR))                      \
     X(LAST_HOP,         step_last_hop,             TO(SEND_BODY))                                  \
+    X(STAND_IN,         step_stand_in,             TO(SEND_BODY))                                  \
     X(ERROR,            step_error,                TO(SEND_BODY))                                  \
     /* connect.c: connections that stop being HTTP, or go on as HTTP inside TLS */                 \
     X(CONNECT,          step_connect,              TO(AWAIT_DIAL) | TO(INSPECT) | TO(ERROR))       \

@@ -160,7 +160,5 @@ void transaction_context_destroy(struct transaction_context *context)
 {
     timer_destroy(&context->hit_timer);
     spares_destroy(&context->spares, destroy_spare);
-    fetch_destroy_spares(&context->fetch);
-    request_destroy_spares(&context->fetch);
-    buffer_free(&context->fetch.scratch);
+    fetch_context_destroy(&context->fetch);
 }

@@ -224,7 +224,7 @@ class GoProxy:
             f"/proxy-golang-org-prod/sample-v{version}.zip", archive,
             {"Cache-Control": "public, max-age=10800", "Content-Type": "application/zip",
              "ETag": f'"{hashlib.sha256(archive).hexdigest()}"'},
-            {"Cache-Control": None, "Content-Type": "application/zip"}))
+            {"Cache-Control": "private, max-age=0", "Content-Type": "application/zip"}))
 
 
 class MavenCentral:

@@ -1,5 +1,7 @@
 """cache.rules, and the rules that are shipped for package managers."""
 
+import hashlib
+
 import pytest
 
 from harness import SOURCE_DIR, http_date
@@ -76,7 +78,7 @@ def test_query_cannot_plant_a_file_under_a_mirrors_key(ruled, origin):
     assert larder.get(origin.serve("/pool/x.deb", b"genuine").url).body == b"genuine"
 
 
-DIGEST = "0123456789abcdef" * 4
+DIGEST = hashlib.sha256(b"body").hexdigest()
 SHIPPED = {
     "apt": (
         ["/debian/pool/main/c/curl/curl_7.88.1-10%2bdeb12u5_amd64.deb",

@@ -1,5 +1,7 @@
 """The built-in presets, against origins on loopback that send the real services' headers."""
 
+import hashlib
+
 import pytest
 
 from harness import BUILD_DIR, KIB, SOURCE_DIR, http_date, make_body, run, wait_until
@@ -7,7 +9,8 @@ from harness import BUILD_DIR, KIB, SOURCE_DIR, http_date, make_body, run, wait_
 pytest_plugins = ["https_fixtures"]
 
 COMMIT = "0123456789abcdef0123456789abcdef01234567"
-WHEEL = f"/packages/0a/1b/{'c' * 60}/bread-1.0-py3-none-any.whl"
+WHEEL_HASH = hashlib.blake2b(b"wheel", digest_size=32).hexdigest()
+WHEEL = f"/packages/{WHEEL_HASH[:2]}/{WHEEL_HASH[2:4]}/{WHEEL_HASH[4:]}/bread-1.0-py3-none-any.whl"
 JAR = "/maven2/org/bread/1.0/bread-1.0.jar"
 TARBALL = "/bread/-/bread-1.0.0.tgz"
 RELEASE = "/o/r/releases/download/v1.2.3/tool.zip"
@@ -71,7 +74,7 @@ def test_each_listed_preset_prints_as_its_file():
 def test_a_preset_has_its_hosts_inspected(make_site):
     host = "files.pythonhosted.org"
     site = make_site({"presets": ["python"]}, hosts=[host])
-    site.origin.serve(WHEEL, headers={"Cache-Control": None})
+    site.origin.serve(WHEEL, b"wheel", headers={"Cache-Control": None})
     assert [site.get(WHEEL, host=host).hit for _ in range(2)] == [False, True]
 
 

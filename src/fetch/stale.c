@@ -1,0 +1,20 @@
+#include "fetch/stale.h"
+
+#include "fetch/guard.h"
+
+bool stale_may_stand_in(const struct request *request, struct stored stale, int status)
+{
+    const struct response *response = stale.response;
+    struct matched_rules rules = request_match_rules(request, response->content_type);
+    bool is_for_this_user = guard_covers(request, response)
+                                ? guard_knows_as_public(request, stale)
+                                : !request_needs_own_answer(request, response);
+
+    return is_for_this_user && http_may_replace_error(&response->freshness, &request->directives,
+                                                      &rules.overrides, status, clock_wall());
+}
+
+bool stale_may_serve_offline(const struct request *request, struct stored stale)
+{
+    return !guard_covers(request, stale.response) || guard_knows_as_public(request, stale);
+}

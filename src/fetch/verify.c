@@ -1,0 +1,57 @@
+#include "fetch/verify.h"
+
+#include "base/counters.h"
+#include "fetch/ask.h"
+#include "http/extent.h"
+
+bool verify_is_possible(const struct matched_rules *rules, const struct http_head *head)
+{
+    struct slice coding = http_value(head, HTTP_CONTENT_ENCODING);
+    struct http_span span;
+    int64_t length;
+
+    if (rules->digest.algorithm == DIGEST_NONE || rules->overrides.never_store ||
+        (coding.length > 0 && !slice_equals_caseless(coding, SLICE("identity"))))
+        return false;
+    return head->status == 200 || (head->status == 206 && http_find_extent(head, &span, &length) &&
+                                   span.end - span.start == length);
+}
+
+void verify_start(struct fetch *fetch, const struct http_head *head,
+                  const struct matched_rules *rules)
+{
+    hasher_destroy(fetch->hasher);
+    fetch->hasher = NULL;
+    if (fetch->purpose == FETCH_STORE && fetch->request->head.method == HTTP_METHOD_GET &&
+        verify_is_possible(rules, head))
+        fetch->hasher = hasher_create(rules->digest.algorithm);
+}
+
+/* The query stays out of the log, as it may be a credential. */
+static void report_mismatch(const struct fetch *fetch)
+{
+    struct slice url = fetch->request->url_text;
+
+    url = slice_first(slice_cut(&url, '?'), 400);
+    counter_add(COUNTER_DIGEST_MISMATCHES, 1);
+    log_warning("%.*s sent a body that does not have the digest named by %.*s",
+                SLICE_PRINT(fetch->trail.url.host), SLICE_PRINT(url));
+}
+
+bool verify_finish(struct fetch *fetch, struct problem *problem)
+{
+    bool matches = hasher_matches(fetch->hasher, fetch->request->rules.digest);
+
+    hasher_destroy(fetch->hasher);
+    fetch->hasher = NULL;
+    if (matches && fetch->guards)
+        ask_note_yes(fetch);
+    if (matches)
+        return true;
+    report_mismatch(fetch);
+    if (fetch->fill != NULL)
+        fill_withdraw(fetch->fill, OUTCOME_DIGEST);
+    problem_of_response(problem, fetch->trail.url.host,
+                        "its body does not have the digest that its URL names");
+    return false;
+}

@@ -1,0 +1,85 @@
+/*
+ * /v2/ on the daemon's own port: a pull-through mirror of container registries. Such a request
+ * becomes one for the registry's own URL, and for nobody in particular.
+ */
+#include "transaction/state.h"
+
+#include "http/credentials.h"
+
+/* dockerd mirrors only this registry, and does not name it. */
+#define UNNAMED_REGISTRY "docker.io"
+
+/* containerd escapes the colon before a port, and the brackets of an address. */
+static void write_unescaped(struct buffer *output, struct slice text)
+{
+    static const char *const escapes[][2] = {{"%3A", ":"}, {"%5B", "["}, {"%5D", "]"}};
+
+    while (text.length > 0) {
+        struct slice taken = slice_first(text, 1), written = taken;
+        for (size_t index = 0; index < COUNT_OF(escapes); index++) {
+            if (slice_equals_caseless(slice_first(text, 3), slice_from(escapes[index][0]))) {
+                taken = slice_first(text, 3);
+                written = slice_from(escapes[index][1]);
+            }
+        }
+        buffer_append(output, written);
+        text = slice_skip(text, taken.length);
+    }
+}
+
+static const struct registry *find_registry(const struct request *request, struct slice query)
+{
+    struct buffer *name = &request->context->scratch;
+
+    buffer_clear(name);
+    while (query.length > 0 && buffer_length(name) == 0) {
+        struct slice parameter = slice_cut(&query, '&');
+        if (slice_equals(slice_cut(&parameter, '='), SLICE("ns")))
+            write_unescaped(name, parameter);
+    }
+    return registry_find_by_name(&request->settings->cache.registries,
+                                 buffer_length(name) > 0 ? buffer_slice(name)
+                                                         : SLICE(UNNAMED_REGISTRY));
+}
+
+static void write_query_without_ns(struct buffer *url, struct slice query)
+{
+    for (char separator = '?'; query.length > 0;) {
+        struct slice parameter = slice_cut(&query, '&');
+        if (!slice_starts_with(parameter, SLICE("ns="))) {
+            buffer_printf(url, "%c%.*s", separator, SLICE_PRINT(parameter));
+            separator = '&';
+        }
+    }
+}
+
+enum step step_mirror(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    struct slice query = request->url.path, path = slice_cut(&query, '?');
+    const struct registry *registry = find_registry(request, query);
+    enum http_verb method = request->head.method;
+    struct http_fault fault;
+
+    if ((method != HTTP_METHOD_GET && method != HTTP_METHOD_HEAD) || request->has_body)
+        return FAIL(transaction, PROBLEM_DENIED, 405,
+                    "This mirror only serves pulls. Push to the registry itself.");
+    if (registry == NULL)
+        return FAIL(transaction, PROBLEM_DENIED, 404,
+                    "This mirror does not serve that registry. It needs the containers preset, "
+                    "and any further registry in the setting registries.");
+
+    buffer_printf(&request->mirrored_url, "%s%.*s", registry->origin, SLICE_PRINT(path));
+    write_query_without_ns(&request->mirrored_url, query);
+    if (!http_is_plain_path(path) ||
+        !http_parse_url(buffer_slice(&request->mirrored_url), &request->url, &fault))
+        return FAIL(transaction, PROBLEM_BAD_REQUEST, 400, "The path is not one of a registry.");
+
+    http_drop_credentials(&request->head);
+    transaction->registry = registry;
+    request->route.entrance = ENTRANCE_MIRROR;
+    request->route.kind = ROUTE_ORIGIN;
+    request->route.pin = 0;
+    request_settle_route(request);
+    return STEP_CHECK_CLIENT;
+}
