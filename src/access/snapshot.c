@@ -10,9 +10,11 @@ static bool open_authority(struct snapshot *snapshot, bool is_start, struct fail
 
     if (is_supplied || tls_authority_make(state_dir, https->coverable, failure))
         snapshot->authority = tls_authority_open(state_dir, https->ca_cert, https->ca_key,
-                                                 https->inspect, &is_outgrown, failure);
-    if (snapshot->authority != NULL)
+                                                 https->listed, &is_outgrown, failure);
+    if (snapshot->authority != NULL) {
+        snapshot->inspected = tls_authority_select_hosts(snapshot->authority, https->inspect);
         return true;
+    }
     if (!is_start || is_outgrown || https->ca_cert != NULL)
         return false;
     log_error("%s. Until then, nothing is inspected", failure->message);
@@ -65,6 +67,7 @@ void snapshot_release(struct snapshot *snapshot)
         tls_authority_destroy(snapshot->authority);
     if (snapshot->trust != NULL)
         tls_trust_destroy(snapshot->trust);
+    domain_set_destroy(snapshot->inspected);
     acl_destroy(&snapshot->acl);
     settings_free(snapshot->settings);
     free(snapshot);
@@ -76,8 +79,7 @@ bool snapshot_inspects(const struct snapshot *snapshot, const struct address *cl
 {
     const struct https_settings *https = &snapshot->settings->https;
 
-    return snapshot->authority != NULL && target->port != 80 &&
-           domain_set_contains(https->inspect, target->host) &&
+    return target->port != 80 && domain_set_contains(snapshot->inspected, target->host) &&
            (https->clients.count == 0 || network_list_contains(&https->clients, client));
 }
 

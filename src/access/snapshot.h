@@ -15,6 +15,7 @@ struct snapshot {
     struct passwords *passwords; /* NULL: no authentication */
     struct tls_trust *trust;
     struct tls_authority *authority; /* NULL: nothing is inspected */
+    struct domain_set *inspected;    /* as much of https.inspect as the authority covers */
 };
 
 /* Takes over the settings, also on failure. The result has one reference. */

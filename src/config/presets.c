@@ -181,6 +181,7 @@ bool presets_load(struct settings *settings, const char *folder, struct failure 
     struct cache_settings *cache = &settings->cache;
 
     add_registries(&settings->registries, &settings->https.inspect, &cache->registries);
+    add_hosts(&settings->https.listed, settings->https.inspect);
     replace_names_with_sources(&settings->presets, folder);
     for (size_t index = 0; index < settings->presets.count; index++) {
         cache->presets = reallocate(cache->presets, ++cache->preset_count, sizeof *cache->presets);
@@ -204,5 +205,6 @@ void presets_release(struct settings *settings)
         registry_free(&settings->cache.registries.items[index]);
     free(settings->cache.registries.items);
     domain_set_destroy(settings->cache.preset_hosts);
+    domain_set_destroy(settings->https.listed);
     domain_set_destroy(settings->https.coverable);
 }

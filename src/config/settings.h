@@ -158,9 +158,10 @@ struct timeout_settings {
 };
 
 struct https_settings {
-    struct domain_set *inspect;         /* with the presets' hosts; may be NULL */
-    struct domain_set *coverable;       /* those, and with any preset on, every built-in one's */
-    struct network_list clients;        /* empty: every client's connections */
+    struct domain_set *inspect;   /* with the presets' hosts; may be NULL */
+    struct domain_set *listed;    /* those of `inspect` that no preset has added; may be NULL */
+    struct domain_set *coverable; /* those, and with any preset on, every built-in one's */
+    struct network_list clients;  /* empty: every client's connections */
     char *origin_ca, *ca_cert, *ca_key; /* may be NULL */
 };
 

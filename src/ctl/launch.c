@@ -15,6 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define LOG_NAME "larder.log"
 #define START_PATIENCE (30 * SECOND)
 #define POLL_INTERVAL (5 * MILLISECOND)
 /* In the daemon, the end of a pipe that closes when it exits. */
@@ -145,7 +146,7 @@ bool launch_daemon(const char *state_dir, uint16_t port, const struct settings_s
     if (program == NULL)
         return fail(failure, "the program larder is neither beside larderctl nor in PATH");
 
-    char *log = format_string("%s/larder.log", state_dir);
+    char *log = format_string("%s/" LOG_NAME, state_dir);
     int lifeline = spawn(program, state_dir, port, source, log);
     bool started = lifeline >= 0 ? await_start(state_dir, lifeline, log, proxy, failure)
                                  : fail(failure, "cannot start %s: %s", program, strerror(errno));
@@ -154,6 +155,18 @@ bool launch_daemon(const char *state_dir, uint16_t port, const struct settings_s
     free(log);
     free(program);
     return started;
+}
+
+bool launch_has_logged(const char *state_dir, const char *words)
+{
+    char *log = format_string("%s/" LOG_NAME, state_dir);
+    struct buffer text = {0};
+    bool has_logged = file_read(log, &text) && buffer_length(&text) > 0 &&
+                      memmem(text.memory, buffer_length(&text), words, strlen(words)) != NULL;
+
+    buffer_free(&text);
+    free(log);
+    return has_logged;
 }
 
 /* A daemon holds a lock on its state_dir until its cache is closed. */

@@ -19,3 +19,6 @@ bool launch_await_exit(const char *state_dir, int64_t patience, struct failure *
 
 /* For a loop that polls: pauses briefly, and returns false once the deadline has passed. */
 bool pause_before(int64_t deadline);
+
+/* Whether the daemon that was launched last has these words in its messages. */
+bool launch_has_logged(const char *state_dir, const char *words);

@@ -6,6 +6,7 @@
 #include "ctl/folder.h"
 #include "ctl/launch.h"
 #include "ctl/running.h"
+#include "net/own_ca.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -174,13 +175,14 @@ static void write_port(const char *path, uint16_t port)
     free(text);
 }
 
-/* A daemon whose CA is damaged or expired starts, and inspects nothing. */
+/* A daemon starts though its CA is damaged, expired, or older than a preset, and then tunnels. */
 static bool stop_unless_inspecting(const char *state_dir, struct proxy *proxy)
 {
     struct failure ignored;
     struct totals totals;
 
-    if (proxy_read_totals(proxy, PATIENCE, &totals, &ignored) == VERDICT_DONE && totals.inspects)
+    if (proxy_read_totals(proxy, PATIENCE, &totals, &ignored) == VERDICT_DONE && totals.inspects &&
+        !launch_has_logged(state_dir, CA_OUTGROWN_WARNING))
         return false;
     launch_stop(state_dir, PATIENCE, &ignored);
     proxy_free(proxy);

@@ -43,13 +43,15 @@ static bool check_authority(const struct settings *settings, struct failure *fai
     if (domain_set_count(https->inspect) == 0)
         return true;
     if (https->ca_cert == NULL && !has_own_authority(settings->state_dir))
-        return true; /* opening it would make it */
+        return true; /* the daemon makes one when it starts */
 
     struct tls_authority *authority = tls_authority_open(
-        settings->state_dir, https->ca_cert, https->ca_key, https->inspect, NULL, failure);
-    if (authority != NULL)
-        tls_authority_destroy(authority);
-    return authority != NULL;
+        settings->state_dir, https->ca_cert, https->ca_key, https->listed, NULL, failure);
+    if (authority == NULL)
+        return false;
+    domain_set_destroy(tls_authority_select_hosts(authority, https->inspect)); /* for its warning */
+    tls_authority_destroy(authority);
+    return true;
 }
 
 /* Rights are not checked: the daemon may be started by someone other than who checks. */

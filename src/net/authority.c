@@ -124,6 +124,12 @@ void tls_authority_destroy(struct tls_authority *authority)
     free(authority);
 }
 
+struct domain_set *tls_authority_select_hosts(const struct tls_authority *authority,
+                                              const struct domain_set *hosts)
+{
+    return signer_select_hosts(&authority->signer, hosts);
+}
+
 struct slice tls_authority_pem(const struct tls_authority *authority)
 {
     return buffer_slice(&authority->pem);

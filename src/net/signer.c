@@ -10,7 +10,7 @@
 
 #define HOW_TO_RENEW                                                                               \
     "For a new CA, remove " OWN_CA_CERTIFICATE " and " OWN_CA_KEY                                  \
-    " from that directory, start or reload Larder, and have every client trust the "               \
+    " from state_dir, start or reload Larder, and have every client trust the "                    \
     "new " OWN_CA_CERTIFICATE
 #define EXPIRY_WARNING (30 * DAY)
 
@@ -124,24 +124,59 @@ static int try_pattern(const struct signer *signer, const char *pattern)
                                                     : result;
 }
 
+static bool is_beyond_constraints(int result)
+{
+    return result == X509_V_ERR_PERMITTED_VIOLATION || result == X509_V_ERR_EXCLUDED_VIOLATION;
+}
+
+/* Constraints are checked last, so any host shows what else is wrong. */
+static bool check_signing(const struct signer *signer, const char *path, struct failure *failure)
+{
+    int result = try_host(signer, "", "any-name.invalid");
+
+    return result == X509_V_OK || is_beyond_constraints(result) ||
+           fail(failure, "the CA %s cannot sign certificates: %s", path,
+                X509_verify_cert_error_string(result));
+}
+
 static bool check_hosts(struct signer *signer, const char *path, const struct domain_set *hosts,
                         struct failure *failure)
 {
     for (size_t index = 0; index < domain_set_count(hosts); index++) {
         const char *pattern = domain_set_pattern(hosts, index);
         int result = try_pattern(signer, pattern);
-        signer->is_outgrown =
-            result == X509_V_ERR_PERMITTED_VIOLATION || result == X509_V_ERR_EXCLUDED_VIOLATION;
+        signer->is_outgrown = is_beyond_constraints(result);
         if (signer->is_outgrown)
             return fail(failure,
                         "the name constraints of the CA %s do not cover %s, so https.inspect "
                         "must drop that host or have a new CA",
                         path, pattern);
         if (result != X509_V_OK)
-            return fail(failure, "the CA %s cannot sign certificates: %s", path,
+            return fail(failure, "the CA %s cannot sign for %s: %s", path, pattern,
                         X509_verify_cert_error_string(result));
     }
     return true;
+}
+
+struct domain_set *signer_select_hosts(const struct signer *signer, const struct domain_set *hosts)
+{
+    struct domain_set *covered = domain_set_create();
+    struct buffer others = {0};
+    struct failure failure;
+
+    for (size_t index = 0; index < domain_set_count(hosts); index++) {
+        const char *pattern = domain_set_pattern(hosts, index);
+        if (try_pattern(signer, pattern) == X509_V_OK)
+            ENSURE(domain_set_add(covered, slice_from(pattern), &failure));
+        else
+            buffer_printf(&others, "%s%s", buffer_length(&others) > 0 ? ", " : "", pattern);
+    }
+    if (buffer_length(&others) > 0)
+        log_warning(CA_OUTGROWN_WARNING ": %.*s%s", SLICE_PRINT(buffer_slice(&others)),
+                    signer->is_own ? ". " HOW_TO_RENEW : "");
+    buffer_free(&others);
+    ERR_clear_error();
+    return covered;
 }
 
 static bool load(struct signer *signer, const char *certificate_file, const char *key_file,
@@ -160,7 +195,8 @@ static bool load(struct signer *signer, const char *certificate_file, const char
         return fail(failure, "the CA %s has expired", certificate_file);
     if (X509_cmp_time(X509_get0_notAfter(ca), &soon) < 0)
         log_warning("the CA %s expires within 30 days", certificate_file);
-    return check_hosts(signer, certificate_file, hosts, failure);
+    return check_signing(signer, certificate_file, failure) &&
+           check_hosts(signer, certificate_file, hosts, failure);
 }
 
 static bool load_own(struct signer *signer, const char *state_dir, const struct domain_set *hosts,
@@ -170,6 +206,7 @@ static bool load_own(struct signer *signer, const char *state_dir, const struct 
     char *key_file = format_string("%s/" OWN_CA_KEY, state_dir);
     bool done = load(signer, certificate_file, key_file, hosts, failure);
 
+    signer->is_own = true;
     if (!done)
         fail(failure, "%s. " HOW_TO_RENEW, failure->message);
     else if (X509_self_signed(sk_X509_value(signer->chain, 0), 0) == 1)

@@ -27,6 +27,9 @@ struct tls_authority *tls_authority_open(const char *state_dir, const char *cert
                                          const char *key_file, const struct domain_set *hosts,
                                          bool *is_outgrown, struct failure *failure);
 void tls_authority_destroy(struct tls_authority *authority);
+/* Those of `hosts` that it can sign for, as a new set. It warns of any others. */
+struct domain_set *tls_authority_select_hosts(const struct tls_authority *authority,
+                                              const struct domain_set *hosts);
 /* What clients are to trust. */
 struct slice tls_authority_pem(const struct tls_authority *authority);
 

@@ -329,8 +329,22 @@ def test_a_ca_made_with_one_preset_covers_all(make_site):
 
 
 def test_a_ca_made_with_no_preset_covers_none(site):
-    assert "failed" in site.larder.reload({"presets": ["cargo"]})
-    assert re.search(r"do not cover \S*crates.io", site.larder.stderr)
+    assert "reloaded" in site.larder.reload({"presets": ["cargo"]})
+    site.larder.wait_for_message(r"warning: .* tunnelled: index.crates.io, static.crates.io\.")
+
+
+@pytest.mark.parametrize("listed", [[HOST], None], ids=["a listed host", "only presets"])
+def test_a_presets_host_that_the_ca_does_not_cover_is_tunnelled(make_site, authority, listed):
+    site = make_site(hosts=[HOST, "pypi.org"])
+    before = ca_files(site.larder)
+    site.larder.restart({"presets": ["all"], "https": {"inspect": listed}})
+    warning = r"warning: .* tunnelled: .*pypi\.org.*have every client trust the new ca.crt"
+    site.larder.wait_for_message(warning)
+    assert re.search(warning, run(*site.larder.command, "--check").stderr)
+    assert "Via" not in site.enter("pypi.org", authority.client_context()).get("/").headers
+    if listed:
+        assert "Via" in site.get("/").headers
+    assert ca_files(site.larder) == before
 
 
 def test_a_longer_list_stops_the_start_and_says_what_to_do(site):

@@ -342,6 +342,14 @@ def test_another_persons_daemon_on_the_usual_port_is_not_trusted(user, make_lard
     assert user.run(*SHOW_PROXY).stdout.strip() != larder.url("")
 
 
+def test_the_private_ca_is_made_anew_for_a_preset_that_it_does_not_cover(user):
+    user.ctl("--set", "presets=[]", "run", "true", env={"REGISTRY": "https://npm.test/"})
+    [ca] = user.home.glob(".cache/larder-run/*/ca.crt")
+    old = ca.read_bytes()
+    assert "in 0 of 1 responses" in user.run(*FETCH, INSPECTED).stderr
+    assert ca.read_bytes() != old
+
+
 def test_a_remote_ca_is_pinned_on_first_use(user, start_server):
     larder = start_server(listen=["127.0.0.1:8080"])
     remote = ("run", "--proxy", larder.url(""))
