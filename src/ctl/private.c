@@ -90,17 +90,13 @@ void private_leave(struct share *share)
     *share = (struct share){0};
 }
 
-/* Returns the daemon's number, or -1. */
-static int find_configured(const char *folder, struct slice config)
+static bool is_configured(const char *folder, int number, struct slice config)
 {
-    for (int number = 0; number < DAEMON_LIMIT; number++) {
-        char *path = format_string("%s/%d/" LAUNCH_CONFIG_NAME, folder, number);
-        bool is_same = file_holds(path, config);
-        free(path);
-        if (is_same)
-            return number;
-    }
-    return -1;
+    char *path = format_string("%s/%d/" LAUNCH_CONFIG_NAME, folder, number);
+    bool is_same = file_holds(path, config);
+
+    free(path);
+    return is_same;
 }
 
 static bool share_numbered(const char *folder, int number, struct share *share,
@@ -125,18 +121,25 @@ static bool reconfigure(const char *state_dir, struct slice config, struct failu
     return is_done;
 }
 
+/* Unless it can join others, a run takes the first that is free, whose cache has seen the most. */
 static bool choose(const char *folder, struct slice config, struct share *share,
                    struct failure *failure)
 {
-    int number = find_configured(folder, config);
-
-    if (number >= 0)
-        return share_numbered(folder, number, share, failure);
-    for (number = 0; number < DAEMON_LIMIT; number++) {
+    for (int number = 0; number < DAEMON_LIMIT; number++) {
+        if (!is_configured(folder, number, config))
+            continue;
+        if (!share_numbered(folder, number, share, failure))
+            return false;
+        if (!share->came_alone)
+            return true;
+        private_leave(share);
+    }
+    for (int number = 0; number < DAEMON_LIMIT; number++) {
         if (!share_numbered(folder, number, share, failure))
             return false;
         if (share->came_alone)
-            return reconfigure(share->state_dir, config, failure);
+            return is_configured(folder, number, config) ||
+                   reconfigure(share->state_dir, config, failure);
         private_leave(share);
     }
     return fail(failure, "%d daemons with other settings are in use in %s", DAEMON_LIMIT, folder);

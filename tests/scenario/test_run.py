@@ -230,6 +230,14 @@ def test_other_settings_leave_a_daemon_that_is_in_use_alone(user):
     assert first.messages.endswith("in 0 of 1 responses\n")
 
 
+def test_a_run_that_had_to_step_aside_returns_to_the_first_cache(user):
+    offline = ("--set", "offline=true", "run")
+    with long_run(user):
+        user.run(*FETCH, INSPECTED)
+        user.ctl(*offline, "true")
+    assert "in 1 of 1 responses" in user.ctl(*offline, *FETCH, INSPECTED).stderr
+
+
 @pytest.mark.parametrize("harm", ["damaged CA", "port taken"])
 def test_a_start_gets_past(harm, user, cleanup):
     port = int(user.run(*SHOW_PROXY).stdout.rpartition(":")[2])
