@@ -3,6 +3,9 @@
 
 #include "config/settings.h"
 
+/* The daemon says this, and `larderctl run` looks for it. */
+#define CA_OUTGROWN_WARNING "the CA does not cover these hosts of presets, so they are tunnelled"
+
 struct builtin_preset {
     const char *name, *text;
 };

@@ -3,10 +3,10 @@
 #include "admin/lease.h"
 #include "base/clock.h"
 #include "base/hash.h"
+#include "config/presets.h"
 #include "ctl/folder.h"
 #include "ctl/launch.h"
 #include "ctl/running.h"
-#include "net/own_ca.h"
 
 #include <dirent.h>
 #include <errno.h>

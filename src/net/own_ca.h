@@ -8,8 +8,5 @@
  */
 #pragma once
 
-/* `larderctl run` looks for these words in its daemon's messages. */
-#define CA_OUTGROWN_WARNING "the CA does not cover these hosts of presets, so they are tunnelled"
-
 #define OWN_CA_CERTIFICATE "ca.crt" /* the root */
 #define OWN_CA_KEY "ca.key"         /* the intermediate's key and certificate */

@@ -1,5 +1,6 @@
 #include "net/signer.h"
 
+#include "config/presets.h"
 #include "net/certificate.h"
 #include "net/own_ca.h"
 #include "net/tls_layer.h"
