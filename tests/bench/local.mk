@@ -1,5 +1,6 @@
 # Benchmarks want an idle machine with two cores. Part of one: make bench-peers BENCH_FLAGS=--help
 EXTRA_DIST += \
+	tests/bench/connect_shim.c \
 	tests/bench/load.py \
 	tests/bench/long_link.py \
 	tests/bench/other_build.py \
@@ -7,6 +8,7 @@ EXTRA_DIST += \
 	tests/bench/profile_report.py \
 	tests/bench/requests.lua \
 	tests/bench/scale.py \
+	tests/bench/secure_load.py \
 	tests/bench/servers.py \
 	tests/bench/slow_disk.py \
 	tests/bench/spool_use.py \
@@ -29,7 +31,13 @@ bench:
 bench-packages:
 	@$(srcdir)/contrib/quickstart install bench
 
-bench-peers: all bench-packages
+CLEANFILES += tests/bench/connect_shim.so
+tests/bench/connect_shim.so: tests/bench/connect_shim.c config.h
+	@$(MKDIR_P) tests/bench
+	$(AM_V_CCLD)$(CC) -std=c11 -include config.h -O2 -Wall -Wextra $(WERROR_CFLAGS) \
+		-shared -fPIC -o $@ '$(srcdir)/tests/bench/connect_shim.c'
+
+bench-peers: all bench-packages tests/bench/connect_shim.so
 	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/peers.py $(BENCH_FLAGS)
 
 bench-scale: all bench-packages tests/faults/disk_shim.so

@@ -13,7 +13,7 @@ import threading
 import time
 
 from load import check
-from servers import GIB, MIB, Larder, Server, nginx_command
+from servers import GIB, MIB, Larder, Server, make_certificate, nginx_command
 
 ROUND_TRIP = 0.05
 BYTES_A_SECOND = 125_000_000
@@ -30,11 +30,7 @@ class FarOrigin(Server):
     cores = CORES
 
     def configure(self):
-        self.pem = self.folder / "origin.pem"
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                        "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost", "-addext",
-                        "subjectAltName=DNS:localhost", "-keyout", self.pem, "-out", self.pem],
-                       check=True, capture_output=True)
+        self.pem = make_certificate(self.folder / "origin.pem")
         return nginx_command(self, f"""
             access_log off;
             server {{
@@ -48,6 +44,8 @@ class FarOrigin(Server):
 
 class Link:
     """A relay with a delay and a rate, as the kernel here need not have netem."""
+
+    secure_port = None
 
     def __init__(self, far_port):
         self._listener = socket.create_server(("127.0.0.1", 0))

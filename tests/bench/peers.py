@@ -2,14 +2,17 @@
 
 import argparse
 import collections
+import concurrent.futures
 import contextlib
 import itertools
+import mmap
 import os
 import statistics
-import sys
+import time
 
 from load import FileSet, check, download, fetch_and_compare, run_wrk
 from profile_report import profiling
+from secure_load import fetch_securely_and_compare, run_h2load
 from servers import GIB, LOAD_CORE, MIB, PROXIES, Larder, Origin
 
 SMALL = FileSet("small", 1000, 1024)
@@ -17,6 +20,8 @@ MEDIUM = FileSet("medium", 20000, 16384)
 NEW = MEDIUM._replace(count=1000)
 LARGE = FileSet("large", 200, MIB)
 SAMPLE_SIZE = 100
+DISK_READERS = 16
+DISK_FILE_COUNT = 400
 
 Round = collections.namedtuple("Round", "cost rate p99_ms stored", defaults=(None, None))
 tags = (f"{number}-" for number in itertools.count())
@@ -27,7 +32,7 @@ def sample(count):
 
 
 class Workload:
-    unit = "µs"
+    unit, rate_unit = "µs", "requests"
 
     def __init__(self, title, files=None, **options):
         self.title, self.files, self.options = title, files, options
@@ -37,6 +42,9 @@ class Workload:
 
     def prepare(self, proxy):
         pass
+
+    def describe_machine(self, origin):
+        return ""
 
     def time_wrk(self, proxy, prefix, order, seconds):
         """Returns the Round, wrk's count of requests, and the origin's."""
@@ -60,6 +68,75 @@ class Hits(Workload):
         check(misses <= requests / 1000, f"{proxy.name} missed {misses} times in {requests}")
         fetch_and_compare(proxy, "/keep/x", self.files, sample(self.files.count))
         return result
+
+
+class SecureHits(Workload):
+    """Larder inspects a CONNECT. The peers end TLS as reverse proxies, which spares them that."""
+
+    def suits(self, proxy):
+        return proxy.secure_port is not None
+
+    def prepare(self, proxy):
+        for _ in range(3):
+            if fetch_securely_and_compare(proxy, "/keep/x", self.files,
+                                          range(self.files.count)) == 0:
+                break
+            proxy.settle()
+        run_h2load(proxy, "/keep/x", self.files, 1, **self.options)
+
+    def measure(self, proxy, seconds):
+        asked, used = proxy.origin.request_count(), proxy.settle()
+        result = run_h2load(proxy, "/keep/x", self.files, seconds, **self.options)
+        cost = (proxy.settle() - used) / result.requests * 1e6
+        misses = proxy.origin.request_count() - asked
+        check(misses <= result.requests / 1000, f"{proxy.name} missed {misses} times")
+        fetch_securely_and_compare(proxy, "/keep/x", self.files, sample(self.files.count))
+        return Round(cost, result.requests / result.seconds, None)
+
+
+def in_parallel(function, count):
+    """Returns how many calls a second were made."""
+    began = time.monotonic()
+    with concurrent.futures.ThreadPoolExecutor(DISK_READERS) as pool:
+        list(pool.map(function, range(count)))
+    return count / (time.monotonic() - began)
+
+
+class HitsFromDisk(Workload):
+    """Each object is read once in a round, and there are more than any memory tier holds."""
+
+    rate_unit = "MiB"
+
+    def suits(self, proxy):
+        return proxy.has_disk
+
+    def fetch_all(self, proxy):
+        return in_parallel(lambda number: download(
+            proxy, f"/keep/disk{number}/large/{number % LARGE.count}", MIB), DISK_FILE_COUNT)
+
+    def prepare(self, proxy):
+        for _ in range(2):
+            self.fetch_all(proxy)
+            proxy.settle()
+
+    def measure(self, proxy, seconds):
+        os.sync()
+        proxy.drop_page_cache()
+        asked, used = proxy.origin.request_count(), proxy.settle()
+        rate = self.fetch_all(proxy)
+        cost = (proxy.settle() - used) / DISK_FILE_COUNT * 1e6
+        check(proxy.origin.request_count() == asked, f"{proxy.name} did not keep every object")
+        return Round(cost, rate, None)
+
+    def describe_machine(self, origin):
+        def read_directly(number):
+            file = os.open(origin.file("large", number), os.O_RDONLY | os.O_DIRECT)
+            with mmap.mmap(-1, MIB) as aligned:
+                check(os.readv(file, [aligned]) == MIB, "the disk gave a short read")
+            os.close(file)
+
+        rate = statistics.median(in_parallel(read_directly, LARGE.count) for _ in range(5))
+        return f"  The disk itself gives {rate:,.0f} MiB/s to as many readers.\n"
 
 
 class Relays(Workload):
@@ -114,7 +191,7 @@ class MissesWhenCold(MissesWhenFull):
 
 
 class Tunnels(Workload):
-    unit = "ms/GiB"
+    unit, rate_unit = "ms/GiB", "MiB"
 
     def suits(self, proxy):
         return proxy.tunnels
@@ -137,6 +214,11 @@ WORKLOADS = {
     "close": Hits("the same, one connection a request", SMALL, close=True),
     "medium": Hits("16 KiB hit, 20,000 objects", MEDIUM),
     "large": Hits("1 MiB hit, 200 objects, 16 connections", LARGE, connections=16),
+    "tls-small": SecureHits("1 KiB hit over TLS", SMALL),
+    "tls-large": SecureHits("1 MiB hit over TLS, 16 connections", LARGE, connections=16),
+    "http2": SecureHits("1 KiB hit over HTTP/2, 16 connections of 8 streams", SMALL,
+                        connections=16, streams=8),
+    "disk": HitsFromDisk("1 MiB hit from the disk, 16 at a time"),
     "private": Relays("1 KiB, not cacheable", SMALL),
     "miss": MissesWithRoom("16 KiB miss, stored", NEW),
     "full": MissesWhenFull("16 KiB miss, stored in a full cache", NEW),
@@ -150,7 +232,7 @@ def describe(workload, rounds):
     middle = Round(*(None if None in values else statistics.median(values)
                      for values in zip(*rounds)))
     text = (f"{middle.cost:8.1f} {workload.unit} ({min(costs):.1f} to {max(costs):.1f})".ljust(36)
-            + f"{middle.rate:9,.0f} {'MiB' if middle.p99_ms is None else 'requests'}/s")
+            + f"{middle.rate:9,.0f} {workload.rate_unit}/s")
     if middle.p99_ms is not None:
         text += f"   p99 {middle.p99_ms:7.2f} ms"
     return text + ("" if middle.stored is None else f"   {middle.stored:4.0%} stored")
@@ -179,7 +261,7 @@ def compare(workload, proxies, options):
     if own and costs:
         best = min(costs, key=costs.get)
         print(f"  The best peer, {best}, takes {costs[best] / own:.2f} times Larder's CPU time.")
-    sys.stdout.flush()
+    print(workload.describe_machine(proxies[0].origin), end="", flush=True)
 
 
 def profile(workload, larder, options):
@@ -210,7 +292,7 @@ def main():
     options = parse_arguments()
     os.sched_setaffinity(0, {LOAD_CORE})
     with contextlib.ExitStack() as stack:
-        origin = stack.enter_context(Origin())
+        origin = stack.enter_context(Origin(secure=True))
         for files in (SMALL, MEDIUM, LARGE):
             origin.add_files(files.name, [files.size] * files.count)
         origin.add_files("huge", [GIB], sparse=True)

@@ -38,6 +38,15 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def make_certificate(pem):
+    """For localhost, with its key in the same file. It is of the kind that Larder makes."""
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                    "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost", "-addext",
+                    "subjectAltName=DNS:localhost", "-keyout", pem, "-out", pem],
+                   check=True, capture_output=True)
+    return pem
+
+
 def family_of(pid):
     """A process and all its descendants."""
     children = []
@@ -52,6 +61,7 @@ class Server:
 
     cores = {PROXY_CORE}
     tunnels = False
+    secure_port = None  # where a client finds it over TLS
 
     def __init__(self):
         self.folder = pathlib.Path(tempfile.mkdtemp(prefix="larder-bench-"))
@@ -151,6 +161,13 @@ def nginx_command(server, body):
     return ["nginx", "-p", server.folder, "-c", configuration, "-e", "stderr"]
 
 
+def nginx_tls(server, pem):
+    if server.secure_port is None:
+        return ""
+    return (f"listen 127.0.0.1:{server.secure_port} ssl http2; ssl_protocols TLSv1.3;"
+            f"ssl_certificate {pem}; ssl_certificate_key {pem};")
+
+
 class Origin(Server):
     """/keep/TAG/SET/N is file N of a set, fresh for a day; under /private/ it may not be stored.
 
@@ -160,11 +177,16 @@ class Origin(Server):
     name = "the origin"
     cores = {LOAD_CORE}
 
+    def __init__(self, secure=False):
+        super().__init__()
+        self.secure_port = free_port() if secure else None
+        self.pem = make_certificate(self.folder / "origin.pem")
+
     def configure(self):
         return nginx_command(self, f"""
             access_log off;
             server {{
-                listen 127.0.0.1:{self.port} backlog=4096;
+                listen 127.0.0.1:{self.port} backlog=4096; {nginx_tls(self, self.pem)}
                 location = /count {{ stub_status; }}
                 location ~ ^/keep/[^/]+/(.*) {{
                     alias {self.folder}/files/$1; add_header Cache-Control max-age=86400;
@@ -201,9 +223,14 @@ class Origin(Server):
 
 
 class Proxy(Server):
+    speaks_tls = False
+    has_disk = True
+
     def __init__(self, origin, disk=4 * GIB, memory=64 * MIB):
         super().__init__()
         self.origin, self.disk, self.memory = origin, disk, memory
+        if self.speaks_tls and origin.secure_port is not None:
+            self.secure_port = free_port()
 
     def version(self):
         result = subprocess.run(self.version_command, env=ENVIRONMENT, text=True,
@@ -219,13 +246,19 @@ class Larder(Proxy):
     partitions = more = ""
     build = BUILD_DIR
 
+    def __init__(self, origin, *arguments, **options):
+        super().__init__(origin, *arguments, **options)
+        self.secure_port = origin.secure_port  # which clients reach by CONNECT
+        if self.secure_port is not None:
+            self.more = f'https = {{ inspect = ["localhost"]; origin_ca = "{origin.pem}"; }};'
+
     def configure(self):
         return [self.build / "larder", "-c", self.write("larder.conf", f"""
             listen = ["127.0.0.1:{self.port}"]; state_dir = "state"; workers = {self.workers};
             cache = {{ size = "{self.disk}B"; memory = "{self.memory}B";
                        partitions = ({self.partitions}); }};
             log = {{ access = "access.log"; }};
-            access = {{ connect_ports = [{self.origin.port}]; }};
+            access = {{ connect_ports = [{self.origin.port}, {self.secure_port or 443}]; }};
             dns = {{ servers = ["127.0.0.1"]; }};
             {self.more}
             """)]
@@ -261,6 +294,7 @@ class Larder(Proxy):
 class Nginx(Proxy):
     name = "nginx"
     version_command = ["nginx", "-v"]
+    speaks_tls = True
 
     def configure(self):
         return nginx_command(self, f"""
@@ -272,6 +306,7 @@ class Nginx(Proxy):
             }}
             server {{
                 listen 127.0.0.1:{self.port} backlog=4096 deferred;
+                {nginx_tls(self, self.origin.pem)}
                 location / {{
                     proxy_pass http://origin; proxy_http_version 1.1; proxy_cache zone;
                     proxy_set_header Connection ""; proxy_set_header Host $http_host;
@@ -285,6 +320,7 @@ class Varnish(Proxy):
 
     name = "Varnish"
     version_command = ["varnishd", "-V"]
+    has_disk = False
 
     def configure(self):
         return ["varnishd", "-F", "-j", "none", "-T", "none", "-n", self.folder / "work",
@@ -295,7 +331,7 @@ class Varnish(Proxy):
 class TrafficServer(Proxy):
     name = "Traffic Server"
     version_command = ["traffic_server", "--version"]
-    tunnels = True
+    tunnels = speaks_tls = True
 
     def configure(self):
         settings = {
@@ -310,6 +346,13 @@ class TrafficServer(Proxy):
             "net.connections_throttle": 8000, "crash_log_helper": "NULL",
             "log.max_space_mb_for_logs": 25000,
         }
+        files = dict.fromkeys(("remap", "plugin", "ssl_multicert", "cache", "hosting", "volume",
+                               "parent"), "")
+        if self.secure_port is not None:
+            settings["http.server_ports"] += f" {self.secure_port}:ssl:ip-in=127.0.0.1"
+            settings["reverse_proxy.enabled"] = 1
+            files["ssl_multicert"] = f"dest_ip=* ssl_cert_name={self.origin.pem}\n"
+            files["remap"] = f"map https://localhost:{self.secure_port}/ {self.origin.url('/')}\n"
         self.write("records.config", "".join(
             f"CONFIG proxy.config.{name} {'INT' if isinstance(value, int) else 'STRING'} {value}\n"
             for name, value in settings.items()))
@@ -318,8 +361,8 @@ class TrafficServer(Proxy):
         self.write("logging.yaml", """logging:
           formats: [{name: brief, format: '%<cqtq> %<ttms> %<chi> %<crc>/%<pssc> %<psql> %<cquc>'}]
           logs: [{filename: access, format: brief, mode: ascii}]\n""")
-        for name in ("remap", "plugin", "ssl_multicert", "cache", "hosting", "volume", "parent"):
-            self.write(f"{name}.config", "")
+        for name, text in files.items():
+            self.write(f"{name}.config", text)
         self.environment["PROXY_CONFIG_CONFIG_DIR"] = str(self.folder)
         return ["traffic_server"]
 
