@@ -96,7 +96,6 @@ static struct cache *create(void)
     for (size_t bucket = 0; bucket < CACHE_LOCK_BUCKETS; bucket++)
         list_init(&cache->cache_locks[bucket]);
     cache->clock_offset = clock_wall() - clock_steady();
-    cache->spool = SPOOL_THAT_WOULD_BLOCK;
     cache->fetch_rate = ASSUMED_FETCH_RATE;
     return cache;
 }

@@ -77,6 +77,16 @@ static struct volume *find_volume(struct cache *cache, struct entry_locator wher
     return volume;
 }
 
+/* A record that has gone meanwhile needs no reading, so any disk that is open will do for it. */
+void load_submit(struct cache *cache, struct entry_locator where, struct spool_job *job)
+{
+    struct volume *volume = find_volume(cache, where);
+
+    for (struct volume *other = cache->volumes; volume == NULL; other++)
+        volume = other->spool != NULL ? other : NULL;
+    spool_submit(volume->spool, job);
+}
+
 enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
                       struct stored *stored)
 {

@@ -20,6 +20,9 @@ struct entry_locator {
 enum spool_status load_privately(struct volume *volume, struct entry_locator where, bool may_wait,
                                  struct stored *stored);
 
+/* Runs a job that is to call load() on a thread of the record's own disk. */
+void load_submit(struct cache *cache, struct entry_locator where, struct spool_job *job);
+
 /* Also lists it and offers it to the memory tier. It fails at once on a disk that has stalled. */
 enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
                       struct stored *stored);

@@ -93,7 +93,7 @@ static enum load_status read_entry(struct lookup *lookup, struct entry_locator w
                                              .work.run = read_on_thread,
                                              .cache = cache,
                                              .where = where};
-        spool_submit(cache->spool, &lookup->read->work);
+        load_submit(cache, where, &lookup->read->work);
     }
     return status;
 }

@@ -46,8 +46,7 @@ struct cache {
     struct object_table objects;
     struct volume *volumes;
     size_t volume_count;
-    bool has_disks;      /* its volumes are those of `cache.disks`, so their sizes are fixed */
-    struct spool *spool; /* SPOOL_THAT_WOULD_BLOCK: where a look-up repeats its load() */
+    bool has_disks; /* its volumes are those of `cache.disks`, so their sizes are fixed */
     uint64_t secret;
     int64_t clock_offset;
     struct notes notes;

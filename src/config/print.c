@@ -79,6 +79,15 @@ static void print_records(const struct setting *setting, const void *owner, int 
     buffer_append(output, SLICE(")"));
 }
 
+static void print_setting(const struct setting *setting, const void *owner, int indent,
+                          struct buffer *output)
+{
+    if (setting->shape == SHAPE_RECORDS)
+        print_records(setting, owner, indent, output);
+    else
+        print_value(setting, owner, output);
+}
+
 /* NOLINTBEGIN(misc-no-recursion): these go only as deep as the table nests. */
 
 static void print_members(const struct table *table, const void *owner, int indent,
@@ -92,10 +101,8 @@ static void print_members(const struct table *table, const void *owner, int inde
             buffer_append(output, SLICE("{\n"));
             print_members(row->members, owner, indent + INDENT, output);
             buffer_printf(output, "%*s}", indent, "");
-        } else if (row->shape == SHAPE_RECORDS) {
-            print_records(row, owner, indent, output);
         } else {
-            print_value(row, owner, output);
+            print_setting(row, owner, indent, output);
         }
         buffer_append(output, SLICE(";\n"));
     }
@@ -105,8 +112,8 @@ static bool differs(const struct setting *setting, const void *left, const void 
 {
     struct buffer left_text = {0}, right_text = {0};
 
-    print_value(setting, left, &left_text);
-    print_value(setting, right, &right_text);
+    print_setting(setting, left, 0, &left_text);
+    print_setting(setting, right, 0, &right_text);
     bool same = slice_equals(buffer_slice(&left_text), buffer_slice(&right_text));
     buffer_free(&left_text);
     buffer_free(&right_text);

@@ -3,7 +3,6 @@
 #include "base/clock.h"
 #include "daemon/state_dir.h"
 
-#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -33,40 +32,17 @@ void disks_prepare(const struct cache_settings *settings, const struct account *
     free(children);
 }
 
-static bool are_the_same(const struct cache_settings *left, const struct cache_settings *right)
-{
-    bool same = left->disk_count == right->disk_count;
-
-    for (size_t index = 0; same && index < left->disk_count; index++)
-        same = left->disks[index].size == right->disks[index].size &&
-               strcmp(left->disks[index].path, right->disks[index].path) == 0;
-    return same;
-}
-
 /* The size goes with them: beside a list of disks it means nothing, and may have been left out. */
-static void keep(const struct cache_settings *running, struct cache_settings *loaded)
+void disks_keep(struct cache_settings *loaded, const struct cache_settings *running)
 {
+    if (loaded->disk_count == 0 && running->disk_count == 0)
+        return;
     for (size_t index = 0; index < loaded->disk_count; index++)
         free(loaded->disks[index].path);
-    free(loaded->disks);
     loaded->size = running->size;
     loaded->disk_count = running->disk_count;
-    loaded->disks = allocate((running->disk_count + 1) * sizeof *loaded->disks);
+    loaded->disks = reallocate(loaded->disks, running->disk_count + 1, sizeof *loaded->disks);
     for (size_t index = 0; index < running->disk_count; index++)
         loaded->disks[index] = (struct disk_settings){copy_string(running->disks[index].path),
                                                       running->disks[index].size};
-}
-
-void disks_name_restart_changes(const struct settings *running, struct settings *loaded,
-                                struct buffer *names)
-{
-    struct settings before = *running, after = *loaded;
-
-    /* It cannot compare lists of records. */
-    before.cache.disk_count = after.cache.disk_count = 0;
-    settings_name_restart_changes(&before, &after, names);
-    if (are_the_same(&running->cache, &loaded->cache))
-        return;
-    buffer_printf(names, "%scache.disks", buffer_length(names) > 0 ? ", " : "");
-    keep(&running->cache, &loaded->cache);
 }

@@ -7,6 +7,5 @@
 /* As state_dir_prepare() for each. Call it before there are threads or sockets. */
 void disks_prepare(const struct cache_settings *settings, const struct account *account);
 
-/* As settings_name_restart_changes(), with the disks, which `loaded` then takes from `running`. */
-void disks_name_restart_changes(const struct settings *running, struct settings *loaded,
-                                struct buffer *names);
+/* Undoes a reload's change of the disks, which needs a restart. */
+void disks_keep(struct cache_settings *loaded, const struct cache_settings *running);

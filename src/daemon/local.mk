@@ -11,6 +11,7 @@ larder_SOURCES = \
 	src/daemon/sockets.c src/daemon/sockets.h \
 	src/daemon/start.c \
 	src/daemon/state_dir.c src/daemon/state_dir.h \
-	src/daemon/systemd.c src/daemon/systemd.h
+	src/daemon/systemd.c src/daemon/systemd.h \
+	src/daemon/watchdog.c src/daemon/watchdog.h
 
 dist_man_MANS += man/larder.8

@@ -52,6 +52,7 @@ static void keep_what_needs_a_restart(struct settings *loaded, const struct sett
     keep_string(&loaded->state_dir, running->state_dir);
     keep_string(&loaded->user, running->user);
     loaded->workers = running->workers;
+    disks_keep(&loaded->cache, &running->cache);
 }
 
 static struct snapshot *load_snapshot(const struct service *service, struct buffer *restart_names,
@@ -61,7 +62,7 @@ static struct snapshot *load_snapshot(const struct service *service, struct buff
 
     if (loaded == NULL)
         return NULL;
-    disks_name_restart_changes(service->snapshot->settings, loaded, restart_names);
+    settings_name_restart_changes(service->snapshot->settings, loaded, restart_names);
     keep_what_needs_a_restart(loaded, service->snapshot->settings);
     return snapshot_create(loaded, false, failure);
 }

@@ -6,6 +6,7 @@
 #include "base/units.h"
 #include "daemon/state_dir.h"
 #include "daemon/systemd.h"
+#include "daemon/watchdog.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -129,20 +130,18 @@ static void serve_until(struct service *service, int64_t deadline)
 void service_run(struct service *service)
 {
     struct admin *admin = &service->admin;
-    int64_t watchdog = systemd_watchdog_limit();
-    int64_t interval = watchdog > 0 ? MIN(watchdog / 4 + 1, CHORE_INTERVAL) : CHORE_INTERVAL;
 
     systemd_notify("READY=1");
+
+    struct watchdog *watchdog = watchdog_start(admin);
     for (;;) {
         int64_t uptime = clock_steady() - admin->started;
-        serve_until(service, admin->started + (uptime / interval + 1) * interval);
-        if (service->admin.is_stopping && server_has_drained(admin->server))
-            return;
+        serve_until(service, admin->started + (uptime / CHORE_INTERVAL + 1) * CHORE_INTERVAL);
+        if (admin->is_stopping && server_has_drained(admin->server))
+            break;
         history_sample(admin->history, clock_steady() - admin->started);
         service_mind_state_dir(service);
         stop_if_idle(service);
-        /* Workers end one by one during a drain, which has a limit of its own. */
-        if (watchdog > 0 && (service->admin.is_stopping || server_is_alive(admin->server)))
-            systemd_notify("WATCHDOG=1");
     }
+    watchdog_stop(watchdog);
 }

@@ -7,8 +7,6 @@
 
 #include <errno.h>
 
-static _Thread_local struct spool *last_that_would_block;
-
 static void init_locks(struct spool *spool)
 {
     pthread_rwlockattr_t fair;
@@ -239,18 +237,12 @@ enum spool_status spool_read(struct spool *spool, spool_locator locator, bool ma
                              struct spool_record *record)
 {
     *record = (struct spool_record){0};
-
-    enum spool_status status = locator_is_large(locator)
-                                   ? catalog_read(spool, locator, may_wait, record)
-                                   : packs_read(spool, locator, may_wait, record);
-    if (status == SPOOL_WOULD_BLOCK)
-        last_that_would_block = spool;
-    return status;
+    if (locator_is_large(locator))
+        return catalog_read(spool, locator, may_wait, record);
+    return packs_read(spool, locator, may_wait, record);
 }
 
 void spool_submit(struct spool *spool, struct spool_job *job)
 {
-    if (spool == SPOOL_THAT_WOULD_BLOCK)
-        spool = last_that_would_block;
     readers_submit(spool->readers, job);
 }

@@ -130,12 +130,6 @@ struct spool_job {
     void (*run)(struct spool_job *job);
 };
 
-/*
- * The spool whose spool_read() last gave the calling thread SPOOL_WOULD_BLOCK. It is for the job
- * that is to repeat that read.
- */
-#define SPOOL_THAT_WOULD_BLOCK NULL
-
 void spool_submit(struct spool *spool, struct spool_job *job);
 
 /* How the caller learns what the spool holds. Each returns false to give up. */

@@ -91,7 +91,8 @@ enum step step_await_body(struct transaction *transaction)
     case READ_DENIED:
         source_begin_bypass(source, origin_may_stand_in(transaction));
         return STEP_CHECK_GAPS;
-    case READ_MISSING:
+    case READ_MISSING: /* the first block has proved damaged, or its disk too slow */
+        return source_has_gap(source) ? STEP_CHECK_GAPS : STEP_LOSE_BODY;
     case READ_FAILED:
         return STEP_LOSE_BODY;
     default:

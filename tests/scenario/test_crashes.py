@@ -10,11 +10,13 @@ import pytest
 
 from harness import KIB, MIB, PATIENCE, make_body
 from harness.disks import starter
+from harness.http2 import Nginx
 from harness.stock import ONLY_IF_CACHED, is_cached, store
 from harness.traffic import Traffic
 
 SETTLING_SECONDS = 2  # what was complete this long before a crash survives it
 CACHE_SIZE = 24 * MIB
+SECURE_HOST = "secure.test"
 PART = {"Range": f"bytes={MIB}-{MIB + 100 * KIB - 1}"}
 
 
@@ -57,12 +59,15 @@ def audit(larder, traffic, whole, partial):
 @pytest.mark.parametrize("rounds", [
     2, pytest.param(int(os.environ.get("CRASH_ROUNDS", 200)), marks=pytest.mark.long, id="long"),
 ])
-def test_kill_under_load(start_larder, origin, cleanup, capsys, rounds):
+def test_kill_under_load(start_larder, origin, authority, names, cleanup, capsys, rounds):
+    front = cleanup.enter_context(Nginx(SECURE_HOST, authority, origin))
+    names.add(SECURE_HOST, front.host)
     larder = start_larder({
+        "https": {"inspect": [SECURE_HOST], "origin_ca": authority.file},
         "cache": {"size": f"{CACHE_SIZE // MIB}MiB", "memory": "2MiB",
                   "partitions": [{"types": ["text/*"], "share": "40%", "policy": "lru"}]},
-        "access": {"connect_ports": [origin.port]}, "log": {"access": "none"}})
-    traffic = cleanup.enter_context(Traffic(larder, origin))
+        "access": {"connect_ports": [origin.port, front.port]}, "log": {"access": "none"}})
+    traffic = cleanup.enter_context(Traffic(larder, origin, http2=f"{SECURE_HOST}:{front.port}"))
     chance = random.Random(rounds)
     for number in range(rounds):
         traffic.start()
@@ -81,7 +86,7 @@ def test_kill_under_load(start_larder, origin, cleanup, capsys, rounds):
         audit(larder, traffic, *keepsakes)
 
     tally = traffic.tally
-    assert tally["hits"] > 0 and tally["audited"] > 0
+    assert tally["hits"] > 0 and tally["audited"] > 0 and tally["in_http2"] > 0
     with capsys.disabled():
         print(f"\n{rounds} rounds of kill -9: {tally['requests']} requests, {tally['hits']} hits, "
               f"{tally['evictions']} evictions, {tally['bytes'] // MIB} MiB checked; after the "

@@ -183,7 +183,7 @@ def test_one_slow_read_costs_the_object_only_if_it_has_changed(start_larder, ori
     finally:
         faults.set(hang=0)
     larder.reload({"timeouts": {"collapse": "1m"}})
-    assert len(origin.requests) == 2
+    assert len(origin.requests) == 2 + (is_open and is_changed)  # a gap is asked for first
     assert is_cached(larder, file) != is_changed
 
 
@@ -194,10 +194,11 @@ def spoil(larder, file, positions):
             os.pwrite(stored.fileno(), b"spoilt", offset)
 
 
-def test_only_a_damaged_block_is_fetched_again(larder, origin):
+@pytest.mark.parametrize("first", [5, MIB + 5], ids=["at the start", "further on"])
+def test_only_a_damaged_block_is_fetched_again(larder, origin, first):
     file = origin.serve("/", make_body(4 * MIB))
     store(larder, [file])
-    spoil(larder, file, [MIB + 5, 3 * MIB + 5])
+    spoil(larder, file, [first, 3 * MIB + 5])
     store(larder, [file])
     assert origin.bytes_sent == 4 * MIB + 2 * 64 * KIB
     assert larder.counter("spool_damaged_total") == 2
