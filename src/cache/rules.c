@@ -157,7 +157,10 @@ static void choose_mirror(const struct cache_rule *rule, struct matching *matchi
         return;
     if (rule->digest == DIGEST_NONE)
         matching->mirror_path = shared_part(rule, matching->subject->url);
-    if (by_digest || matching->mirror_path.length > 0)
+
+    struct slice path = matching->subject->url->path;
+    if ((by_digest && http_is_plain_path(slice_cut(&path, '?'))) ||
+        matching->mirror_path.length > 0)
         matching->merged.mirror = rule->mirror;
 }
 
@@ -305,11 +308,28 @@ void rules_settle_url(const struct cache_settings *settings, struct http_url *ur
     }
 }
 
+/* Where credentials are expected, a query may be one. */
+static void write_hashed_query(struct buffer *key, struct slice query)
+{
+    struct hasher *hasher = hasher_create(DIGEST_SHA256);
+
+    hasher_add(hasher, query);
+
+    struct slice hash = hasher_finish(hasher);
+    buffer_append(key, SLICE("?#"));
+    for (size_t index = 0; index < hash.length / 2; index++)
+        buffer_printf(key, "%02x", (unsigned char)hash.data[index]);
+    hasher_destroy(hasher);
+}
+
 void rules_write_key(const struct matched_rules *rules, const struct http_url *url,
                      struct slice text, struct buffer *key)
 {
     if (rules->mirror == NULL) {
-        buffer_append(key, text);
+        bool hides_query = rules->ask != ASK_NEVER && slice_matches(text, SLICE("*?*"));
+        buffer_append(key, hides_query ? slice_cut(&text, '?') : text);
+        if (hides_query)
+            write_hashed_query(key, text);
         return;
     }
     /* The scheme stays, so that bytes from plain HTTP never answer a request for HTTPS. */

@@ -5,6 +5,7 @@
 #include "fetch/known.h"
 #include "fetch/result.h"
 #include "fetch/stale.h"
+#include "http/bearer.h"
 
 void ask_plan(struct fetch *fetch)
 {
@@ -22,12 +23,6 @@ void ask_plan(struct fetch *fetch)
         /* An ordinary response is not made a guarded one, except by being replaced. */
         fetch->guards = request_is_guarded(request) && (known == NULL || is_get_to_store);
     }
-}
-
-void ask_note_yes(const struct fetch *fetch)
-{
-    rights_note(fetch->request, FACT_MAY_READ);
-    rights_note(fetch->request, FACT_IS_THERE);
 }
 
 static bool is_refusal(int status)
@@ -48,21 +43,22 @@ static void learn_as_anonymous(struct fetch *fetch, const struct http_head *head
     else if (is_refusal(head->status) && mark != NULL)
         cache_drop(mark);
     else if (is_refusal(head->status) && fetch->purpose == FETCH_PROBE)
-        rights_note(request, FACT_IS_CLOSED);
+        rights_note(request, CLAIM(FACT_IS_CLOSED));
     if (fetch->purpose == FETCH_PROBE)
-        rights_forget(request, FACT_WAS_PROBED);
+        rights_forget(request, CLAIM(FACT_WAS_PROBED));
 }
 
 /* A token does not show whether its client has logged in, so Larder has to try for itself. */
 static bool calls_for_probe(const struct request *request, const struct http_head *head)
 {
     bool has_mark = request->public_mark.object != NULL;
-    bool is_first_challenge = head->status == 401 && !http_has_credentials(&request->head);
+    bool is_first_challenge =
+        head->status == 401 && !http_has_credentials(&request->head) && http_offers_token(head);
 
     if (is_refusal(head->status))
         return has_mark && !is_first_challenge;
     return carries_the_file(head->status) && !guard_mark_is_current(request, head) &&
-           (has_mark || !rights_know(request, FACT_IS_CLOSED));
+           (has_mark || !rights_know(request, CLAIM(FACT_IS_CLOSED)));
 }
 
 /* From the origin's last word on the URL. */
@@ -71,13 +67,13 @@ static void learn(struct fetch *fetch, const struct http_head *head)
     const struct request *request = fetch->request;
 
     if (fetch->purpose != FETCH_PROBE && is_refusal(head->status))
-        rights_forget(request, head->status <= 403 ? FACT_MAY_READ : FACT_IS_THERE);
+        guard_note_no(request, fetch->known.response, head->status);
     if (buffer_length(&request->mark_key) == 0)
         return;
     if (fetch->is_anonymous) {
         learn_as_anonymous(fetch, head);
-    } else if (calls_for_probe(request, head) && !rights_know(request, FACT_WAS_PROBED)) {
-        rights_note(request, FACT_WAS_PROBED);
+    } else if (calls_for_probe(request, head) && !rights_know(request, CLAIM(FACT_WAS_PROBED))) {
+        rights_note(request, CLAIM(FACT_WAS_PROBED));
         fetch->wants_probe = true;
     }
 }
@@ -127,7 +123,7 @@ bool ask_take_answer(struct fetch *fetch, struct http_head *head, enum step *nex
 
     bool is_yes = known_is_guarded(fetch) && guard_confirms(request, head, fetch->known);
     if (is_yes)
-        ask_note_yes(fetch);
+        guard_note_yes(request, fetch->known.response, guard_may_be_login_page(head));
     if (!is_yes && may_say_more_to_get(fetch, head)) {
         *next = ask_by_range(fetch);
         return true;

@@ -8,6 +8,3 @@ void ask_plan(struct fetch *fetch);
 
 /* False if this is the response to go on with. Otherwise it sets the next step. */
 bool ask_take_answer(struct fetch *fetch, struct http_head *head, enum step *next);
-
-/* The origin has proved that this client may have the body. */
-void ask_note_yes(const struct fetch *fetch);

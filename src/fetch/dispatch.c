@@ -207,8 +207,8 @@ static bool displaces_known(const struct fetch *fetch, int status, enum http_sto
 /* Under a digest, only what can be held to it is stored, and never in place of what has been. */
 static bool digest_allows_storing(const struct fetch *fetch, const struct http_head *head)
 {
-    return fetch->request->rules.digest.algorithm == DIGEST_NONE ||
-           !carries_the_file(head->status) || (fetch->hasher != NULL && !known_is_guarded(fetch));
+    return fetch->request->rules.digest.algorithm == DIGEST_NONE || head->status >= 300 ||
+           (fetch->hasher != NULL && !known_is_guarded(fetch));
 }
 
 static enum step take_new(struct fetch *fetch, const struct http_head *head)

@@ -3,8 +3,32 @@
 #include "cache/fill.h"
 #include "http/extent.h"
 #include "http/storage.h"
+#include "http/syntax.h"
 
 #define MARK_RENEWAL HOUR
+
+static bool has_digest(const struct request *request)
+{
+    return request->rules.digest.algorithm != DIGEST_NONE;
+}
+
+/* Readers of other repositories get this head, so only what describes the bytes stays in it. */
+static void keep_to_the_body(const struct request *request, struct http_head *head)
+{
+    const char *version_field = request->rules.version_field;
+
+    for (size_t index = 0; index < head->field_count;) {
+        const struct http_field *field = &head->fields[index];
+        bool stays = (field->id != HTTP_OTHER_FIELD && field->id != HTTP_CONTENT_LOCATION &&
+                      field->id != HTTP_LOCATION) ||
+                     http_is_one_of(field->name, "Accept-Ranges,Access-Control-Allow-Origin") ||
+                     (version_field != NULL && http_is_one_of(field->name, version_field));
+        if (stays)
+            index++;
+        else
+            http_remove_field(head, field->name);
+    }
+}
 
 void guard_label(const struct request *request, struct http_head *head)
 {
@@ -12,7 +36,10 @@ void guard_label(const struct request *request, struct http_head *head)
     struct http_directives directives;
     bool has_room = head->crowded_lines.length == 0;
 
-    /* The origin's may name the credentials. Asking tells its versions apart all the same. */
+    if (has_room && has_digest(request) && request->rules.mirror != NULL &&
+        request->head.method == HTTP_METHOD_GET)
+        keep_to_the_body(request, head);
+    /* The origin's Vary may name the credentials. Asking tells its versions apart all the same. */
     if (has_room)
         http_remove_field(head, SLICE("Vary"));
     for (size_t index = 0; has_room && index < names->count; index++)
@@ -22,12 +49,15 @@ void guard_label(const struct request *request, struct http_head *head)
         http_add_field(head, SLICE("Cache-Control"), SLICE("private"));
 }
 
+/* Bodies that differ may share a weak tag. */
 static struct slice version_of(const struct request *request, const struct http_head *head)
 {
     const char *name = request->rules.version_field;
     struct slice version = name != NULL ? http_value_by_name(head, slice_from(name)) : SLICE("");
 
-    return version.length > 0 ? version : http_value(head, HTTP_ETAG);
+    if (version.length == 0)
+        version = http_sole_value(head, HTTP_ETAG);
+    return slice_equals_caseless(slice_first(version, 2), SLICE("W/")) ? SLICE("") : version;
 }
 
 static int64_t length_of(const struct http_head *head)
@@ -40,14 +70,30 @@ static int64_t length_of(const struct http_head *head)
     return head->content_length;
 }
 
-/* A page is likely a login form, which an origin sends for any URL. */
+bool guard_may_be_login_page(const struct http_head *head)
+{
+    return slice_equals_caseless(
+        slice_first(http_value(head, HTTP_CONTENT_TYPE), strlen("text/html")), SLICE("text/html"));
+}
+
+static bool names_another_digest(const struct request *request, const struct http_head *head)
+{
+    struct slice version = http_unquote(version_of(request, head));
+    struct buffer digest = {0};
+
+    content_digest_write(&digest, request->rules.digest);
+
+    struct slice ours = buffer_slice(&digest), rest = ours, algorithm = slice_cut(&rest, ':');
+    bool is_another = slice_starts_with(version, slice_first(ours, algorithm.length + 1)) &&
+                      !slice_equals_caseless(slice_first(version, ours.length), ours);
+    buffer_free(&digest);
+    return is_another;
+}
+
 static bool is_known_by_length(const struct request *request, const struct http_head *head)
 {
-    struct slice type = slice_first(http_value(head, HTTP_CONTENT_TYPE), strlen("text/html"));
-
-    return request->rules.digest.algorithm != DIGEST_NONE &&
-           length_of(head) != HTTP_LENGTH_UNKNOWN &&
-           !slice_equals_caseless(type, SLICE("text/html"));
+    return has_digest(request) && length_of(head) != HTTP_LENGTH_UNKNOWN &&
+           !guard_may_be_login_page(head) && !names_another_digest(request, head);
 }
 
 bool guard_can_recognise(const struct request *request, const struct http_head *head)
@@ -70,7 +116,8 @@ static bool confirms(const struct request *request, const struct http_head *answ
             return true;
     }
     response_parse(response, &stored);
-    return version_of(request, answer).length > 0 &&
+    return guard_may_be_login_page(answer) == guard_may_be_login_page(&stored) &&
+           version_of(request, answer).length > 0 &&
            slice_equals(version_of(request, answer), version_of(request, &stored));
 }
 
@@ -80,11 +127,53 @@ bool guard_confirms(const struct request *request, const struct http_head *answe
     return confirms(request, answer, stored.response, object_length(stored.object));
 }
 
-/* A HEAD is how a client that pushes finds out what the origin lacks, so the origin answers it. */
-bool guard_remembers_yes(const struct request *request)
+/* Without a digest, what is stored under the URL later may be another body, and for another user.
+ */
+static struct claim claim_about(const struct request *request, enum fact fact,
+                                const struct response *stored)
 {
-    return request->head.method == HTTP_METHOD_GET && rights_know(request, FACT_MAY_READ) &&
-           rights_know(request, FACT_IS_THERE);
+    struct http_head head;
+
+    if (has_digest(request))
+        return CLAIM(fact);
+    response_parse(stored, &head);
+    return CLAIM(fact, version_of(request, &head));
+}
+
+static bool has_repository(const struct request *request)
+{
+    return request->rules.repository.length < request->url_text.length;
+}
+
+void guard_note_yes(const struct request *request, const struct response *stored,
+                    bool may_be_login_page)
+{
+    rights_note(request, claim_about(request, FACT_MAY_HAVE, stored));
+    if (has_repository(request) && !may_be_login_page) {
+        rights_note(request, CLAIM(FACT_MAY_READ));
+        rights_note(request, claim_about(request, FACT_IS_THERE, stored));
+    }
+}
+
+void guard_note_no(const struct request *request, const struct response *stored, int status)
+{
+    if (status <= 403)
+        rights_forget(request, CLAIM(FACT_MAY_READ));
+    if (stored == NULL && !has_digest(request))
+        return;
+    rights_forget(request, claim_about(request, FACT_MAY_HAVE, stored));
+    if (status > 403)
+        rights_forget(request, claim_about(request, FACT_IS_THERE, stored));
+}
+
+/* A HEAD is how a client that pushes finds out what the origin lacks, so the origin answers it. */
+bool guard_remembers_yes(const struct request *request, const struct response *stored)
+{
+    if (request->head.method != HTTP_METHOD_GET)
+        return false;
+    return rights_know(request, claim_about(request, FACT_MAY_HAVE, stored)) ||
+           (rights_know(request, CLAIM(FACT_MAY_READ)) &&
+            rights_know(request, claim_about(request, FACT_IS_THERE, stored)));
 }
 
 /* A query may be a credential, which is neither to be stored nor to count as anonymous. */

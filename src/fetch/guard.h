@@ -23,8 +23,16 @@ bool guard_can_recognise(const struct request *request, const struct http_head *
 bool guard_confirms(const struct request *request, const struct http_head *answer,
                     struct stored stored);
 
-/* Whether the origin's recent answers let this request have a fresh guarded response. */
-bool guard_remembers_yes(const struct request *request);
+/* An origin may send a page for any URL, so that proves no right to the file. */
+bool guard_may_be_login_page(const struct http_head *head);
+
+/* The origin has said so of the stored response, which under a digest may be NULL. */
+void guard_note_yes(const struct request *request, const struct response *stored,
+                    bool may_be_login_page);
+void guard_note_no(const struct request *request, const struct response *stored, int status);
+
+/* Whether the origin's recent answers let this request have the response, if that is fresh. */
+bool guard_remembers_yes(const struct request *request, const struct response *stored);
 
 /* False for a URL that gets no mark. */
 bool guard_write_mark_key(struct request *request);

@@ -147,9 +147,8 @@ enum step fetch_receive_token(struct fetch *fetch)
         return STEP_RECEIVE_TOKEN;
     if (status == UPSTREAM_WAIT)
         return wait_for_origin(fetch, FOR_RESPONSE);
-    return status == UPSTREAM_DONE && token_keep(fetch)
-               ? fetch_again(fetch)
-               : refuse(fetch, "the realm that it names gave no token");
+    return status == UPSTREAM_DONE ? token_take_body(fetch)
+                                   : refuse(fetch, "its token is too long");
 }
 
 /* A hit would lack the trailers, so such a response is not kept either. */

@@ -106,12 +106,16 @@ void redirect_inherit(struct fetch *fetch, struct http_head *head)
     inherit_openness(fetch, head);
 }
 
-/* A URL may be signed for GET alone, and the client may have wanted only the redirect's fields. */
-static bool refuses_head(const struct fetch *fetch, int status)
+/*
+ * Only the client can log in to another host. And a URL may be signed for GET alone, where the
+ * client of a HEAD may have wanted only the redirect's fields.
+ */
+static bool is_left_to_the_client(const struct fetch *fetch, int status)
 {
-    return fetch->request->head.method == HTTP_METHOD_HEAD && fetch->question == QUESTION_NONE &&
-           fetch->trail.is_foreign &&
-           (status == 400 || status == 401 || status == 403 || status == 405);
+    bool is_head = fetch->request->head.method == HTTP_METHOD_HEAD;
+
+    return fetch->question == QUESTION_NONE && fetch->trail.is_foreign &&
+           (status == 401 || (is_head && (status == 400 || status == 403 || status == 405)));
 }
 
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
@@ -133,7 +137,7 @@ bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum ste
     struct http_fault fault;
     struct problem problem;
 
-    if (refuses_head(fetch, head->status)) {
+    if (is_left_to_the_client(fetch, head->status)) {
         fetch->keeps_redirects = true;
         *next = fetch_start_over(fetch);
         return true;

@@ -8,10 +8,8 @@
 #define SLOT_COUNT 32768
 
 static const int64_t lifetimes[] = {
-    [FACT_MAY_READ] = MINUTE,
-    [FACT_IS_THERE] = HOUR,
-    [FACT_IS_CLOSED] = 10 * MINUTE,
-    [FACT_WAS_PROBED] = 10 * SECOND,
+    [FACT_MAY_HAVE] = MINUTE,       [FACT_MAY_READ] = MINUTE,        [FACT_IS_THERE] = HOUR,
+    [FACT_IS_CLOSED] = 10 * MINUTE, [FACT_WAS_PROBED] = 10 * SECOND,
 };
 
 /* Half of a SHA-256, since whoever could make two alike could take another's right. */
@@ -73,15 +71,17 @@ static void add_variant(struct hasher *hasher, const struct request *request)
     }
 }
 
-static struct fingerprint fingerprint_of(const struct request *request, enum fact fact)
+static struct fingerprint fingerprint_of(const struct request *request, struct claim claim)
 {
+    enum fact fact = claim.fact;
     bool is_of_repository = fact == FACT_MAY_READ || fact == FACT_IS_CLOSED;
     struct hasher *hasher = hasher_create(DIGEST_SHA256);
     struct fingerprint fingerprint;
 
     add_part(hasher, (struct slice){(const char *)&fact, sizeof fact});
     add_part(hasher, is_of_repository ? request->rules.repository : request->url_text);
-    if (fact == FACT_MAY_READ)
+    add_part(hasher, claim.version);
+    if (fact == FACT_MAY_HAVE || fact == FACT_MAY_READ)
         add_credentials(hasher, &request->head);
     if (fact == FACT_WAS_PROBED)
         add_variant(hasher, request);
@@ -96,20 +96,20 @@ static bool holds(const struct slot *slot, struct fingerprint fingerprint)
            slot->fingerprint.second == fingerprint.second;
 }
 
-void rights_note(const struct request *request, enum fact fact)
+void rights_note(const struct request *request, struct claim claim)
 {
     struct rights *rights = request->context->rights;
-    struct slot slot = {fingerprint_of(request, fact), clock_steady() + lifetimes[fact]};
+    struct slot slot = {fingerprint_of(request, claim), clock_steady() + lifetimes[claim.fact]};
 
     pthread_mutex_lock(&rights->lock);
     rights->slots[slot.fingerprint.first % SLOT_COUNT] = slot;
     pthread_mutex_unlock(&rights->lock);
 }
 
-void rights_forget(const struct request *request, enum fact fact)
+void rights_forget(const struct request *request, struct claim claim)
 {
     struct rights *rights = request->context->rights;
-    struct fingerprint fingerprint = fingerprint_of(request, fact);
+    struct fingerprint fingerprint = fingerprint_of(request, claim);
     struct slot *slot = &rights->slots[fingerprint.first % SLOT_COUNT];
 
     pthread_mutex_lock(&rights->lock);
@@ -118,10 +118,10 @@ void rights_forget(const struct request *request, enum fact fact)
     pthread_mutex_unlock(&rights->lock);
 }
 
-bool rights_know(const struct request *request, enum fact fact)
+bool rights_know(const struct request *request, struct claim claim)
 {
     struct rights *rights = request->context->rights;
-    struct fingerprint fingerprint = fingerprint_of(request, fact);
+    struct fingerprint fingerprint = fingerprint_of(request, claim);
 
     pthread_mutex_lock(&rights->lock);
     struct slot slot = rights->slots[fingerprint.first % SLOT_COUNT];

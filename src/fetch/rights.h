@@ -13,12 +13,20 @@ struct rights *rights_create(void);
 void rights_destroy(struct rights *rights);
 
 enum fact {
-    FACT_MAY_READ,   /* the request's credentials are good for its repository */
-    FACT_IS_THERE,   /* its repository holds what its URL names */
+    FACT_MAY_HAVE,   /* the request's credentials get this version of its URL */
+    FACT_MAY_READ,   /* they are good for all of its repository */
+    FACT_IS_THERE,   /* its repository holds this version of its URL */
     FACT_IS_CLOSED,  /* its repository is not open to anonymous users */
     FACT_WAS_PROBED, /* somebody is finding out whether it is */
 };
 
-void rights_note(const struct request *request, enum fact fact);
-void rights_forget(const struct request *request, enum fact fact);
-bool rights_know(const struct request *request, enum fact fact);
+struct claim {
+    enum fact fact;
+    struct slice version; /* where no digest pins it */
+};
+
+#define CLAIM(...) ((struct claim){.fact = __VA_ARGS__})
+
+void rights_note(const struct request *request, struct claim claim);
+void rights_forget(const struct request *request, struct claim claim);
+bool rights_know(const struct request *request, struct claim claim);

@@ -61,6 +61,7 @@ struct fetch {
     struct address source; /* by which access rules will judge hits */
     bool unconditional, has_exact_range, keeps_redirects; /* lessons of earlier attempts */
     struct hasher *hasher; /* until the body has been held to its digest */
+    bool may_be_login_page;
 
     /* See ask.h and token.h. */
     bool guards, wants_probe;
@@ -68,6 +69,7 @@ struct fetch {
     enum question question;
     struct buffer token_location, token_text, token_line;
     struct http_url token_url;
+    int realm_visits;
 
     struct attempt attempt;
     struct upstream_request sent;

@@ -9,7 +9,7 @@ void token_write_field(struct fetch *fetch);
 /* False unless the head is a challenge that can be met, or brings the token. */
 bool token_take_head(struct fetch *fetch, const struct http_head *head, enum step *next);
 
-/* False if `fetch->token_text`, which is whole, holds no token. */
-bool token_keep(struct fetch *fetch);
+/* Once `fetch->token_text` is whole. */
+enum step token_take_body(struct fetch *fetch);
 
 void token_forget_all(struct fetch_context *context);

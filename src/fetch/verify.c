@@ -1,7 +1,7 @@
 #include "fetch/verify.h"
 
 #include "base/counters.h"
-#include "fetch/ask.h"
+#include "fetch/guard.h"
 #include "http/extent.h"
 
 bool verify_is_possible(const struct matched_rules *rules, const struct http_head *head)
@@ -25,6 +25,7 @@ void verify_start(struct fetch *fetch, const struct http_head *head,
     if (fetch->purpose == FETCH_STORE && fetch->request->head.method == HTTP_METHOD_GET &&
         verify_is_possible(rules, head))
         fetch->hasher = hasher_create(rules->digest.algorithm);
+    fetch->may_be_login_page = guard_may_be_login_page(head);
 }
 
 /* The query stays out of the log, as it may be a credential. */
@@ -45,7 +46,7 @@ bool verify_finish(struct fetch *fetch, struct problem *problem)
     hasher_destroy(fetch->hasher);
     fetch->hasher = NULL;
     if (matches && fetch->guards)
-        ask_note_yes(fetch);
+        guard_note_yes(fetch->request, NULL, fetch->may_be_login_page);
     if (matches)
         return true;
     report_mismatch(fetch);

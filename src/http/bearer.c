@@ -46,19 +46,22 @@ static void add_to_query(struct buffer *url, const char *name, struct slice valu
     }
 }
 
-bool http_write_token_url(struct buffer *output, const struct http_head *challenge)
+bool http_offers_token(const struct http_head *challenge)
+{
+    return slice_matches(find_parameter(find_bearer_parameters(challenge), SLICE("realm")),
+                         SLICE("*://*"));
+}
+
+void http_write_token_url(struct buffer *output, const struct http_head *challenge)
 {
     struct slice parameters = find_bearer_parameters(challenge);
     struct slice realm = find_parameter(parameters, SLICE("realm"));
     struct slice scopes = find_parameter(parameters, SLICE("scope"));
 
-    if (realm.length == 0)
-        return false;
     buffer_append(output, realm);
     add_to_query(output, "service", find_parameter(parameters, SLICE("service")));
     while (scopes.length > 0)
         add_to_query(output, "scope", slice_cut(&scopes, ' '));
-    return true;
 }
 
 static struct slice string_member(const json_t *object, const char *name)

@@ -3,8 +3,9 @@
 
 #include "http/message.h"
 
-/* Writes the URL at which to ask for a token. False if the response names none. */
-bool http_write_token_url(struct buffer *output, const struct http_head *challenge);
+bool http_offers_token(const struct http_head *challenge);
+/* Writes the URL at which to ask for it. */
+void http_write_token_url(struct buffer *output, const struct http_head *challenge);
 
 /* Reads that URL's answer. Writes an Authorization line, and sets how long it is good for. */
 bool http_read_token(struct slice json, struct buffer *line, int64_t *lifetime);

@@ -49,6 +49,11 @@ static bool has_telling_name(struct slice name)
     return false;
 }
 
+bool http_names_credential(struct slice field_name)
+{
+    return has_telling_name(without_version(field_name));
+}
+
 static bool is_listed(struct slice name, char *const *names, size_t name_count)
 {
     for (size_t index = 0; index < name_count; index++)
@@ -62,8 +67,7 @@ void http_mark_credentials(struct http_head *request, char *const *names, size_t
     for (size_t index = 0; index < request->field_count; index++) {
         struct http_field *field = &request->fields[index];
         if (field->id == HTTP_OTHER_FIELD && !field->hop_by_hop &&
-            (has_telling_name(without_version(field->name)) ||
-             is_listed(field->name, names, name_count))) {
+            (http_names_credential(field->name) || is_listed(field->name, names, name_count))) {
             field->id = HTTP_AUTHORIZATION;
             request->present |= HTTP_BIT(HTTP_AUTHORIZATION);
         }

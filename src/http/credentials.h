@@ -3,6 +3,8 @@
 
 #include "http/message.h"
 
+bool http_names_credential(struct slice field_name);
+
 /*
  * Makes every field that carries a credential count as Authorization from here on: those with a
  * telling name, such as X-Api-Key or Private-Token, and those among `names`.

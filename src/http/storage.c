@@ -163,8 +163,11 @@ static struct omissions personal_fields(const struct http_head *response)
 {
     struct omissions personal = {0};
 
+    /* A private response is stored only under a guard, and may renew its reader's token. */
+    bool is_private = http_lists(response, HTTP_CACHE_CONTROL, SLICE("private"));
     for (size_t index = 0; index < response->field_count; index++)
-        personal.field[index] = response->fields[index].id == HTTP_SET_COOKIE;
+        personal.field[index] = response->fields[index].id == HTTP_SET_COOKIE ||
+                                (is_private && http_names_credential(response->fields[index].name));
     http_mark_withheld(response, response, personal.field);
     return personal;
 }

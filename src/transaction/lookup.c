@@ -90,7 +90,7 @@ static bool check_reuse(const struct request *request, struct stored stored, enu
     *reuse = http_judge_reuse(&response->freshness, &request->directives, &rules.overrides,
                               clock_wall());
     if (guard_covers(request, response)) {
-        if (*reuse != HTTP_REUSE_FRESH || !guard_remembers_yes(request))
+        if (*reuse != HTTP_REUSE_FRESH || !guard_remembers_yes(request, response))
             *reuse = HTTP_VALIDATE_STALE;
     } else if (response->freshness.directives.is_private) {
         return false; /* it was guarded by a rule that has gone */
