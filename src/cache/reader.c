@@ -352,6 +352,19 @@ void reader_advance(struct reader *reader, size_t count)
     reader->position += (int64_t)count;
 }
 
+void reader_rest(struct reader *reader)
+{
+    /* The mark moves past a fill's block as it is taken in hand, but not past one from a file. */
+    bool is_from_file = reader->in_hand.length > 0 && reader->block != NULL &&
+                        reader->mark == reader->position && reader->media == NULL;
+
+    if (!is_from_file || reader->position != reader->start)
+        return;
+    block_release(reader->block);
+    reader->block = NULL;
+    reader->in_hand = (struct slice){0};
+}
+
 void reader_prepare_replay(struct reader *reader)
 {
     ENSURE(reader->position == reader->start);

@@ -69,6 +69,9 @@ void reader_move(struct reader *reader, struct object *twin);
 enum read_status reader_next(struct reader *reader, struct piece *piece);
 void reader_advance(struct reader *reader, size_t count);
 
+/* Its client takes nothing. If it never has, the reader lets go of what it can read again. */
+void reader_rest(struct reader *reader);
+
 /*
  * Goes on in another copy of the body. The reader first passes over what it has already given out,
  * and fails unless that is the same.

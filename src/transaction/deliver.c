@@ -10,8 +10,10 @@ enum step step_send_head(struct transaction *transaction)
 
 static enum step after_sending(struct transaction *transaction, ssize_t count)
 {
-    if (count < 0)
+    if (count < 0) {
+        reader_rest(&transaction->source.reader);
         return await_client(transaction, count);
+    }
     source_advance(&transaction->source, (size_t)count);
     deadline_clear(&transaction->deadline);
     return STEP_SEND_BODY;

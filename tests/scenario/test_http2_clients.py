@@ -295,7 +295,7 @@ def test_a_thousand_streams_that_are_not_read_hold_no_bodies(make_pair, origin):
             client.session.increment_flow_control_window(16 * MIB, stream.number)
         client.flush()
     wait_until_idle(pair.larder)
-    assert memory(pair.larder) - before < allowing_for_sanitizers(pair.larder, 100 * MIB)
+    assert memory(pair.larder) - before < allowing_for_sanitizers(pair.larder, 70 * MIB)
 
 
 def test_it_can_be_turned_off(make_pair, origin):
