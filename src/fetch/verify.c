@@ -22,8 +22,8 @@ void verify_start(struct fetch *fetch, const struct http_head *head,
 {
     hasher_destroy(fetch->hasher);
     fetch->hasher = NULL;
-    if (fetch->purpose == FETCH_STORE && fetch->request->head.method == HTTP_METHOD_GET &&
-        verify_is_possible(rules, head))
+    if ((fetch->purpose == FETCH_STORE || fetch->purpose == FETCH_REPLAY) &&
+        fetch->request->head.method == HTTP_METHOD_GET && verify_is_possible(rules, head))
         fetch->hasher = hasher_create(rules->digest.algorithm);
     fetch->may_be_login_page = guard_may_be_login_page(head);
 }

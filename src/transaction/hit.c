@@ -52,6 +52,8 @@ enum step step_hit(struct transaction *transaction)
 
     ENSURE(transaction->lookup.found.response != NULL);
     source_open_stored(source, &request->head, transaction->lookup.found);
+    if (request->rules.digest.algorithm != DIGEST_NONE)
+        source_await_proof(source);
     note_hit(transaction);
     lookup_close(&transaction->lookup);
     if (source->ranges.count == 1 && reader_could_be_viewer(&source->reader) &&

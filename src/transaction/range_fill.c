@@ -68,7 +68,7 @@ enum step step_fill_range(struct transaction *transaction)
     struct source *source = &transaction->source;
 
     if (!object_is_joinable(source->stored.object) || !may_fetch_again(transaction) ||
-        transaction->request->rules.exact_ranges)
+        transaction->request->rules.exact_ranges || source->awaits_proof)
         return STEP_REPLAY;
     if (is_for_this_client_alone(transaction->request, source->stored.response))
         source_keep_apart(source);

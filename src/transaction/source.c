@@ -3,6 +3,7 @@
 #include "base/counters.h"
 #include "base/hash.h"
 #include "cache/fill.h"
+#include "http/extent.h"
 #include "http/validation.h"
 
 #define SILENCE_LIMIT MIB
@@ -78,6 +79,7 @@ void source_open_stored(struct source *source, const struct http_head *request,
     ENSURE(source->stored.object == NULL);
     source->stored = stored_hold(stored);
     source->length = object_length(stored.object);
+    ENSURE(source->stored.response != NULL);
     plan(source, request, NULL);
     if (source->ranges.count > 0)
         open_reader(source, source->ranges.spans[0]);
@@ -108,7 +110,7 @@ void source_close(struct source *source)
     object_release(source->bypassed);
     source->bypassed = NULL;
     source->next_part = 0;
-    source->has_loan = source->is_apart = false;
+    source->has_loan = source->is_apart = source->awaits_proof = false;
     buffer_clear(&source->text);
 }
 
@@ -159,6 +161,18 @@ bool source_is_whole_body(const struct source *source)
     struct http_span span = source->ranges.spans[0];
 
     return source->ranges.count == 1 && span.start == 0 && span.end >= source->length;
+}
+
+void source_await_proof(struct source *source)
+{
+    struct object *object = source->stored.object;
+    struct http_span whole = http_whole_span(object_length(object));
+
+    /* In this order, as a fetch that fails meanwhile leaves a gap. */
+    source->awaits_proof = source_is_whole_body(source) &&
+                           (object_is_arriving(object, whole) || object_has_gap(object, whole));
+    if (source->awaits_proof)
+        reader_prepare_replay(&source->reader);
 }
 
 bool source_has_gap(const struct source *source)

@@ -11,6 +11,7 @@ struct source {
     struct stored stored;    /* with no response if the body is only relayed */
     struct object *bypassed; /* the stored object, while `stored` is a twin that the origin fills */
     bool is_apart;           /* `stored` is a twin for good */
+    bool awaits_proof;       /* see source_await_proof() */
     int status;              /* 304, 206, 416 or the response's own */
     int64_t length;          /* of the whole body, as it was known at the start */
     struct reader reader;
@@ -35,6 +36,12 @@ int64_t source_make_multipart(struct source *source);
 
 bool source_is_whole_body(const struct source *source);
 bool source_has_gap(const struct source *source);
+
+/*
+ * For a body whose URL names its digest, just after opening. If it is still arriving, no range may
+ * make up for a fetch that fails, as that would give the client a whole that nobody has hashed.
+ */
+void source_await_proof(struct source *source);
 
 /* As reader_next(). Peeking gives no piece, and loses none. */
 enum read_status source_peek(struct source *source);
