@@ -26,18 +26,18 @@ static bool read_origin(struct slice text, struct registry *registry)
 bool registry_parse(struct slice text, struct registry *registry, struct failure *failure)
 {
     struct slice origin = text;
-    struct slice name = slice_matches(text, SLICE("*=*")) ? slice_cut(&origin, '=') : SLICE("");
+    bool is_named = slice_matches(text, SLICE("*=*"));
+    struct slice name = is_named ? slice_trim(slice_cut(&origin, '=')) : SLICE("");
 
     *registry = (struct registry){0};
-    if (!read_origin(slice_trim(origin), registry)) {
+    if ((is_named && name.length == 0) || !read_origin(slice_trim(origin), registry)) {
         registry_free(registry);
         return fail(failure,
                     "\"%.*s\" is not a registry: write HOST, HOST:PORT or http://HOST:PORT, with "
                     "no path, and NAME= in front if images call it something else",
                     SLICE_PRINT(slice_first(text, 80)));
     }
-    name = slice_trim(name);
-    registry->name = slice_to_string(name.length > 0 ? name : registry->url.authority);
+    registry->name = slice_to_string(is_named ? name : registry->url.authority);
     return true;
 }
 

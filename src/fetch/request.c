@@ -92,6 +92,32 @@ void request_settle_route(struct request *request)
     request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
 }
 
+static bool comes_before(struct slice left, struct slice right)
+{
+    int order = memcmp(left.data, right.data, MIN(left.length, right.length));
+
+    return order < 0 || (order == 0 && left.length < right.length);
+}
+
+/* dockerd sends its Accept lines in another order each time, and each would be a variant. */
+static void sort_lines(struct http_head *head, struct slice name)
+{
+    struct http_field *end = head->fields + head->field_count;
+
+    for (struct http_field *line = head->fields; line < end; line++) {
+        if (!slice_equals_caseless(line->name, name))
+            continue;
+        for (struct http_field *later = line + 1; later < end; later++) {
+            if (slice_equals_caseless(later->name, name) &&
+                comes_before(later->value, line->value)) {
+                struct http_field displaced = *line;
+                *line = *later;
+                *later = displaced;
+            }
+        }
+    }
+}
+
 void request_normalise(struct request *request)
 {
     const struct string_list *cookies = &request->rules.harmless_cookies;
@@ -102,6 +128,8 @@ void request_normalise(struct request *request)
         http_drop_harmless_cookies(head, cookies->items, cookies->count);
     else if (request->rules.ask != ASK_ALWAYS)
         return;
+    for (size_t index = 0; index < request->rules.vary.count; index++)
+        sort_lines(head, slice_from(request->rules.vary.items[index]));
     if (request->rules.one_copy) {
         http_remove_field(head, SLICE("Accept-Encoding"));
         http_add_field(head, SLICE("Accept-Encoding"), SLICE("identity"));
@@ -140,13 +168,15 @@ bool request_needs_own_answer(const struct request *request, const struct respon
 void request_write_via(const struct request *request, struct buffer *output,
                        const struct http_head *arrival)
 {
+    struct slice pseudonym = request->context->pseudonym;
+
     if (arrival != NULL && arrival->is_http2)
         buffer_append(output, SLICE("Via: 2 "));
     else if (arrival != NULL && arrival->minor_version == 0)
         buffer_append(output, SLICE("Via: 1.0 "));
     else
         buffer_append(output, SLICE("Via: 1.1 "));
-    buffer_append(output, request->context->pseudonym);
+    buffer_append(output, pseudonym);
     buffer_append(output, SLICE("\r\n"));
 }
 
