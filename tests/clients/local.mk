@@ -1,4 +1,4 @@
-# Real package managers under "larderctl run". Only some: make check-clients PYTEST_FLAGS="-k pip"
+# Real package managers and container tools. Only some: make check-clients PYTEST_FLAGS="-k pip"
 EXTRA_DIST += tests/clients
 
 .PHONY: check-clients
