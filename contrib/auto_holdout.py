@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from auto_targets import OBJECTIVES, TARGET_PERCENTS, score
+from auto_targets import OBJECTIVES, MAIN_PERCENTS, score
 
 
 class Edit(NamedTuple):
@@ -52,7 +52,7 @@ Results = dict[Path, dict[str, float]]  # by trace and objective, the mean over 
 
 def measure(simulator: Path, traces: list[Path]) -> Results:
     def replay(trace: Path, objective: str) -> float:
-        sizes = [f"--size={percent}%" for percent in TARGET_PERCENTS]
+        sizes = [f"--size={percent}%" for percent in MAIN_PERCENTS]
         output = subprocess.run(
             [str(simulator), "--format=tsv", f"--objective={objective}", "--policy=auto",
              "--size=1", *sizes, str(trace)], capture_output=True, text=True, check=True).stdout

@@ -82,8 +82,10 @@ void load_submit(struct cache *cache, struct entry_locator where, struct spool_j
 {
     struct volume *volume = find_volume(cache, where);
 
-    for (struct volume *other = cache->volumes; volume == NULL; other++)
-        volume = other->spool != NULL ? other : NULL;
+    for (size_t index = 0; volume == NULL && index < cache->volume_count; index++)
+        if (cache->volumes[index].spool != NULL)
+            volume = &cache->volumes[index];
+    ENSURE(volume != NULL);
     spool_submit(volume->spool, job);
 }
 

@@ -97,9 +97,9 @@ struct http_head {
     int status; /* responses */
     struct slice reason;
     int minor_version; /* 0 or 1 */
-    bool is_http2;     /* it came as frames, and was written out as HTTP/1.1 to be parsed */
     enum http_framing framing;
     int64_t content_length; /* as declared, also by HEAD and 304; or HTTP_LENGTH_UNKNOWN */
+    bool is_http2;          /* it came as frames, and was written out as HTTP/1.1 to be parsed */
     bool keep_alive;        /* the connection may carry another message after this one */
     bool upgrade;           /* HTTP/1.1, with Upgrade and Connection: upgrade */
     bool simple;            /* RFC 1945's Simple-Request, whose answer is the body alone */
