@@ -214,7 +214,7 @@ TEST(no_text_breaks_the_shape_of_a_line)
         struct slice line = line_in(LOG_FORMAT_JSON, &report);
         json_t *object = json_loadb(line.data, line.length, JSON_ALLOW_NUL, NULL);
         ck_assert_uint_eq(count_pieces(line, '\n'), 1);
-        ck_assert_uint_eq(json_object_size(object), 15);
+        ck_assert_uint_eq(json_object_size(object), 17);
         json_decref(object);
     }
 }
