@@ -3,6 +3,7 @@
 #include "fetch/cacheability.h"
 #include "fetch/guard.h"
 #include "fetch/known.h"
+#include "fetch/mark.h"
 #include "fetch/result.h"
 #include "fetch/stale.h"
 #include "http/bearer.h"
@@ -35,11 +36,11 @@ static void learn_as_anonymous(struct fetch *fetch, const struct http_head *head
     const struct request *request = fetch->request;
     struct object *mark = request->public_mark.object;
 
-    if (guard_can_recognise(request, head) && !guard_mark_is_current(request, head))
-        guard_store_mark(request, head,
-                         (struct response_parts){.arrival = fetch_note_arrival(fetch, head),
-                                                 .source = fetch->source},
-                         &fetch->task);
+    if (guard_can_recognise(request, head) && !mark_is_current(request, head))
+        mark_store(request, head,
+                   (struct response_parts){.arrival = fetch_note_arrival(fetch, head),
+                                           .source = fetch->source},
+                   &fetch->task);
     else if (is_refusal(head->status) && mark != NULL)
         cache_drop(mark);
     else if (is_refusal(head->status) && fetch->purpose == FETCH_PROBE)
@@ -57,7 +58,7 @@ static bool calls_for_probe(const struct request *request, const struct http_hea
 
     if (is_refusal(head->status))
         return has_mark && !is_first_challenge;
-    return carries_the_file(head->status) && !guard_mark_is_current(request, head) &&
+    return carries_the_file(head->status) && !mark_is_current(request, head) &&
            (has_mark || !rights_know(request, CLAIM(FACT_IS_CLOSED)));
 }
 
@@ -103,7 +104,7 @@ static enum step stop_asking(struct fetch *fetch)
 static enum step confirm(struct fetch *fetch, const struct http_head *head)
 {
     bool is_shared;
-    struct stored stored = fetch->request->rules.digest.algorithm != DIGEST_NONE
+    struct stored stored = request_names_digest(fetch->request)
                                ? stored_hold(fetch->known)
                                : known_update(fetch, head, &is_shared);
 
@@ -121,7 +122,8 @@ bool ask_take_answer(struct fetch *fetch, struct http_head *head, enum step *nex
     if (!fetch->guards || (fetch->purpose != FETCH_STORE && fetch->purpose != FETCH_PROBE))
         return false;
 
-    bool is_yes = known_is_guarded(fetch) && guard_confirms(request, head, fetch->known);
+    bool is_yes = known_is_guarded(fetch) && guard_confirms(request, head, fetch->known.response,
+                                                            object_length(fetch->known.object));
     if (is_yes)
         guard_note_yes(request, fetch->known.response, guard_may_be_login_page(head));
     if (!is_yes && may_say_more_to_get(fetch, head)) {

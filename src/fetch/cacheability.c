@@ -57,13 +57,13 @@ static enum http_storage storage_under_guard(const struct request *request,
 {
     static const struct http_head anonymous_get = {.method = HTTP_METHOD_GET};
     struct http_freshness open = cacheability->freshness;
-    bool has_digest = request->rules.digest.algorithm != DIGEST_NONE;
 
     if (request->head.method != HTTP_METHOD_GET)
         return HTTP_UNSTORABLE_METHOD;
     if (!carries_the_file(head->status))
         return HTTP_UNSTORABLE_STATUS;
-    if (!open.directives.is_private || !(has_digest || guard_can_recognise(request, head)))
+    if (!open.directives.is_private ||
+        !(request_names_digest(request) || guard_can_recognise(request, head)))
         return HTTP_UNSTORABLE_AUTHORIZATION;
     open.directives.is_private = false;
     return http_judge_storage(&anonymous_get, &request->directives, head, &open,

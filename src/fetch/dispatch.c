@@ -207,7 +207,7 @@ static bool displaces_known(const struct fetch *fetch, int status, enum http_sto
 /* Under a digest, only what can be held to it is stored, and never in place of what has been. */
 static bool digest_allows_storing(const struct fetch *fetch, const struct http_head *head)
 {
-    return fetch->request->rules.digest.algorithm == DIGEST_NONE || head->status >= 300 ||
+    return !request_names_digest(fetch->request) || head->status >= 300 ||
            (fetch->hasher != NULL && !known_is_guarded(fetch));
 }
 
@@ -217,11 +217,10 @@ static enum step take_new(struct fetch *fetch, const struct http_head *head)
         fetch, &fetch->request->head, head, fetch_note_arrival(fetch, head), fetch->guards);
     struct problem problem;
 
-    verify_start(fetch, head, &cacheability.rules);
+    if (!verify_start(fetch, head, &problem))
+        return fetch_fail(fetch, &problem);
     if (cacheability.storage == HTTP_STORABLE && !digest_allows_storing(fetch, head))
         cacheability.storage = HTTP_UNSTORABLE_RULE;
-    if (fetch->hasher != NULL && http_body_length(head) == 0 && !verify_finish(fetch, &problem))
-        return fetch_fail(fetch, &problem);
     if (head->status == 206)
         return take_part(fetch, head, &cacheability);
     if (cacheability.storage == HTTP_STORABLE)

@@ -68,7 +68,7 @@ bool known_has_encoding_of(const struct fetch *fetch, const struct http_head *he
 
 bool known_is_superseded_by(const struct fetch *fetch, int status)
 {
-    if (known_is_guarded(fetch) && fetch->request->rules.digest.algorithm != DIGEST_NONE)
+    if (known_is_guarded(fetch) && request_names_digest(fetch->request))
         return false;
     if (fetch->request->rules.mirror != NULL || known_is_guarded(fetch))
         return carries_the_file(status);

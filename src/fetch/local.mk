@@ -8,6 +8,7 @@ libfetch_a_SOURCES = \
 	src/fetch/fetch.c src/fetch/fetch.h \
 	src/fetch/guard.c src/fetch/guard.h \
 	src/fetch/known.c src/fetch/known.h \
+	src/fetch/mark.c src/fetch/mark.h \
 	src/fetch/range_fill.c src/fetch/range_fill.h \
 	src/fetch/receive.c \
 	src/fetch/redirect.c src/fetch/redirect.h \

@@ -81,14 +81,11 @@ static bool may_be_a_copy(const struct fetch *fetch, const struct http_head *hea
 enum step range_fill_replay(struct fetch *fetch, const struct http_head *head)
 {
     int64_t length = object_length(fetch->known.object);
-    struct matched_rules rules =
-        request_match_rules(fetch->request, http_value(head, HTTP_CONTENT_TYPE));
     struct problem problem;
 
     if (!may_be_a_copy(fetch, head, length) || !known_has_encoding_of(fetch, head))
         return give_up(fetch, head, FETCHED_UNUSABLE);
-    verify_start(fetch, head, &rules);
-    if (fetch->hasher != NULL && http_body_length(head) == 0 && !verify_finish(fetch, &problem))
+    if (!verify_start(fetch, head, &problem))
         return fetch_fail(fetch, &problem);
     return fetch_relay(fetch, head, FETCHED_JOINED, length);
 }

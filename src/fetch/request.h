@@ -41,7 +41,7 @@ struct request {
     struct matched_rules rules; /* as far as they do not depend on the content type */
     struct http_directives directives;
     bool has_body, wants_upgrade;
-    struct stored public_mark; /* see guard.h; may be empty */
+    struct stored public_mark; /* see mark.h; may be empty */
 
     struct buffer text, url_buffer, key_buffer, mark_key, mirrored_url;
     struct http_head head;
@@ -68,6 +68,11 @@ struct matched_rules request_match_rules(const struct request *request, struct s
 bool request_may_get_another(const struct request *request, const struct response *response);
 /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
 bool request_needs_own_answer(const struct request *request, const struct response *response);
+
+static inline bool request_names_digest(const struct request *request)
+{
+    return request->rules.digest.algorithm != DIGEST_NONE;
+}
 
 /* Whether what is fetched for it is stored as guarded: see guard.h. */
 static inline bool request_is_guarded(const struct request *request)

@@ -30,9 +30,8 @@ static bool may_widen(const struct fetch *fetch)
     const struct request *request = fetch->request;
 
     return !fetch->has_exact_range && !request->rules.exact_ranges &&
-           request->rules.digest.algorithm == DIGEST_NONE &&
-           !http_has(&request->head, HTTP_AUTHORIZATION) && !request->directives.no_store &&
-           !request->rules.overrides.never_store &&
+           !request_names_digest(request) && !http_has(&request->head, HTTP_AUTHORIZATION) &&
+           !request->directives.no_store && !request->rules.overrides.never_store &&
            !cache_is_private(fetch->context->cache, request->key);
 }
 

@@ -1,13 +1,14 @@
 #include "fetch/stale.h"
 
 #include "fetch/guard.h"
+#include "fetch/mark.h"
 
 bool stale_may_stand_in(const struct request *request, struct stored stale, int status)
 {
     const struct response *response = stale.response;
     struct matched_rules rules = request_match_rules(request, response->content_type);
     bool is_for_this_user = guard_covers(request, response)
-                                ? guard_knows_as_public(request, stale)
+                                ? mark_confirms(request, stale)
                                 : !request_needs_own_answer(request, response);
 
     return is_for_this_user && http_may_replace_error(&response->freshness, &request->directives,
@@ -16,5 +17,5 @@ bool stale_may_stand_in(const struct request *request, struct stored stale, int 
 
 bool stale_may_serve_offline(const struct request *request, struct stored stale)
 {
-    return !guard_covers(request, stale.response) || guard_knows_as_public(request, stale);
+    return !guard_covers(request, stale.response) || mark_confirms(request, stale);
 }

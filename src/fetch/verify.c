@@ -4,28 +4,19 @@
 #include "fetch/guard.h"
 #include "http/extent.h"
 
-bool verify_is_possible(const struct matched_rules *rules, const struct http_head *head)
+/* Whether the response is all of the body, as it is, and of a kind that the rules would store. */
+static bool is_possible(const struct request *request, const struct http_head *head)
 {
+    struct matched_rules rules = request_match_rules(request, http_value(head, HTTP_CONTENT_TYPE));
     struct slice coding = http_value(head, HTTP_CONTENT_ENCODING);
     struct http_span span;
     int64_t length;
 
-    if (rules->digest.algorithm == DIGEST_NONE || rules->overrides.never_store ||
+    if (rules.overrides.never_store ||
         (coding.length > 0 && !slice_equals_caseless(coding, SLICE("identity"))))
         return false;
     return head->status == 200 || (head->status == 206 && http_find_extent(head, &span, &length) &&
                                    span.end - span.start == length);
-}
-
-void verify_start(struct fetch *fetch, const struct http_head *head,
-                  const struct matched_rules *rules)
-{
-    hasher_destroy(fetch->hasher);
-    fetch->hasher = NULL;
-    if ((fetch->purpose == FETCH_STORE || fetch->purpose == FETCH_REPLAY) &&
-        fetch->request->head.method == HTTP_METHOD_GET && verify_is_possible(rules, head))
-        fetch->hasher = hasher_create(rules->digest.algorithm);
-    fetch->may_be_login_page = guard_may_be_login_page(head);
 }
 
 /* The query stays out of the log, as it may be a credential. */
@@ -55,4 +46,18 @@ bool verify_finish(struct fetch *fetch, struct problem *problem)
     problem_of_response(problem, fetch->trail.url.host,
                         "its body does not have the digest that its URL names");
     return false;
+}
+
+bool verify_start(struct fetch *fetch, const struct http_head *head, struct problem *problem)
+{
+    const struct request *request = fetch->request;
+
+    hasher_destroy(fetch->hasher);
+    fetch->hasher = NULL;
+    if (!request_names_digest(request) || fetch->purpose == FETCH_RELAY ||
+        request->head.method != HTTP_METHOD_GET || !is_possible(request, head))
+        return true;
+    fetch->hasher = hasher_create(request->rules.digest.algorithm);
+    fetch->may_be_login_page = guard_may_be_login_page(head);
+    return http_body_length(head) != 0 || verify_finish(fetch, problem);
 }

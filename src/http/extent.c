@@ -20,3 +20,13 @@ bool http_find_extent(const struct http_head *head, struct http_span *span, int6
     *span = http_whole_span(*length);
     return true;
 }
+
+int64_t http_whole_length(const struct http_head *head)
+{
+    struct http_span span;
+    int64_t length;
+
+    if (head->status == 206)
+        return http_find_extent(head, &span, &length) ? length : HTTP_LENGTH_UNKNOWN;
+    return head->content_length;
+}

@@ -10,3 +10,6 @@ struct http_span http_whole_span(int64_t length);
 
 /* `length` is that of the whole. False for a 206 that leaves any doubt. */
 bool http_find_extent(const struct http_head *head, struct http_span *span, int64_t *length);
+
+/* Of the body that a 200 or a 206 is of, even to a HEAD. It may be HTTP_LENGTH_UNKNOWN. */
+int64_t http_whole_length(const struct http_head *head);

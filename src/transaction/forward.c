@@ -100,7 +100,7 @@ static enum step take_arriving(struct transaction *transaction, const struct fet
     lookup_close(&transaction->lookup);
     transaction->cache_status.stored = result->is_being_stored;
     source_open_fetched(&transaction->source, &request->head, result);
-    if (request->rules.digest.algorithm != DIGEST_NONE)
+    if (request_names_digest(request))
         source_await_proof(&transaction->source);
     return STEP_SEND_HEAD;
 }

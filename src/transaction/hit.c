@@ -52,7 +52,7 @@ enum step step_hit(struct transaction *transaction)
 
     ENSURE(transaction->lookup.found.response != NULL);
     source_open_stored(source, &request->head, transaction->lookup.found);
-    if (request->rules.digest.algorithm != DIGEST_NONE)
+    if (request_names_digest(request))
         source_await_proof(source);
     note_hit(transaction);
     lookup_close(&transaction->lookup);

@@ -4,6 +4,7 @@
 #include "cache/fill.h"
 #include "fetch/backoff.h"
 #include "fetch/guard.h"
+#include "fetch/mark.h"
 #include "fetch/stale.h"
 #include "http/coding.h"
 #include "http/credentials.h"
@@ -57,7 +58,7 @@ enum step step_await_lookup(struct transaction *transaction)
     if (request->head.method == HTTP_METHOD_HEAD && request->public_mark.object != NULL &&
         (found->response == NULL || guard_covers(request, found->response))) {
         stored_release(found);
-        *found = guard_expand_mark(request);
+        *found = mark_expand(request);
     }
     return found->response != NULL ? STEP_CHECK_FRESHNESS : STEP_MISS;
 }
@@ -72,7 +73,7 @@ static bool wants_only_a_part(const struct request *request)
  */
 static bool is_unproved(const struct request *request, struct object *object)
 {
-    if (request->rules.digest.algorithm == DIGEST_NONE || request->head.method != HTTP_METHOD_GET)
+    if (!request_names_digest(request) || request->head.method != HTTP_METHOD_GET)
         return false;
 
     struct http_span whole = http_whole_span(object_length(object));
@@ -198,7 +199,7 @@ static bool may_lead(const struct request *request, const struct response *stale
 
     return request->head.method == HTTP_METHOD_GET && !request->directives.no_store &&
            !request->rules.overrides.never_store &&
-           !(request->rules.digest.algorithm != DIGEST_NONE && wants_only_a_part(request)) &&
+           !(request_names_digest(request) && wants_only_a_part(request)) &&
            (!is_conditional || (stale != NULL && stale->freshness.has_validator));
 }
 

@@ -59,7 +59,7 @@ static bool start_fetch(struct transaction *transaction, enum fetch_purpose purp
  */
 static bool is_for_this_client_alone(const struct request *request, const struct response *response)
 {
-    return request->directives.no_store || request->rules.digest.algorithm != DIGEST_NONE ||
+    return request->directives.no_store || request_names_digest(request) ||
            (request_may_get_another(request, response) && !guard_covers(request, response));
 }
 

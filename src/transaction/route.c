@@ -2,7 +2,7 @@
 #include "transaction/state.h"
 
 #include "base/hash.h"
-#include "fetch/guard.h"
+#include "fetch/mark.h"
 #include "http/syntax.h"
 
 static bool is_in_origin_form(struct slice target)
@@ -133,5 +133,5 @@ enum step step_key(struct transaction *transaction)
     if (transaction->cache_status.forwarded != NULL)
         return STEP_PASS;
     request_normalise(request);
-    return guard_write_mark_key(request) ? STEP_FIND_MARK : STEP_LOOK_UP;
+    return mark_write_key(request) ? STEP_FIND_MARK : STEP_LOOK_UP;
 }
