@@ -7,6 +7,7 @@ import pathlib
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 
@@ -18,6 +19,18 @@ SOURCE_DIR = pathlib.Path(__file__).resolve().parents[3]
 BUILD_DIR = pathlib.Path(os.environ.get("LARDER_BUILD_DIR", SOURCE_DIR / "build")).resolve()
 
 _SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL): \w+Sanitizer|runtime error:")
+
+
+def _ask_control_socket(state_dir, command):
+    """Every test polls the counters, and a process for each poll would take minutes in all."""
+    with socket.socket(socket.AF_UNIX) as control:
+        control.settimeout(PATIENCE)
+        control.connect(str(state_dir / "control.sock"))
+        control.sendall(f"{command} \n".encode())
+        with control.makefile("rb") as answer:
+            lines = answer.readlines()
+    assert lines and lines[-1].startswith(b"+"), lines
+    return b"".join(line[1:] for line in lines[:-1])
 
 
 class LogLine(collections.namedtuple(
@@ -227,7 +240,10 @@ class Larder:
 
     def counters(self):
         """By the metric names in src/base/counters.h, such as "hits_total"."""
-        stats = json.loads(self.ctl("stats", "--json").stdout)
+        try:
+            stats = json.loads(_ask_control_socket(self.state_dir, "stats"))
+        except OSError:  # it is elsewhere, or larderctl can say what is wrong
+            stats = json.loads(self.ctl("stats", "--json").stdout)
         return stats.get("counters", stats)
 
     def counter(self, name):
