@@ -125,7 +125,8 @@ class HitsFromDisk(Workload):
         asked, used = proxy.origin.request_count(), proxy.settle()
         rate = self.fetch_all(proxy)
         cost = (proxy.settle() - used) / DISK_FILE_COUNT * 1e6
-        check(proxy.origin.request_count() == asked, f"{proxy.name} did not keep every object")
+        misses = proxy.origin.request_count() - asked
+        check(misses == 0, f"{proxy.name} missed {misses} times")
         return Round(cost, rate, None)
 
     def describe_machine(self, origin):
