@@ -77,16 +77,22 @@ static struct volume *find_volume(struct cache *cache, struct entry_locator wher
     return volume;
 }
 
+static struct spool *any_open_spool(const struct cache *cache)
+{
+    struct spool *spool = NULL;
+
+    for (size_t index = 0; spool == NULL && index < cache->volume_count; index++)
+        spool = cache->volumes[index].spool;
+    ENSURE(spool != NULL);
+    return spool;
+}
+
 /* A record that has gone meanwhile needs no reading, so any disk that is open will do for it. */
 void load_submit(struct cache *cache, struct entry_locator where, struct spool_job *job)
 {
-    struct volume *volume = find_volume(cache, where);
+    const struct volume *volume = find_volume(cache, where);
 
-    for (size_t index = 0; volume == NULL && index < cache->volume_count; index++)
-        if (cache->volumes[index].spool != NULL)
-            volume = &cache->volumes[index];
-    ENSURE(volume != NULL);
-    spool_submit(volume->spool, job);
+    spool_submit(volume != NULL ? volume->spool : any_open_spool(cache), job);
 }
 
 enum load_status load(struct cache *cache, struct entry_locator where, bool may_wait,
