@@ -81,6 +81,7 @@ static struct spool *any_open_spool(const struct cache *cache)
 {
     struct spool *spool = NULL;
 
+    ENSURE(cache->volumes != NULL);
     for (size_t index = 0; spool == NULL && index < cache->volume_count; index++)
         spool = cache->volumes[index].spool;
     ENSURE(spool != NULL);
