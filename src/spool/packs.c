@@ -8,6 +8,8 @@
 #define PARTS_PER_RECORD 4 /* header, metadata, body and padding */
 /* The kernel caches a longer write in larger units, which makes later small writes there dearer. */
 #define STRETCH_BYTES (64 * KIB)
+/* Reading this much at once costs the disk and the kernel less than reading its two ends. */
+#define ONE_READ_BYTES (32 * KIB)
 
 static const char zeros[UNIT_SIZE];
 
@@ -279,12 +281,25 @@ enum spool_status packs_write(struct spool *spool, const struct stretch *stretch
     return health_wrote(spool);
 }
 
-void packs_read_ahead(struct spool *spool, int64_t address)
+static void ask_for_pages(const struct pack *pack, int64_t offset, int64_t length)
 {
-    const struct pack *pack = find_pack(spool, pack_number(address));
+    if (offset < pack->length)
+        (void)posix_fadvise(pack->descriptor, offset, length, POSIX_FADV_WILLNEED);
+}
 
-    if (pack != NULL)
-        (void)posix_fadvise(pack->descriptor, address % PACK_SIZE, 1, POSIX_FADV_WILLNEED);
+void packs_read_ahead(struct spool *spool, struct extent extent)
+{
+    const struct pack *pack = find_pack(spool, pack_number(extent.address));
+    int64_t offset = extent.address % PACK_SIZE;
+
+    if (pack == NULL)
+        return;
+    if (extent.length <= ONE_READ_BYTES) {
+        ask_for_pages(pack, offset, extent.length);
+    } else {
+        ask_for_pages(pack, offset, 1);
+        ask_for_pages(pack, offset + extent.length - 1, 1);
+    }
 }
 
 static bool erase_mark(const struct pack *pack, int64_t offset)

@@ -47,8 +47,8 @@ ssize_t packs_read_segment(struct spool *spool, int64_t address, char *bytes, in
 
 /* The rest is for the writer. */
 enum spool_status packs_write(struct spool *spool, const struct stretch *stretch);
-/* Starts reading the page with this address: a write to a part of a page must read it. */
-void packs_read_ahead(struct spool *spool, int64_t address);
+/* Starts reading the pages at both ends: a write to a part of a page must read it. */
+void packs_read_ahead(struct spool *spool, struct extent extent);
 /* Erases a record's mark. A locator of no length stands for its whole segment. */
 bool packs_erase(struct spool *spool, spool_locator locator);
 /* The book-keeping of that alone, for a record that is about to be written over. */

@@ -4,6 +4,8 @@
 #include "spool/repair.h"
 #include "spool/state.h"
 
+#include <sys/resource.h>
+
 /* Changes gather for this long, so that many share one context switch. */
 #define LINGER_TIME (2 * MILLISECOND)
 #define KEPT_QUEUE_CAPACITY (256 * KIB)
@@ -91,13 +93,13 @@ static void read_ahead(struct spool *spool, struct slice batch)
         if (step.entries.length == 0)
             take_change(&batch);
         while ((deleted = take_deletion(&step.entries)) != SPOOL_NOWHERE) {
+            struct extent mark = {.address = extent_of_locator(deleted).address,
+                                  .length = MARK_SIZE};
             if (!locator_is_large(deleted) && !covers(&step.stretch, deleted))
-                packs_read_ahead(spool, extent_of_locator(deleted).address);
+                packs_read_ahead(spool, mark);
         }
-        if (step.stretch.count > 0) {
-            packs_read_ahead(spool, step.stretch.extent.address);
-            packs_read_ahead(spool, step.stretch.extent.address + step.stretch.extent.length - 1);
-        }
+        if (step.stretch.count > 0)
+            packs_read_ahead(spool, step.stretch.extent);
     }
 }
 
@@ -168,14 +170,24 @@ static void await_work(struct spool *spool)
     queue->writer = WRITER_BUSY;
 }
 
-/* Returns whether the batch took so long that the disk must have made it wait. */
-static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_before)
+static long sectors_read_by_this_thread(void)
+{
+    struct rusage usage = {0};
+
+    getrusage(RUSAGE_THREAD, &usage);
+    return usage.ru_inblock;
+}
+
+/* Returns whether the batch needed the disk. Not all file systems count reads, so time tells too.
+ */
+static bool run_batch(struct spool *spool, struct buffer *batch, bool was_cold)
 {
     int64_t began = clock_steady();
+    long sectors = sectors_read_by_this_thread();
 
     spool->health.writer_stepped = began;
     repair_check(spool);
-    if (waited_before)
+    if (was_cold)
         read_ahead(spool, buffer_slice(batch));
     run_changes(spool, buffer_slice(batch));
     packs_trim_to_size(spool);
@@ -183,7 +195,7 @@ static bool run_batch(struct spool *spool, struct buffer *batch, bool waited_bef
     buffer_clear(batch);
     if (batch->capacity > KEPT_QUEUE_CAPACITY)
         buffer_free(batch);
-    return clock_steady() - began > LINGER_TIME;
+    return clock_steady() - began > LINGER_TIME || sectors_read_by_this_thread() != sectors;
 }
 
 static void *run_writer(void *argument)
@@ -191,7 +203,7 @@ static void *run_writer(void *argument)
     struct spool *spool = argument;
     struct change_queue *queue = &spool->queue;
     struct buffer spare = {0};
-    bool waited = false;
+    bool is_cold = false;
 
     pthread_mutex_lock(&spool->lock);
     while (!queue->stopping || buffer_length(&queue->entries) > 0) {
@@ -204,7 +216,7 @@ static void *run_writer(void *argument)
         budget_take_stock(spool);
 
         pthread_mutex_unlock(&spool->lock);
-        waited = run_batch(spool, &batch, waited);
+        is_cold = run_batch(spool, &batch, is_cold);
         pthread_mutex_lock(&spool->lock);
 
         spare = batch;

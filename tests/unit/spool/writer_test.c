@@ -225,18 +225,19 @@ static _Atomic uint64_t pages_asked_for; /* a bit for each */
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 int posix_fadvise(int descriptor, off_t offset, off_t length, int advice)
 {
-    (void)descriptor, (void)length;
-    if (advice == POSIX_FADV_WILLNEED && offset < 64 * FORMAT_PAGE)
-        pages_asked_for |= UINT64_C(1) << offset / FORMAT_PAGE;
+    (void)descriptor;
+    for (off_t page = offset / FORMAT_PAGE; page * FORMAT_PAGE < offset + length && page < 64;
+         page++)
+        pages_asked_for |= (uint64_t)(advice == POSIX_FADV_WILLNEED) << page;
     return 0;
 }
 
-TEST(after_a_slow_batch_the_pages_that_the_next_must_read_are_asked_for_ahead)
+/* When a new record takes the place of the second of four, and the fourth is deleted. */
+static uint64_t pages_asked_for_after_a_slow_batch(int64_t length)
 {
     struct item items[4];
     struct rig rig;
     sem_t release;
-    const int64_t length = 10000; /* two and a half pages, with the metadata */
 
     rig_start(&rig, MIB);
     for (size_t index = 0; index < COUNT_OF(items); index++)
@@ -250,7 +251,14 @@ TEST(after_a_slow_batch_the_pages_that_the_next_must_read_are_asked_for_ahead)
     pages_asked_for = 0;
     sem_post(&release);
     spool_drain(rig.spool);
-    /* The two ends of the new record, in the place of the second, and the header of the fourth. */
-    ck_assert_uint_eq(pages_asked_for, 1 << 2 | 1 << 4 | 1 << 7);
     rig_finish(&rig);
+    return pages_asked_for;
+}
+
+TEST(after_a_slow_batch_the_pages_that_the_next_must_read_are_asked_for_ahead)
+{
+    /* All of a record of 2.5 pages, and the header of the fourth. */
+    ck_assert_uint_eq(pages_asked_for_after_a_slow_batch(10000), 7 << 2 | 1 << 7);
+    /* Of one of 9.8 pages, only the two ends. */
+    ck_assert_uint_eq(pages_asked_for_after_a_slow_batch(40000), 1 << 9 | 1 << 19 | 1 << 29);
 }
