@@ -10,6 +10,7 @@ from servers import LOAD_CORE, MIB
 
 SCRIPT = pathlib.Path(__file__).with_name("requests.lua")
 BROWSER_FIELDS = {"Accept-Encoding": "gzip, deflate"}
+DISCARDED = bytearray(MIB)  # MSG_TRUNC wants a buffer, but writes nothing to it
 
 Result = collections.namedtuple("Result", "requests bytes seconds p99_ms")
 FileSet = collections.namedtuple("FileSet", "name count size")
@@ -61,9 +62,10 @@ def fetch_and_compare(proxy, prefix, files, numbers, tagged=False):
 def read_head(connection):
     head = b""
     while not head.endswith(b"\r\n\r\n"):
-        byte = connection.recv(1)
-        check(byte, "a connection ended before its response head")
-        head += byte
+        waiting = connection.recv(1024, socket.MSG_PEEK)
+        check(waiting, "a connection ended before its response head")
+        lines, end, _ = (head + waiting).partition(b"\r\n\r\n")
+        head += connection.recv(len(lines + end) - len(head))
     check(head.split()[1] == b"200", f"a request was answered with {head!r}")
 
 
@@ -79,10 +81,10 @@ def download(proxy, path, size, tunnel=False, pause=0.0):
         target = path if tunnel else proxy.origin.url(path)
         connection.sendall(f"GET {target} {rest}".encode())
         read_head(connection)
-        time.sleep(pause)
-        room = bytearray(MIB)
+        if pause:
+            time.sleep(pause)
         while size > 0:
-            count = connection.recv_into(room, min(size, MIB), socket.MSG_TRUNC)
+            count = connection.recv_into(DISCARDED, min(size, MIB), socket.MSG_TRUNC)
             check(count > 0, f"{proxy.name} cut a download short")
             size -= count
     return time.monotonic() - began
