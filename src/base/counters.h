@@ -52,6 +52,8 @@
     X(RECOVERING, "cache_recovering", GAUGE, "1 while the index is being loaded or rebuilt")       \
     X(SPOOL_DAMAGED, "spool_damaged_total", TOTAL, "Records and blocks that failed their check")   \
     X(SPOOL_ERRORS, "spool_errors_total", TOTAL, "Disk operations that failed")                    \
+    X(SPOOL_SLOW_READS, "spool_slow_reads_total", TOTAL, "Disk reads that a request gave up on")   \
+    X(DISKS_OUT_OF_ORDER, "disks_out_of_order", GAUGE, "Disks that now take no writes")            \
     X(LOG_LINES_LOST, "log_lines_lost_total", TOTAL, "Access log lines that were not written")     \
     X(RELOADS, "reloads_total", TOTAL, "Configurations applied since the start")                   \
     X(RELOAD_FAILURES, "reload_failures_total", TOTAL, "Configurations refused since the start")

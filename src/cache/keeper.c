@@ -228,8 +228,18 @@ bool keepers_stop(struct cache *cache)
     return all_ended;
 }
 
+static bool is_out_of_order(const struct volume *volume)
+{
+    const struct spool *spool = volume->spool;
+
+    return volume->stage == VOLUME_REFUSED || volume->hang_logged ||
+           (spool != NULL && !spool_is_writable(spool));
+}
+
 void keepers_watch(struct cache *cache)
 {
+    int64_t out_of_order = 0;
+
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
         bool hangs = volume->stage != VOLUME_REFUSED && volume_hangs(volume);
         if (hangs && !volume->hang_logged) {
@@ -239,7 +249,9 @@ void keepers_watch(struct cache *cache)
             log_notice("%s answers again", volume->path);
         }
         volume->hang_logged = hangs;
+        out_of_order += is_out_of_order(volume);
     }
+    counter_set(COUNTER_DISKS_OUT_OF_ORDER, out_of_order);
     pthread_mutex_lock(&cache->keepers.lock);
     count_recovering(cache);
     pthread_mutex_unlock(&cache->keepers.lock);

@@ -1,5 +1,6 @@
 #include "cache/lookup.h"
 
+#include "base/counters.h"
 #include "cache/index.h"
 #include "cache/job.h"
 #include "cache/load.h"
@@ -44,8 +45,10 @@ void lookup_close(struct lookup *lookup)
 {
     if (lookup->handle == NULL)
         return;
-    if (lookup->read != NULL)
+    if (lookup->read != NULL) {
+        counter_add(COUNTER_SPOOL_SLOW_READS, !lookup->read->job.done);
         job_release(&lookup->read->job);
+    }
     if (lookup->has_waited) {
         struct cache *cache = lookup->handle->cache;
         pthread_mutex_lock(&cache->lock);

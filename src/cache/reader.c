@@ -1,5 +1,6 @@
 #include "cache/reader.h"
 
+#include "base/counters.h"
 #include "cache/coverage.h"
 #include "cache/flow_control.h"
 #include "cache/handle.h"
@@ -9,6 +10,10 @@
 /* Each damaged block costs a request, so with more than these the whole object is fetched again. */
 #define DAMAGED_READ_LIMIT 16
 
+/* A thread that reads a block goes on to check more, which can then be lent. The client waits. */
+#define CHECK_AHEAD_BYTES MIB
+#define CHECK_AHEAD_TIME (20 * MILLISECOND)
+
 /* A read on one of the spool's threads. */
 struct block_read {
     struct job job;
@@ -16,6 +21,7 @@ struct block_read {
     struct object *object;
     struct spool_file *file;
     struct block *block;
+    int64_t check_end; /* in the body; 0 if no more is to be checked */
     enum spool_status status;
 };
 
@@ -159,8 +165,12 @@ static void read_on_thread(struct spool_job *work)
 {
     struct block_read *read = CONTAINER_OF(work, struct block_read, work);
     struct object *object = read->object;
+    int64_t due = clock_steady() + CHECK_AHEAD_TIME;
 
     read->status = read_block(read->file, read->block, true);
+    if (read->status == SPOOL_DONE && read->check_end > block_end(read->block))
+        spool_file_check_after(read->file, read->block->offset / SPOOL_BLOCK_SIZE, read->check_end,
+                               due);
     job_finish(&read->job);
     object_release(object);
 }
@@ -199,6 +209,7 @@ void reader_give_up_disk(struct reader *reader)
 {
     struct object *object = reader->object;
 
+    counter_add(COUNTER_SPOOL_SLOW_READS, reader->read != NULL);
     release_read(reader);
     if (reader->file != object->file) {
         distrust_side_file(object);
@@ -223,16 +234,29 @@ static bool accept_block(struct reader *reader, struct block *block, enum spool_
     return false;
 }
 
+/* Once for each part of the body, since the checks are in vain if no loan follows. */
+static int64_t plan_checks(struct reader *reader, int64_t offset)
+{
+    if (offset < reader->checked_until)
+        return 0;
+
+    int64_t last = MIN(reader->end, offset + CHECK_AHEAD_BYTES) - 1;
+    reader->checked_until =
+        MIN(last - last % SPOOL_BLOCK_SIZE + SPOOL_BLOCK_SIZE, reader->object->length);
+    return reader->checked_until;
+}
+
 /* READ_MISSING means that it is worth looking again. */
 static enum read_status read_from_file(struct reader *reader, struct piece *piece)
 {
     struct object *object = reader->object;
     int64_t length = object->length;
     int64_t offset = reader->position - reader->position % SPOOL_BLOCK_SIZE;
-
     /* A side file lends nothing, since blocks that were lent cannot be freed. */
-    if (reader->may_borrow && reader->file == object->file && reader->digest == NULL &&
-        length != HTTP_LENGTH_UNKNOWN &&
+    bool borrows = reader->may_borrow && reader->file == object->file && reader->digest == NULL &&
+                   length != HTTP_LENGTH_UNKNOWN;
+
+    if (borrows &&
         spool_file_lend(object->file, reader->position, MIN(reader->end, length), &piece->loan))
         return READ_LOAN;
 
@@ -253,7 +277,8 @@ static enum read_status read_from_file(struct reader *reader, struct piece *piec
                                 .work.run = read_on_thread,
                                 .object = object_hold(object),
                                 .file = reader->file,
-                                .block = block};
+                                .block = block,
+                                .check_end = borrows ? plan_checks(reader, offset) : 0};
     reader->read = read;
     spool_submit(object->volume->spool, &read->work);
     return READ_WAIT;

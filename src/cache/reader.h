@@ -15,6 +15,7 @@ struct reader {
     struct block *block;
     struct slice in_hand; /* the bytes of `block` from `position` on */
     struct block_read *read;
+    int64_t checked_until;      /* how far it has asked for blocks to be checked ahead */
     struct spool_file *file;    /* where it last found a block */
     struct media_reader *media; /* NULL for an ordinary reader: see hooks.h */
 

@@ -47,6 +47,13 @@ int64_t spool_file_footprint(size_t metadata_length, int64_t body_bytes);
 enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *bytes,
                                   size_t length, bool may_wait);
 
+/*
+ * Checks the blocks after one that was just read, so that they can be lent: up to `end`, which ends
+ * a block or the body, or until the steady clock is at `due`. It waits for the disk. It stops at
+ * any trouble, and leaves that for spool_file_read() to find.
+ */
+void spool_file_check_after(struct spool_file *file, int64_t block, int64_t end, int64_t due);
+
 /* Where body bytes lie in an open file. It holds until the handle is closed. */
 struct spool_loan {
     int descriptor;

@@ -9,6 +9,8 @@
 /* Nothing tells when a page leaves memory and is read anew, so a check is trusted only so long. */
 #define TRUST_TIME MINUTE
 #define LOAN_LIMIT (4 * MIB)
+/* How far past a block that it reads from the disk the kernel may have read others too. */
+#define READ_AHEAD_BLOCKS (16 * MIB / SPOOL_BLOCK_SIZE)
 
 /* Ends the trust in all earlier checks if anyone has written to the file. It needs the lock. */
 static void notice_changes(struct spool_file *file, int64_t now)
@@ -25,10 +27,21 @@ static void notice_changes(struct spool_file *file, int64_t now)
     }
 }
 
+/* For blocks that are about to come from the disk anew. It needs the lock. */
+static void end_trust_from(struct spool_file *file, int64_t first)
+{
+    for (int64_t number = first; number < first + READ_AHEAD_BLOCKS; number++) {
+        struct block_check *block = handle_find_block(file, number);
+        if (block != NULL)
+            block->length = 0;
+    }
+}
+
 struct reading {
     int64_t number, began;
     uint64_t checksum;
     uint16_t discards;
+    bool follows_another; /* which has noted how the file looks, so a loan will see any change */
     bool met_the_end; /* of a file that has been cut short, so that all later blocks are gone too */
 };
 
@@ -41,7 +54,8 @@ static bool begin_reading(struct spool_file *file, struct reading *reading)
         reading->began = clock_steady();
         reading->checksum = block->checksum;
         reading->discards = block->discards;
-        if (!file->spool->file_system.is_remote) /* where nothing is lent, nothing is trusted */
+        /* Where nothing is lent, nothing is trusted. */
+        if (!file->spool->file_system.is_remote && !reading->follows_another)
             notice_changes(file, reading->began);
     }
     pthread_mutex_unlock(&file->lock);
@@ -70,6 +84,22 @@ static void end_reading(struct spool_file *file, const struct reading *reading, 
     }
 }
 
+/* SPOOL_FAILED leaves its cause in errno. */
+static enum spool_status read_and_check(struct spool_file *file, struct reading *reading,
+                                        char *bytes, size_t length, bool may_wait)
+{
+    ssize_t count = file_system_read(&file->spool->file_system, file->descriptor, bytes, length,
+                                     block_offset(reading->number), may_wait);
+
+    if (count < 0)
+        return SPOOL_FAILED;
+    reading->met_the_end = (size_t)count < length;
+    bool sound = !reading->met_the_end &&
+                 block_checksum(file->seed, reading->number, (struct slice){bytes, length}) ==
+                     reading->checksum;
+    return sound ? SPOOL_DONE : SPOOL_GONE;
+}
+
 enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *bytes,
                                   size_t length, bool may_wait)
 {
@@ -77,17 +107,17 @@ enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *
 
     if (!begin_reading(file, &reading))
         return SPOOL_GONE;
-    ssize_t count = file_system_read(&file->spool->file_system, file->descriptor, bytes, length,
-                                     block_offset(block), may_wait);
-    if (count < 0)
-        return health_read_failed(file->spool, may_wait);
+    enum spool_status status = read_and_check(file, &reading, bytes, length, may_wait);
+    if (status != SPOOL_FAILED) {
+        end_reading(file, &reading, length, status == SPOOL_DONE);
+        return status;
+    }
 
-    reading.met_the_end = (size_t)count < length;
-    bool sound =
-        !reading.met_the_end &&
-        block_checksum(file->seed, block, (struct slice){bytes, length}) == reading.checksum;
-    end_reading(file, &reading, length, sound);
-    return sound ? SPOOL_DONE : SPOOL_GONE;
+    status = health_read_failed(file->spool, may_wait);
+    pthread_mutex_lock(&file->lock);
+    end_trust_from(file, block);
+    pthread_mutex_unlock(&file->lock);
+    return status;
 }
 
 /* How far from `start` towards `end` the body has been checked lately. */
@@ -126,6 +156,24 @@ static int64_t resident_length(const struct spool_file *file, int64_t offset, in
     return MIN(length, pages * page_size - lead);
 }
 
+void spool_file_check_after(struct spool_file *file, int64_t block, int64_t end, int64_t due)
+{
+    /* Where a read leaves nothing in the page cache, as on ZFS, nothing can be lent. */
+    if (file->spool->file_system.is_remote || resident_length(file, block_offset(block), 1) == 0)
+        return;
+
+    char *bytes = allocate_raw(SPOOL_BLOCK_SIZE);
+    while (++block * SPOOL_BLOCK_SIZE < end && clock_steady() < due) {
+        size_t length = (size_t)MIN(end - block * SPOOL_BLOCK_SIZE, SPOOL_BLOCK_SIZE);
+        struct reading reading = {.number = block, .follows_another = true};
+        if (!begin_reading(file, &reading) ||
+            read_and_check(file, &reading, bytes, length, true) != SPOOL_DONE)
+            break;
+        end_reading(file, &reading, length, true);
+    }
+    free(bytes);
+}
+
 bool spool_file_lend(struct spool_file *file, int64_t start, int64_t end, struct spool_loan *loan)
 {
     /* sendfile() asks a server whether its pages still hold, and would wait for the answer. */
@@ -143,6 +191,8 @@ bool spool_file_lend(struct spool_file *file, int64_t start, int64_t end, struct
         notice_changes(file, now + 1);
         if (file->changed_at == changed_at)
             length = resident_length(file, offset, end - start);
+        if (start + length < end)
+            end_trust_from(file, (start + length) / SPOOL_BLOCK_SIZE);
     }
     if (length > 0) {
         file->lent = true;

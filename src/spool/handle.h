@@ -9,7 +9,7 @@
 struct block_check {
     uint64_t checksum;   /* it stays while the block is absent, to tell a rewrite from a change */
     int64_t verified_at; /* when the last read that passed began */
-    uint32_t length;     /* of that read; 0 if there was none since the block was written */
+    uint32_t length;     /* of that read; 0 if the block was since written, or left memory */
     uint16_t discards;   /* counts up, so that a read can tell that the block went meanwhile */
     bool present;
 };

@@ -262,6 +262,76 @@ TEST(pages_that_have_left_memory_are_not_lent)
     rig_finish(&rig);
 }
 
+static size_t lent_length(struct spool_file *file, int64_t start)
+{
+    struct spool_loan loan;
+
+    return spool_file_lend(file, start, INT64_MAX, &loan) ? loan.length : 0;
+}
+
+TEST(a_block_that_comes_from_the_disk_anew_is_checked_anew)
+{
+    struct spool_loan loan;
+    struct rig rig;
+    char bytes[BLOCK];
+
+    rig_start(&rig, 8 * MIB);
+    struct item item = stored_item(&rig, 1, 5 * BLOCK);
+    struct spool_file *file = open_file(&rig, item.locator);
+    for (int borrows = 0; borrows < 2; borrows++) {
+        item_check(&rig, &item);
+        ck_assert(spool_file_lend(file, 0, item.length, &loan));
+        fdatasync(loan.descriptor);
+        posix_fadvise(loan.descriptor, 0, 0, POSIX_FADV_DONTNEED);
+
+        /* Only where pages do leave, and the disk does not answer at once. */
+        bool missed = borrows ? lent_length(file, 0) == 0
+                              : spool_file_read(file, 0, bytes, BLOCK, false) == SPOOL_WOULD_BLOCK;
+        for (int64_t block = 0; block < 5; block++) /* as the kernel would, in reading ahead */
+            ck_assert_int_eq(pread(loan.descriptor, bytes, BLOCK, block_offset(block)), BLOCK);
+        ck_assert_uint_eq(lent_length(file, 3 * BLOCK), missed ? 0 : 2 * BLOCK);
+    }
+    spool_file_close(file);
+    rig_finish(&rig);
+}
+
+TEST(blocks_are_checked_ahead_up_to_an_end_or_a_time)
+{
+    struct rig rig;
+
+    rig_start(&rig, 8 * MIB);
+    struct item item = stored_item(&rig, 1, 5 * BLOCK + 7);
+    struct spool_file *file = open_file(&rig, item.locator);
+    ck_assert(holds(file, 0, pattern(1, 0, BLOCK)));
+    spool_file_check_after(file, 0, item.length, 0);
+    ck_assert_uint_eq(lent_length(file, BLOCK), 0);
+    spool_file_check_after(file, 0, 3 * BLOCK, INT64_MAX);
+    ck_assert_uint_eq(lent_length(file, BLOCK), 2 * BLOCK);
+    spool_file_check_after(file, 2, item.length, INT64_MAX);
+    ck_assert_uint_eq(lent_length(file, BLOCK), 4 * BLOCK + 7);
+    spool_file_close(file);
+    rig_finish(&rig);
+}
+
+TEST(damage_that_a_check_ahead_meets_is_not_lent_and_is_left_for_a_read_to_count)
+{
+    struct rig rig;
+
+    rig_start(&rig, 8 * MIB);
+    struct item item = stored_item(&rig, 1, 5 * BLOCK);
+    struct spool_file *file = open_file(&rig, item.locator);
+    int64_t damaged = counter_read(COUNTER_SPOOL_DAMAGED);
+    flip_byte(rig_large_path(&rig, &item).text, block_offset(3) + 1);
+    ck_assert(holds(file, 0, pattern(1, 0, BLOCK)));
+    spool_file_check_after(file, 0, item.length, INT64_MAX);
+    ck_assert_uint_eq(lent_length(file, BLOCK), 2 * BLOCK);
+    ck_assert_uint_eq(lent_length(file, 3 * BLOCK), 0);
+    ck_assert(spool_file_has(file, 3) && !holds(file, 3, pattern(1, 3, BLOCK)));
+    ck_assert_int_eq(counter_read(COUNTER_SPOOL_DAMAGED), damaged + 1);
+    spool_file_close(file);
+    rig_finish(&rig);
+}
+
 TEST(a_write_that_found_the_spool_full_can_be_repeated)
 {
     struct rig rig;
