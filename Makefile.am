@@ -4,7 +4,7 @@ AM_CPPFLAGS = -include config.h -I$(srcdir)/src -I$(srcdir)/tests \
 	-DSYSCONFDIR='"$(sysconfdir)"' $(DEPENDENCIES_CFLAGS) $(SYSTEMD_CFLAGS) $(CHECK_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla $(WERROR_CFLAGS) $(HARDENING_CFLAGS) $(SANITIZER_CFLAGS)
-AM_LDFLAGS = $(HARDENING_LDFLAGS)
+AM_LDFLAGS = $(HARDENING_LDFLAGS) $(SANITIZER_LDFLAGS)
 ARFLAGS = cr
 
 # Each library stands before those that it uses.

@@ -1,6 +1,7 @@
 """What a running daemon takes of the machine, as /proc shows it."""
 
 import contextlib
+import functools
 import os
 import pathlib
 import re
@@ -23,9 +24,14 @@ def memory(larder):
     return int(re.search(r"RssAnon:\s*(\d+) kB", status)[1]) * 1024
 
 
+@functools.cache
+def _is_sanitized(program):
+    return bool(re.search(rb"__[at]san_init", program.read_bytes()))
+
+
 def allowing_for_sanitizers(larder, size):
-    is_sanitized = re.search(r"lib[at]san", (_process(larder) / "maps").read_text())
-    return size * _SANITIZER_OVERHEAD if is_sanitized else size
+    program = (_process(larder) / "exe").readlink()
+    return size * _SANITIZER_OVERHEAD if _is_sanitized(program) else size
 
 
 def descriptors(larder):
