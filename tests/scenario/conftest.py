@@ -1,6 +1,8 @@
 """Fixtures. Whatever a test starts through them is stopped, and checked, when it ends."""
 
 import contextlib
+import ctypes
+import gc
 import os
 
 import pytest
@@ -9,9 +11,29 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Authority, Gate, Larder, NameServer, Origin  # noqa: E402 (after the rewrite)
 from harness.faults import Faults  # noqa: E402
+from harness.sharing import SharedLarders  # noqa: E402
 
 # With CI set, pytest works out a full diff of unequal values, which takes hours for large bodies.
 os.environ.pop("CI", None)
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+
+
+def pytest_configure():
+    """Has malloc keep what is freed, or each body is paid for again in page faults."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_ARENA_MAX, 1)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_collection():
+    """The collected tests stay, so the garbage collector need never go through them."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture
@@ -28,10 +50,23 @@ def names(cleanup):
     return cleanup.enter_context(NameServer())
 
 
+@pytest.fixture(scope="module")
+def used_ports():
+    """A shared daemon would take a new origin on one of these for the old one."""
+    return set()
+
+
 @pytest.fixture
-def start_origin(cleanup):
+def start_origin(cleanup, used_ports):
     """start_origin(host="127.0.0.1", port=0, tls=None) gives one more origin."""
-    return lambda *arguments, **options: cleanup.enter_context(Origin(*arguments, **options))
+    def start(host="127.0.0.1", port=0, tls=None):
+        origin = cleanup.enter_context(Origin(host, port, tls))
+        if port == 0 and origin.port in used_ports:
+            return start(host, port, tls)
+        used_ports.add(origin.port)
+        return origin
+
+    return start
 
 
 @pytest.fixture
@@ -55,6 +90,24 @@ def start_larder(make_larder):
 @pytest.fixture
 def larder(start_larder):
     return start_larder()
+
+
+@pytest.fixture(scope="module")
+def shared_larders():
+    with SharedLarders() as larders:
+        yield larders
+
+
+@pytest.fixture
+def share_larder(request, cleanup, shared_larders):
+    """Like start_larder, but the file's tests take turns at one daemon, as its clients only.
+
+    A test that is marked own_larder gets a new one, with which it can do anything.
+    """
+    if request.node.get_closest_marker("own_larder"):
+        return request.getfixturevalue("start_larder")
+    assert "names" not in request.fixturenames, "a shared daemon has its own name server"
+    return lambda settings=None: cleanup.enter_context(shared_larders.lend(settings))
 
 
 @pytest.fixture

@@ -42,8 +42,8 @@ def asked_by(origin, reader):
 
 
 @pytest.fixture
-def larder(start_larder):
-    return start_larder({"cache": {"rules": [RULE]}})
+def larder(share_larder):
+    return share_larder({"cache": {"rules": [RULE]}})
 
 
 @pytest.fixture
@@ -80,6 +80,7 @@ def test_a_yes_is_remembered_for_that_credential(larder, origin, file):
     assert larder.get(file.url, EVE).status == 401
 
 
+@pytest.mark.own_larder
 def test_a_yes_does_not_pass_to_the_same_name_on_another_host(larder, origin, store, file):
     foreign = guarded(store, readers=[ADA])
     larder.get(foreign.url, ADA)
@@ -206,6 +207,7 @@ def test_a_yes_lasts_a_minute_however_often_it_is_used(larder, file):
 
 
 @pytest.mark.parametrize("change", ["restart", "reload"])
+@pytest.mark.own_larder
 def test_a_private_copy_stays_private_when_its_rule_is_removed(larder, file, change):
     getattr(larder, change)({"cache": {"rules": [{"pinned": True, "stale_if_error": True}]}})
     assert larder.get(file.url).status == 401
@@ -214,6 +216,7 @@ def test_a_private_copy_stays_private_when_its_rule_is_removed(larder, file, cha
 
 
 @pytest.mark.parametrize("outage", ["down", 429, 503, "offline"])
+@pytest.mark.own_larder
 def test_only_what_is_public_outlasts_its_origin(larder, origin, file, outage):
     public = origin.serve("/open/file", b"for all")
     larder.get(public.url, ADA)

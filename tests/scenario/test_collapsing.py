@@ -12,9 +12,9 @@ CROWD = 16
 
 
 @pytest.fixture
-def larder(start_larder):
+def larder(share_larder):
     """Its waiters never give up, so that a timeout cannot pass for the wanted behaviour."""
-    return start_larder({"timeouts": {"collapse": "10m"}})
+    return share_larder({"timeouts": {"collapse": "10m"}})
 
 
 def gather(larder, url, gate, headers=lambda number: None):
@@ -32,6 +32,7 @@ def responses_of(clients, **options):
 
 @pytest.mark.parametrize("size", [10 * KIB, 2 * MIB])
 @pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.own_larder
 def test_concurrent_misses_stream_from_one_fetch(larder, origin, size, chunked):
     file = origin.serve("/", make_body(size), chunked=chunked)
     head, middle = file.hold_head(), file.hold_body(size // 2)
@@ -180,6 +181,7 @@ def test_client_that_never_reads_holds_up_nobody(start_larder, origin, cache_siz
     assert stuck.read_response().body == file.body
 
 
+@pytest.mark.own_larder
 def test_fetch_with_little_left_finishes_after_its_last_reader(larder, origin):
     file = origin.serve("/", make_body(2 * MIB))
     gate = file.hold_body(2 * MIB - 500 * KIB)
@@ -272,6 +274,7 @@ def test_concurrent_range_misses_share_one_fetch(larder, origin):
 
 @pytest.mark.parametrize("stored", ["bytes=0-65535", "bytes=524288-589823"])
 @pytest.mark.parametrize("changed", [False, True])
+@pytest.mark.own_larder
 def test_clients_who_share_a_gap_all_get_the_current_file(larder, origin, stored, changed):
     file = origin.serve("/", make_body(MIB))
     assert larder.get(file.url, {"Range": stored}).status == 206

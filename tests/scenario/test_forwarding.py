@@ -9,6 +9,11 @@ from harness.client import encode_request
 from harness.messages import encode_chunk
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def echo(request):
     request.respond(200, body=request.read_body())
 

@@ -119,6 +119,11 @@ BAD_RESPONSES = {
 }
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def send_raw(larder, origin, text):
     origin.fallback = lambda request: request.respond(200, body=request.read_body())
     client = larder.connect()
@@ -131,6 +136,7 @@ def whole_requests(origin):
 
 
 @pytest.mark.parametrize("name", BAD_REQUESTS)
+@pytest.mark.own_larder
 def test_bad_request_is_refused_and_ends_the_connection(larder, origin, name):
     client = send_raw(larder, origin, BAD_REQUESTS[name] + HIDDEN)
     assert client.read_response().status in (400, 413, 431, 501, 505)
@@ -203,8 +209,8 @@ def assert_nothing_is_left_behind(larder, origin):
 
 
 @pytest.fixture
-def one_pool(start_larder):
-    return start_larder({"workers": 1})
+def one_pool(share_larder):
+    return share_larder({"workers": 1})
 
 
 @pytest.mark.parametrize("name", BAD_RESPONSES)
@@ -300,6 +306,7 @@ def test_field_limit(larder, origin, count, status):
     {"X-Large": "a" * (HEAD_LIMIT - KIB)},
     {f"X-{number}": str(number) for number in range(FIELD_LIMIT - 3)},
 ], ids=["size", "count"])
+@pytest.mark.own_larder
 def test_response_head_within_the_limits_is_relayed_whole_each_time(larder, origin, fields):
     url = origin.reply("/", 200, {"Cache-Control": "max-age=3600", **fields})
     for response in (larder.get(url), larder.get(url), larder.restart().get(url)):

@@ -12,6 +12,11 @@ from harness import http_date, wait_until
 DAY = 86400
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def dated(fields):
     """Numbers in date fields are seconds from now."""
     pairs = fields.items() if isinstance(fields, dict) else fields
@@ -176,6 +181,7 @@ def test_authorized_response_is_shared_only_if_it_says_so(larder, origin, direct
     assert origin.requests[0].headers["Authorization"] == "Basic YTpi"
 
 
+@pytest.mark.own_larder
 def test_cookie_reaches_only_the_client_that_fetched_it(larder, origin):
     url = origin.reply("/", 200, [("Cache-Control", "max-age=3600"), ("Set-Cookie", "a=secret"),
                                   ("Set-Cookie", "b=secret")])
@@ -212,6 +218,7 @@ def test_redirect_to_a_signed_url_is_not_kept_for_a_year(larder, origin):
     assert is_reused(larder, origin, {**fields, "Age": 600, "Location": "/moved"}, 301)
 
 
+@pytest.mark.own_larder
 def test_only_spellings_of_one_url_share_an_object(larder, start_origin, origin, names):
     names.add("site.test")
     names.add("other.test")

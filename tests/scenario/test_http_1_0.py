@@ -5,6 +5,11 @@ import pytest
 from harness import KIB, http_date, make_body
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def old_origin(origin, headers, body):
     def answer(request):
         request.send_head(200, headers, version="1.0")

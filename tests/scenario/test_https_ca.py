@@ -95,8 +95,9 @@ def refusal(larder):
 def java(folder, source, *arguments, options=()):
     (folder / "Main.java").write_text(source)
     (folder / "no-hosts").touch()
-    return run("java", "-XX:TieredStopAtLevel=1", f"-Djdk.net.hosts.file={folder / 'no-hosts'}",
-               *options, folder / "Main.java", *arguments).stdout
+    return run("java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC",
+               f"-Djdk.net.hosts.file={folder / 'no-hosts'}", *options, folder / "Main.java",
+               *arguments).stdout
 
 
 def find_in_state(larder, label):

@@ -9,6 +9,11 @@ from harness import KIB, MIB, Gate, HugeBody, make_body, refusing_port, silent_p
 SHORT = "300ms"
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def test_origin_connections_are_pooled(larder, origin):
     url = origin.reply("/")
     client = larder.connect()
@@ -65,6 +70,7 @@ def test_request_is_retried_only_once(larder, origin):
     assert len(origin.requests_for("/")) == 2
 
 
+@pytest.mark.own_larder
 def test_refused_connection_gives_a_small_page_with_the_cause(larder):
     with refusing_port() as port:
         response = larder.get(f"http://127.0.0.1:{port}/<script>alert(1)</script>")
@@ -75,6 +81,7 @@ def test_refused_connection_gives_a_small_page_with_the_cause(larder):
     assert len(response.body) < 2 * KIB
 
 
+@pytest.mark.own_larder
 def test_error_page_for_head_has_no_body(larder, origin):
     client = larder.connect()
     with refusing_port() as port:

@@ -34,7 +34,7 @@ def fetch_all(larder, urls):
 
 def cached(larder, urls):
     """Without telling the policy."""
-    listing = larder.ctl("list").stdout
+    listing = larder.ask("list", "*")
     return [url for url in urls if url in listing]
 
 

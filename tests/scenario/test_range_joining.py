@@ -5,6 +5,11 @@ import pytest
 from harness import KIB, MIB, make_body
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def test_seek_to_an_odd_offset_in_a_long_gap_joins_the_stored_blocks(larder, origin):
     file = origin.serve("/", make_body(4 * MIB))
     larder.get(file.url, {"Range": f"bytes=0-{MIB - 1}"})
@@ -58,6 +63,7 @@ def test_far_range_of_an_origin_without_ranges_gets_the_whole_at_once(larder, or
     assert (response.status, response.finish().body) == (200, file.body)
 
 
+@pytest.mark.own_larder
 def test_several_ranges_of_a_damaged_object_start_over_cleanly(larder, origin):
     file = origin.serve("/", make_body(MIB))
     larder.get(file.url)

@@ -12,6 +12,11 @@ MODIFIED = "Sun, 06 Nov 1994 08:49:37 GMT"
 
 
 @pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
+@pytest.fixture
 def video(origin):
     return origin.serve("/video", make_body(2 * MIB + 123))
 
@@ -120,6 +125,7 @@ def test_range_of_a_revalidated_object(larder, origin, video):
     get_range(larder, video, MIB, MIB + 10)
 
 
+@pytest.mark.own_larder
 def test_range_miss_stores_its_blocks(larder, origin, video):
     get_range(larder, video, BLOCK + 5, 2 * BLOCK + 5)
     assert origin.requests[0].headers["Range"] == f"bytes={BLOCK}-{3 * BLOCK - 1}"

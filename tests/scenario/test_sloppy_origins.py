@@ -45,9 +45,9 @@ DOUBTFUL = {
 
 
 @pytest.fixture
-def larder(start_larder):
+def larder(share_larder):
     """With one pool of connections, so that any that can be used again is."""
-    return start_larder({"workers": 1})
+    return share_larder({"workers": 1})
 
 
 def send(origin, text, close=False):

@@ -21,6 +21,11 @@ EXPIRED = {"Cache-Control": "max-age=60", "Age": "100"}
 USER = {"Authorization": "Bearer alice"}
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def days_ago(days):
     return email.utils.formatdate(time.time() - days * DAY, usegmt=True)
 
@@ -87,6 +92,7 @@ def test_origin_is_asked_again_after_retry_after(larder, origin):
     wait_until(lambda: larder.get(url).body == b"new", "the new index")
 
 
+@pytest.mark.own_larder
 def test_missing_file_is_missing_offline_too(larder, origin):
     assert larder.get(origin.url("/InRelease")).status == 404
     larder.ctl("offline", "on")

@@ -9,6 +9,11 @@ STALE = {"Cache-Control": "max-age=0"}
 FRESH = {"Cache-Control": "max-age=3600"}
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 @pytest.mark.parametrize("validators, conditions", [
     ({"ETag": '"a"'}, {"If-None-Match": '"a"'}),
     ({"ETag": 'W/"a"'}, {"If-None-Match": 'W/"a"'}),
@@ -16,6 +21,7 @@ FRESH = {"Cache-Control": "max-age=3600"}
     ({"ETag": '"a"', "Last-Modified": MODIFIED},
      {"If-None-Match": '"a"', "If-Modified-Since": MODIFIED}),
 ])
+@pytest.mark.own_larder
 def test_stale_response_is_revalidated(larder, origin, validators, conditions):
     page = origin.serve("/", headers={**STALE, **validators})
     larder.get(page.url)
@@ -28,6 +34,7 @@ def test_stale_response_is_revalidated(larder, origin, validators, conditions):
 
 
 @pytest.mark.parametrize("size", [KIB, MIB])
+@pytest.mark.own_larder
 def test_changed_response_replaces_the_stored_one(larder, origin, size):
     page = origin.serve("/", make_body(size, 1), STALE)
     larder.get(page.url)
@@ -49,6 +56,7 @@ def test_reader_keeps_its_version_while_the_object_is_replaced(larder, origin):
 
 
 @pytest.mark.parametrize("size", [KIB, MIB])
+@pytest.mark.own_larder
 def test_304_updates_the_stored_fields_for_good(larder, origin, size):
     body = make_body(size)
     url = origin.reply("/", 200, {**STALE, "ETag": '"a"', "X-Kept": 1, "X-Changed": 1}, body)
@@ -175,6 +183,7 @@ def test_successful_unsafe_method_invalidates(larder, origin, method, status, in
 
 
 @pytest.mark.parametrize("field", ["Location", "Content-Location"])
+@pytest.mark.own_larder
 def test_locations_are_invalidated_on_the_same_origin_only(larder, origin, start_origin, field):
     relative, absolute = origin.serve("/list/relative"), origin.serve("/absolute")
     foreign = start_origin().serve("/foreign")

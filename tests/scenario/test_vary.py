@@ -5,6 +5,11 @@ import pytest
 VARIANT_LIMIT = 8
 
 
+@pytest.fixture
+def larder(share_larder):
+    return share_larder()
+
+
 def negotiating(origin, vary, lifetime=3600):
     """The body and the ETag show the fields that the response was chosen by."""
     def answer(request):

@@ -1,12 +1,21 @@
 """Bodies that are the same in every run, and in which a misplaced byte shows."""
 
+import functools
 import random
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 
 
-def make_body(size, seed=0):
+def _generate(size, seed):
     return random.Random(seed).randbytes(size)
+
+
+_generate_once = functools.lru_cache(maxsize=64)(_generate)
+
+
+def make_body(size, seed=0):
+    """The rows of a table mostly want the same bodies, so the latest are kept."""
+    return (_generate_once if size <= 16 * MIB else _generate)(size, seed)
 
 
 class HugeBody:

@@ -1,6 +1,7 @@
 """A throw-away certificate authority for TLS origins."""
 
 import datetime
+import functools
 import ipaddress
 import ssl
 
@@ -28,6 +29,13 @@ def _alternative_name(text):
         return x509.IPAddress(ipaddress.ip_address(text))
     except ValueError:
         return x509.DNSName(text)
+
+
+@functools.cache
+def idle_root():
+    """A root certificate that has signed nothing."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    return _certificate("Idle root", key, "Idle root", key, x509.BasicConstraints(True, None), 7)
 
 
 class Authority:

@@ -11,6 +11,7 @@ import socket
 import subprocess
 import tempfile
 
+from .certificates import idle_root
 from .client import Connection
 from .programs import clean_environment, run
 from .waiting import PATIENCE, wait_until
@@ -21,16 +22,15 @@ BUILD_DIR = pathlib.Path(os.environ.get("LARDER_BUILD_DIR", SOURCE_DIR / "build"
 _SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL): \w+Sanitizer|runtime error:")
 
 
-def _ask_control_socket(state_dir, command):
-    """Every test polls the counters, and a process for each poll would take minutes in all."""
+def _ask_control_socket(state_dir, command, argument):
     with socket.socket(socket.AF_UNIX) as control:
         control.settimeout(PATIENCE)
         control.connect(str(state_dir / "control.sock"))
-        control.sendall(f"{command} \n".encode())
+        control.sendall(f"{command} {argument}\n".encode())
         with control.makefile("rb") as answer:
             lines = answer.readlines()
     assert lines and lines[-1].startswith(b"+"), lines
-    return b"".join(line[1:] for line in lines[:-1])
+    return b"".join(line[1:] for line in lines[:-1]).decode()
 
 
 class LogLine(collections.namedtuple(
@@ -83,9 +83,10 @@ class Larder:
         self.resolver_file = self.folder / "resolv.conf"
         self.hosts_file.write_text("127.0.0.1 localhost\n")
         self.resolver_file.write_text(f"nameserver {names.host}\nsearch .\n")
+        (self.folder / "roots.pem").write_bytes(idle_root())
         self.command = [*wrapper, BUILD_DIR / "larder", "-c", self.config_file, *arguments]
         self.process = self.port = None
-        self._environment = clean_environment(env)
+        self._env = dict(env or {})
         self._connections = []
         self.settings = {
             "listen": ["127.0.0.1:0"],
@@ -106,11 +107,17 @@ class Larder:
         self.settings = _merge(self.settings, changes)
         self.config_file.write_text(render_settings(self.settings))
 
+    def _environment(self):
+        """Reading the system's roots is a tenth of a start, so only tests of `https` have them."""
+        if "https" in self.settings:
+            return clean_environment(self._env)
+        return clean_environment({"SSL_CERT_FILE": self.folder / "roots.pem", **self._env})
+
     def start(self, wait_for_index=True):
         seen = len(self.messages())
         with open(self.folder / "stdout", "ab") as out, open(self.folder / "stderr", "ab") as err:
             self.process = subprocess.Popen(self.command, stdin=subprocess.DEVNULL, stdout=out,
-                                            stderr=err, env=self._environment)
+                                            stderr=err, env=self._environment())
         self.port = int(self.wait_for_message(r"^larder: listening on 127\.0\.0\.1:(\d+)", seen)[1])
         if wait_for_index:
             wait_until(lambda: self.counter("cache_recovering") == 0, "the index to be loaded")
@@ -151,14 +158,24 @@ class Larder:
 
     def __exit__(self, *_):
         try:
-            for connection in self._connections:
-                connection.close()
+            self.close_connections()
             if self.process:
                 self.stop()
-            assert not _SANITIZER_REPORT.search(self.stderr), self.stderr
+            self.assert_no_report()
         finally:
-            print(self.stderr, *self.log_text().splitlines()[-30:], sep="\n")  # shown on failure
+            self.print_logs()
             shutil.rmtree(self.folder, ignore_errors=True)
+
+    def close_connections(self):
+        while self._connections:
+            self._connections.pop(0).close()
+
+    def assert_no_report(self):
+        assert not _SANITIZER_REPORT.search(self.stderr), self.stderr
+
+    def print_logs(self):
+        """pytest shows them if the test fails."""
+        print(self.stderr, *self.log_text().splitlines()[-30:], sep="\n")
 
     # Requests. Each of these uses a new connection, so they spread over the workers.
 
@@ -218,7 +235,7 @@ class Larder:
             assert match or running, f"larder exited with {self.process.poll()}:\n{self.stderr}"
             return match
 
-        return wait_until(find, f"the message {pattern!r}")
+        return wait_until(find, f"the message {pattern!r}", pause=0.015)
 
     def log_text(self):
         return self.stdout if str(self.log_file) == "-" else _read(self.log_file)
@@ -238,11 +255,18 @@ class Larder:
     def ctl(self, *arguments, **options):
         return run(BUILD_DIR / "larderctl", "-c", self.config_file, *arguments, **options)
 
+    def ask(self, command, argument):
+        """What ctl() prints for "list" or "why", without the cost of a process."""
+        try:
+            return _ask_control_socket(self.state_dir, command, argument)
+        except OSError:  # it is elsewhere, or larderctl can say what is wrong
+            return self.ctl(command, argument).stdout
+
     def counters(self):
         """By the metric names in src/base/counters.h, such as "hits_total"."""
         try:
-            stats = json.loads(_ask_control_socket(self.state_dir, "stats"))
-        except OSError:  # it is elsewhere, or larderctl can say what is wrong
+            stats = json.loads(_ask_control_socket(self.state_dir, "stats", ""))
+        except OSError:
             stats = json.loads(self.ctl("stats", "--json").stdout)
         return stats.get("counters", stats)
 

@@ -1,6 +1,7 @@
 """HTTP/2: a client that works like Connection, a scripted origin, and nginx as a real one."""
 
 import contextlib
+import functools
 import os
 import socket
 import ssl
@@ -167,10 +168,17 @@ class Http2Client:
         self.socket.close()
 
 
+@functools.lru_cache(maxsize=4)
+def _context_trusting(certificates):
+    """Making one costs as much as a handshake. It resumes no session."""
+    context = ssl.create_default_context(cadata=certificates)
+    context.set_alpn_protocols(["h2", "http/1.1"])
+    return context
+
+
 def enter_http2(connection, authority, ca_file):
     """Turns a Connection to the daemon into an inspected one that speaks HTTP/2."""
-    context = ssl.create_default_context(cafile=ca_file)
-    context.set_alpn_protocols(["h2", "http/1.1"])
+    context = _context_trusting(ca_file.read_text())
     assert connection.request("CONNECT", authority).status == 200
     with _breaking():
         connection.start_tls(context, authority.rpartition(":")[0])

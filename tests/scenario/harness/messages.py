@@ -33,6 +33,9 @@ class Headers:
     def __init__(self, fields=None):
         pairs = fields.items() if hasattr(fields, "items") else fields or ()
         self._lines = [(name, str(value)) for name, value in pairs if value is not None]
+        self._values = {}
+        for name, value in self._lines:
+            self._values.setdefault(name.lower(), []).append(value)
 
     @classmethod
     def with_defaults(cls, defaults, fields):
@@ -45,10 +48,10 @@ class Headers:
         return list(self._lines)
 
     def get_all(self, name):
-        return [value for other, value in self._lines if other.lower() == name.lower()]
+        return list(self._values.get(name.lower(), ()))
 
     def get(self, name, default=None):
-        return ", ".join(self.get_all(name)) if name in self else default
+        return ", ".join(self._values[name.lower()]) if name in self else default
 
     def members(self, name):
         return [member.strip().lower() for member in self.get(name, "").split(",")]
@@ -58,7 +61,7 @@ class Headers:
         return as_bytes("\r\n".join(lines) + "\r\n\r\n")
 
     def __contains__(self, name):
-        return bool(self.get_all(name))
+        return name.lower() in self._values
 
     def __getitem__(self, name):
         assert name in self, f"no {name} in {self}"

@@ -26,9 +26,10 @@ _FILES = {"hosts": "127.0.0.1 localhost", "nsswitch.conf": "hosts: files dns",
 # nscd is hidden because it would answer from the real machine's files and network.
 _ENTER = """
     set -e
-    for file in "$0"/etc/*; do mount --bind "$file" "/etc/${file##*/}"; done
+    mount --no-mtab --all --fstab "$0/fstab"
     if [ -d /run/nscd ]; then mount -t tmpfs none /run/nscd; fi
-    cat "$0/hostname" >/proc/sys/kernel/hostname
+    read -r name <"$0/hostname"
+    echo "$name" >/proc/sys/kernel/hostname
     exec "$@"
 """
 
@@ -37,6 +38,8 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 class Namespace:
     """Entering it skips the test where namespaces cannot be made."""
+
+    _has_worked = False
 
     def __init__(self, folder):
         self._folder = folder / "namespace"
@@ -48,20 +51,26 @@ class Namespace:
 
     def write(self, name, *lines):
         """Sets a file that the real /etc has too. Programs that are running see the change."""
-        (self._folder / "etc" / name).write_text("".join(f"{line}\n" for line in lines))
+        file = self._folder / "etc" / name
+        if not file.exists():
+            with open(self._folder / "fstab", "a") as mounts:
+                print(str(file).replace(" ", r"\040"), f"/etc/{name} none bind", file=mounts)
+        file.write_text("".join(f"{line}\n" for line in lines))
 
     def set_host_name(self, name):
         """For programs that are started from now on."""
-        (self._folder / "hostname").write_text(name)
+        (self._folder / "hostname").write_text(f"{name}\n")
 
     def add_address(self, address):
         at_once = ["nodad"] if ":" in address else []
         run(system_program("ip"), "address", "add", address, "dev", "lo", *at_once)
 
     def __enter__(self):
-        trial = run(*self.wrapper, "true", check=False)
-        if trial.returncode != 0:
-            pytest.skip(f"cannot make a mount namespace: {trial.stderr.strip()}")
+        if not Namespace._has_worked:
+            trial = run(*self.wrapper, "true", check=False)
+            if trial.returncode != 0:
+                pytest.skip(f"cannot make a mount namespace: {trial.stderr.strip()}")
+            Namespace._has_worked = True
         self._outside = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
         # The way back is tried first.
         if _libc.setns(self._outside, _CLONE_NEWNET) != 0 or _libc.unshare(_CLONE_NEWNET) != 0:

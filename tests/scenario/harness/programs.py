@@ -7,6 +7,16 @@ import tempfile
 
 from .waiting import PATIENCE
 
+# No page needs these, and they take almost half of the time of a browser that loads only one.
+_LEAN_CHROMIUM = [
+    "--disable-extensions", "--disable-component-extensions-with-background-pages",
+    "--disable-default-apps", "--disable-software-rasterizer", "--in-process-gpu",
+    "--enable-features=NetworkServiceInProcess2",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI,"
+    "WebUIReloadButton,SpareRendererForSitePerProcess,OptimizationHints,Translate,MediaRouter,"
+    "OptimizationGuideModelExecution,OnDeviceModelService,SegmentationPlatformFeature",
+]
+
 
 def clean_environment(extra=None):
     kept = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
@@ -47,6 +57,7 @@ def chromium(larder, *arguments, trusting=None, **options):
         return run(
             "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
             "--disable-background-networking", "--disable-component-update", "--disable-sync",
+            *_LEAN_CHROMIUM,
             *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}",
             f"--proxy-server={larder.url('')}",
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *arguments,

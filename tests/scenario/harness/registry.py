@@ -330,7 +330,7 @@ class MirrorPuller(Puller):
 def wait_until_public(larder, *urls):
     """The daemon finds out in the background, after it has answered."""
     def marked():
-        listing = larder.ctl("list").stdout
+        listing = larder.ask("list", "*")
         return all(f"public+{url}" in listing for url in urls)
 
     wait_until(marked, f"the daemon to know that {urls} are public")

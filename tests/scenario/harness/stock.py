@@ -11,7 +11,7 @@ def store(larder, files):
 
 
 def settle(larder):
-    larder.ctl("why", "http://nothing.test/")  # its answer waits for the spool's queue
+    larder.ask("why", "http://nothing.test/")  # its answer waits for the spool's queue
 
 
 def is_cached(larder, file):

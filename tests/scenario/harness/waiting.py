@@ -9,10 +9,9 @@ import weakref
 PATIENCE = 30
 
 
-def wait_until(condition, what="the condition", patience=PATIENCE):
-    """Returns the first true value that `condition()` gives."""
+def wait_until(condition, what="the condition", patience=PATIENCE, pause=0.002):
+    """Returns the first true value that `condition()` gives. The pauses between tries grow."""
     deadline = time.monotonic() + patience
-    pause = 0.002
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {patience} s in vain for {what}"
         time.sleep(pause)
