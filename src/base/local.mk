@@ -13,6 +13,7 @@ libbase_a_SOURCES = \
 	src/base/list.h \
 	src/base/lock.h \
 	src/base/number_set.c src/base/number_set.h \
+	src/base/pages.c src/base/pages.h \
 	src/base/slice.c src/base/slice.h \
 	src/base/spares.h \
 	src/base/spelling.c src/base/spelling.h \

@@ -1,7 +1,12 @@
 #include "cache/directory.h"
 
-#define SLAB_SLOTS 4096
+#include "base/pages.h"
+
+#define SLAB_SLOTS 16384
+#define SLAB_SIZE (SLAB_SLOTS * sizeof(struct entry))
 #define FIRST_ROUND 1024
+/* Fewer would save little memory, and make look-ups dearer. */
+#define BUCKETS_PER_FOUR_ENTRIES 3
 
 static struct entry *entry_at(const struct directory *directory, uint32_t slot)
 {
@@ -17,36 +22,58 @@ static uint32_t *bucket_of(const struct directory *directory, uint64_t id)
     return &directory->buckets[bucket];
 }
 
+/* There is room for the buckets that this round will add. */
+static size_t buckets_size(const struct directory *directory)
+{
+    return 2 * directory->round * sizeof *directory->buckets;
+}
+
 void directory_destroy(struct directory *directory)
 {
     for (size_t slab = 0; slab * SLAB_SLOTS < directory->slot_count; slab++)
-        free(directory->slabs[slab]);
+        pages_free(directory->slabs[slab], SLAB_SIZE);
     free(directory->slabs);
-    free(directory->buckets);
+    pages_free(directory->buckets, buckets_size(directory));
     *directory = (struct directory){0};
+}
+
+/* Makes a chain go on with `slot` after one of its entries, or start with it if that is NULL. */
+static void link_after(uint32_t *bucket, struct entry *previous, uint32_t slot)
+{
+    if (previous != NULL)
+        previous->next = slot;
+    else
+        *bucket = slot;
+}
+
+static void begin_round(struct directory *directory)
+{
+    size_t size = buckets_size(directory);
+
+    directory->round *= 2;
+    directory->split = 0;
+    directory->buckets = pages_resize(directory->buckets, size, buckets_size(directory));
 }
 
 /* Deals one chain into two, keeping its order. */
 static void split_bucket(struct directory *directory)
 {
-    if (directory->split == 0)
-        directory->buckets = reallocate(directory->buckets, 2 * directory->round, sizeof(uint32_t));
+    uint32_t *buckets[] = {&directory->buckets[directory->split],
+                           &directory->buckets[directory->split + directory->round]};
+    struct entry *tails[] = {NULL, NULL};
+    uint32_t slot = *buckets[0];
 
-    uint32_t *tails[] = {&directory->buckets[directory->split],
-                         &directory->buckets[directory->split + directory->round]};
-    for (uint32_t slot = *tails[0]; slot != 0;) {
+    *buckets[0] = *buckets[1] = 0;
+    while (slot != 0) {
         struct entry *entry = entry_at(directory, slot);
         bool moves = (id_group(entry->policy.key) & directory->round) != 0;
-        *tails[moves] = slot;
-        tails[moves] = &entry->next;
+        link_after(buckets[moves], tails[moves], slot);
+        tails[moves] = entry;
         slot = entry->next;
+        entry->next = 0;
     }
-    *tails[0] = *tails[1] = 0;
-
-    if (++directory->split == directory->round) {
-        directory->round *= 2;
-        directory->split = 0;
-    }
+    if (++directory->split == directory->round)
+        begin_round(directory);
 }
 
 static uint32_t take_slot(struct directory *directory)
@@ -57,11 +84,11 @@ static uint32_t take_slot(struct directory *directory)
         directory->first_free = entry_at(directory, slot)->next;
         return slot;
     }
-    ENSURE(directory->slot_count < UINT32_MAX);
+    ENSURE(directory->slot_count + 1 < 1U << SLOT_BITS);
     if (directory->slot_count % SLAB_SLOTS == 0) {
         size_t slab = directory->slot_count / SLAB_SLOTS;
         directory->slabs = reallocate(directory->slabs, slab + 1, sizeof *directory->slabs);
-        directory->slabs[slab] = allocate_raw(SLAB_SLOTS * sizeof(struct entry));
+        directory->slabs[slab] = pages_allocate(SLAB_SIZE);
     }
     return ++directory->slot_count;
 }
@@ -70,28 +97,31 @@ struct entry *directory_add(struct directory *directory, uint64_t id)
 {
     if (directory->buckets == NULL) {
         directory->round = FIRST_ROUND;
-        directory->buckets = allocate(FIRST_ROUND * sizeof(uint32_t));
+        directory->buckets = pages_allocate(buckets_size(directory));
     }
-    if (++directory->count > directory->round + directory->split)
+    if (++directory->count * BUCKETS_PER_FOUR_ENTRIES / 4 > directory->round + directory->split)
         split_bucket(directory);
 
     uint32_t slot = take_slot(directory);
     uint32_t *bucket = bucket_of(directory, id);
     struct entry *entry = entry_at(directory, slot);
-    *entry = (struct entry){.policy.key = id, .next = *bucket, .in_use = true};
+    *entry = (struct entry){.policy.key = id};
+    entry->next = *bucket;
+    entry->in_use = true;
     *bucket = slot;
     return entry;
 }
 
 void directory_remove(struct directory *directory, struct entry *entry)
 {
-    uint32_t *link = bucket_of(directory, entry->policy.key);
+    uint32_t *bucket = bucket_of(directory, entry->policy.key), slot = *bucket;
+    struct entry *previous = NULL;
 
-    while (entry_at(directory, *link) != entry)
-        link = &entry_at(directory, *link)->next;
-
-    uint32_t slot = *link;
-    *link = entry->next;
+    while (entry_at(directory, slot) != entry) {
+        previous = entry_at(directory, slot);
+        slot = previous->next;
+    }
+    link_after(bucket, previous, entry->next);
     entry->in_use = false;
     entry->next = directory->first_free;
     directory->first_free = slot;

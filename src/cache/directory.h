@@ -8,15 +8,27 @@
 #include "policy/replacement.h"
 #include "spool/spool.h"
 
+#define SLOT_BITS 29
+/* Whoever adds entries keeps near this count. It leaves some slots to spare. */
+#define DIRECTORY_LIMIT 500000000
+
+/* To fit a cache line, the small fields lie in `policy.spare`: never assign `policy` as a whole. */
 struct entry {
-    struct policy_entry policy; /* its key is the id */
+    union {
+        struct policy_entry policy; /* its key is the id */
+        struct {
+            char policy_fields[offsetof(struct policy_entry, spare)];
+            uint8_t volume;
+            uint32_t next : SLOT_BITS; /* a slot number; 0 ends the chain */
+            bool in_use : 1;
+            bool is_slow : 1; /* see slow_reads.h */
+            bool held : 1;    /* by the policy: a large object only once its first fill has ended */
+        };
+    };
     spool_locator locator;
-    uint32_t next; /* a slot number; 0 ends the chain */
-    uint8_t volume;
-    bool in_use;
-    bool is_slow; /* see slow_reads.h */
-    bool held;    /* by the policy, which a large object is not until its first fill has ended */
 };
+
+_Static_assert(sizeof(struct entry) <= 64, "the daemon pays this for every object");
 
 /* All zero is empty. */
 struct directory {

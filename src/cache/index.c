@@ -156,6 +156,9 @@ void index_limit_variants(struct cache *cache, uint64_t id)
             index_drop_entry(cache, entry);
         entry = older;
     }
+    for (struct volume *volume = cache->volumes;
+         cache->directory.count >= DIRECTORY_LIMIT && volume < volumes_end(cache); volume++)
+        replacement_shed(volume->replacement, 1, cache_now(cache));
 }
 
 int64_t index_invalidate(struct cache *cache, uint64_t id)

@@ -25,7 +25,7 @@ void index_set_aside(struct cache *cache, struct object *object);
 
 /* Removes all that a new response with this id replaces. */
 void index_make_way(struct cache *cache, uint64_t id);
-/* Removes the oldest variants until there is room for one more. */
+/* Removes the oldest variants until there is room for one more. A full directory evicts. */
 void index_limit_variants(struct cache *cache, uint64_t id);
 
 /* Removes every variant, and keeps fetches now under way from storing. Returns how many went. */

@@ -66,14 +66,17 @@ static void restore(struct volume *volume, spool_locator locator,
 {
     struct cache *cache = volume->cache;
 
-    if (is_superseded(cache, described->key)) {
+    if (is_superseded(cache, described->key) || cache->directory.count >= DIRECTORY_LIMIT) {
         drop_copy_elsewhere(volume, described->key);
         spool_delete(volume->spool, locator);
         return;
     }
 
     struct entry *entry = directory_add(&cache->directory, described->key);
-    entry->policy = *described;
+    entry->policy.size = described->size;
+    entry->policy.media_type = described->media_type;
+    entry->policy.cost = described->cost;
+    entry->policy.expires = described->expires;
     entry->locator = locator;
     entry->volume = volume->number;
     entry->held = true;

@@ -6,6 +6,7 @@
  * appraises a few again: those that have just reached certain ages, and some by lot.
  */
 #include "base/hash.h"
+#include "base/pages.h"
 #include "policy/forecast.h"
 #include "policy/heap.h"
 #include "policy/recall.h"
@@ -138,6 +139,11 @@ static void reappraise_by_lot(struct automatic *cache)
         reappraise(cache, cache->base.heap.entries[positions[lot]]);
 }
 
+static size_t trail_size(const struct automatic *cache)
+{
+    return (size_t)cache->trail_length * sizeof(struct policy_entry *);
+}
+
 /* Both tables start again empty when their size changes, which takes no time worth counting. */
 static void fit_tables(struct automatic *cache)
 {
@@ -147,9 +153,9 @@ static void fit_tables(struct automatic *cache)
         forecast_count_out_remembered(&cache->forecast);
     if (cache->trail_length <= longest && 3 * cache->trail_length > longest)
         return;
-    free(cache->trail);
+    pages_free(cache->trail, trail_size(cache));
     cache->trail_length = INT64_C(1) << ilogb((double)longest);
-    cache->trail = allocate((size_t)cache->trail_length * sizeof(struct policy_entry *));
+    cache->trail = pages_allocate(trail_size(cache));
 }
 
 static bool start(struct policy *policy, const struct option_value *values,
@@ -159,7 +165,7 @@ static bool start(struct policy *policy, const struct option_value *values,
 
     (void)values, (void)failure;
     cache->objective = settings->objective;
-    cache->base.heap = HEAP(before, heap_position);
+    cache->base.heap = HEAP(before);
     cache->typical_latency = FIRST_LATENCY_GUESS;
     forecast_start(&cache->forecast);
     fit_tables(cache);
@@ -170,7 +176,7 @@ static void stop(struct policy *policy)
 {
     heap_free(policy_heap(policy));
     recall_free(&cache_of(policy)->recall);
-    free(cache_of(policy)->trail);
+    pages_free(cache_of(policy)->trail, trail_size(cache_of(policy)));
 }
 
 static unsigned group_for(const struct policy *policy, const struct policy_entry *entry,
@@ -317,7 +323,8 @@ static void adopt(struct policy *policy, struct policy_entry *entry, bool native
     if (native)
         request = entry->request_number + (double)cache->restart_shift;
     else
-        entry->group = group_for(policy, entry, LEVELS_PER_DOUBLING * log2(entry->references));
+        entry->group =
+            group_for(policy, entry, LEVELS_PER_DOUBLING * log2((double)entry->references));
     count_in(cache, entry, (int64_t)fmin(fmax(request, 0), (double)cache->forecast.now));
     heap_add(&cache->base.heap, entry);
 }

@@ -13,8 +13,6 @@
 #include "policy/what_if.h"
 
 #define HOME_COUNT 256
-#define REFERENCE_LIMIT ((1U << 24) - 1)
-#define SIZE_LIMIT ((INT64_C(1) << 48) - 1)
 #define TIME_LIMIT (INT64_C(1) << 55)
 
 struct route {

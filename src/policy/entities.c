@@ -2,31 +2,39 @@
 
 #include "policy/driver.h"
 
-static struct entity *entity_of(const struct policy_entry *places)
+static struct entity *entity_of(const struct policy_entry *place, enum resource resource)
 {
-    return CONTAINER_OF(places, struct entity, places);
+    return CONTAINER_OF(place - resource, struct entity, places);
+}
+
+static struct entity *claimant(const struct candidate *claim)
+{
+    return entity_of(claim->entry, RESOURCE_SPACE);
+}
+
+static double goodness_at(const struct policy_entry *place, enum resource resource)
+{
+    return entity_of(place, resource)->claim.goodness[resource];
 }
 
 static bool worse_for_space(const struct heap *heap, const struct policy_entry *first,
                             const struct policy_entry *second)
 {
     (void)heap;
-    return entity_of(first)->claim.goodness[RESOURCE_SPACE] <
-           entity_of(second)->claim.goodness[RESOURCE_SPACE];
+    return goodness_at(first, RESOURCE_SPACE) < goodness_at(second, RESOURCE_SPACE);
 }
 
 static bool worse_for_bandwidth(const struct heap *heap, const struct policy_entry *first,
                                 const struct policy_entry *second)
 {
     (void)heap;
-    return entity_of(first)->claim.goodness[RESOURCE_BANDWIDTH] <
-           entity_of(second)->claim.goodness[RESOURCE_BANDWIDTH];
+    return goodness_at(first, RESOURCE_BANDWIDTH) < goodness_at(second, RESOURCE_BANDWIDTH);
 }
 
 void entities_init(struct media_policy *policy)
 {
-    policy->worst[RESOURCE_SPACE] = HEAP(worse_for_space, heap_position);
-    policy->worst[RESOURCE_BANDWIDTH] = HEAP(worse_for_bandwidth, expiry_position);
+    policy->worst[RESOURCE_SPACE] = HEAP(worse_for_space);
+    policy->worst[RESOURCE_BANDWIDTH] = HEAP(worse_for_bandwidth);
 }
 
 struct rbc *entities_policy(const struct media_policy *policy, uint16_t media_type)
@@ -64,13 +72,13 @@ static void book(struct media_policy *policy, struct media_state *media, struct 
     entity->claim = entities_appraise(policy, media, readers, entity->writers, MAX(space, 1));
     entity->claim.holds[RESOURCE_SPACE] = space;
     entity->claim.holds[RESOURCE_BANDWIDTH] = (entity->readers + entity->writers) * media->rate;
-    entity->claim.entry = &entity->places;
+    entity->claim.entry = &entity->places[RESOURCE_SPACE];
     entity->media = media;
     entity->booked = true;
     policy->usage.bandwidth += entity->claim.holds[RESOURCE_BANDWIDTH];
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++) {
         if (entity->claim.holds[resource] > 0)
-            heap_add(&policy->worst[resource], &entity->places);
+            heap_add(&policy->worst[resource], &entity->places[resource]);
     }
 }
 
@@ -82,7 +90,7 @@ static void unbook(struct media_policy *policy, struct entity *entity)
     ENSURE(policy->usage.bandwidth >= 0);
     for (enum resource resource = 0; resource < RESOURCE_COUNT; resource++) {
         if (entity->claim.holds[resource] > 0)
-            heap_remove(&policy->worst[resource], &entity->places);
+            heap_remove(&policy->worst[resource], &entity->places[resource]);
     }
     *entity = (struct entity){0};
 }
@@ -188,13 +196,13 @@ static void gather(struct media_policy *policy, const struct media_state *media,
     double previous = 0;
 
     for (size_t ties = 0; heap->count > 0;) {
-        struct entity *entity = entity_of(heap_first(heap));
+        struct entity *entity = entity_of(heap_first(heap), resource);
         struct candidate claim = entity->claim;
         double own = claim.goodness[resource];
 
         if (own >= goodness || (shortage <= 0 && (own != previous || ++ties == KNAPSACK_TIE_LIMIT)))
             break;
-        heap_remove(heap, &entity->places);
+        heap_remove(heap, &entity->places[resource]);
         knapsack_add(&seen, claim);
         if (entity->media == media)
             continue;
@@ -207,7 +215,7 @@ static void gather(struct media_policy *policy, const struct media_state *media,
         previous = own;
     }
     for (size_t index = 0; index < seen.count; index++)
-        heap_add(heap, seen.candidates[index].entry);
+        heap_add(heap, &claimant(&seen.candidates[index])->places[resource]);
     knapsack_free(&seen);
 }
 
@@ -220,8 +228,8 @@ static void remove_victims(struct media_policy *policy, size_t entity_count)
 
     for (size_t index = 0; index < entity_count; index++) {
         if (candidates[index].fate == FATE_REMOVED) {
-            losers[loser_count++] = entity_of(candidates[index].entry)->media;
-            revoke_grants(policy, entity_of(candidates[index].entry), true);
+            losers[loser_count++] = claimant(&candidates[index])->media;
+            revoke_grants(policy, claimant(&candidates[index]), true);
         }
     }
     for (size_t index = 0; index < loser_count; index++)
@@ -242,7 +250,7 @@ static void gather_entries(struct media_policy *policy, struct rbc *rbc, double 
     int64_t uncovered = shortage;
 
     for (size_t index = 0; index < policy->knapsack.count; index++) {
-        entity_of(policy->knapsack.candidates[index].entry)->gathered = false;
+        claimant(&policy->knapsack.candidates[index])->gathered = false;
         uncovered -= policy->knapsack.candidates[index].holds[RESOURCE_SPACE];
     }
     if (shortage > 0 && policy->replacement->removal.mode != REMOVAL_PERIODIC &&
@@ -285,7 +293,8 @@ bool entities_make_room(struct media_policy *policy, const struct media_state *m
 void entities_keep_to_budget(struct media_policy *policy)
 {
     while (policy->usage.bandwidth > policy->usage.budget) {
-        const struct entity *entity = entity_of(heap_first(&policy->worst[RESOURCE_BANDWIDTH]));
+        const struct entity *entity =
+            entity_of(heap_first(&policy->worst[RESOURCE_BANDWIDTH]), RESOURCE_BANDWIDTH);
 
         revoke_grants(policy, entity, false);
         announce(policy, entity->media);
@@ -306,7 +315,7 @@ void entities_review(struct media_policy *policy)
     const struct heap *windows = &policy->worst[RESOURCE_SPACE];
 
     for (size_t index = 0; index < windows->count;) {
-        const struct entity *entity = entity_of(windows->entries[index++]);
+        const struct entity *entity = entity_of(windows->entries[index++], RESOURCE_SPACE);
 
         if (has_lost_its_place(policy, entity->media->media_type)) {
             revoke_grants(policy, entity, true);

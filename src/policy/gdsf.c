@@ -141,7 +141,7 @@ static bool start(struct policy *policy, const struct option_value *values,
     struct gdsf *gdsf = gdsf_of(policy);
 
     (void)failure;
-    gdsf->base.heap = HEAP(before, heap_position);
+    gdsf->base.heap = HEAP(before);
     gdsf->mean_latency = FIRST_LATENCY_GUESS;
     gdsf->cost = values[COST].position > 0 ? values[COST].number : cost_for[settings->objective];
     gdsf->size_weight = values[SIZE].number;

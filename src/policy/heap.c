@@ -1,18 +1,15 @@
 #include "policy/heap.h"
 
+#include "base/pages.h"
+
 /* Four children halve the depth, and their entries are fetched from memory side by side. */
 #define ARITY 4
 #define SMALLEST_CAPACITY 64
 
-static uint32_t *position_of(const struct heap *heap, struct policy_entry *entry)
-{
-    return (uint32_t *)((char *)entry + heap->position_offset);
-}
-
 static void place(struct heap *heap, size_t position, struct policy_entry *entry)
 {
     heap->entries[position] = entry;
-    *position_of(heap, entry) = (uint32_t)position;
+    entry->heap_position = (uint32_t)position;
 }
 
 /* An entry may straddle two cache lines. */
@@ -75,17 +72,23 @@ static void settle(struct heap *heap, size_t position, struct policy_entry *entr
     place(heap, lower != position ? lower : rise(heap, position, entry), entry);
 }
 
-/* A quarter to spare: the array is a large part of what an entry costs. */
+static size_t array_size(const struct heap *heap)
+{
+    return heap->capacity * sizeof *heap->entries;
+}
+
 static void resize(struct heap *heap)
 {
+    size_t size = array_size(heap);
+
     heap->capacity = heap->count + heap->count / 4 + SMALLEST_CAPACITY;
     ENSURE(heap->capacity <= UINT32_MAX);
-    heap->entries = reallocate(heap->entries, heap->capacity, sizeof *heap->entries);
+    heap->entries = pages_resize(heap->entries, size, array_size(heap));
 }
 
 void heap_free(struct heap *heap)
 {
-    free(heap->entries);
+    pages_free(heap->entries, array_size(heap));
 }
 
 void heap_add(struct heap *heap, struct policy_entry *entry)
@@ -97,18 +100,18 @@ void heap_add(struct heap *heap, struct policy_entry *entry)
 
 void heap_remove(struct heap *heap, struct policy_entry *entry)
 {
-    ENSURE(heap->entries[*position_of(heap, entry)] == entry);
+    ENSURE(heap->entries[entry->heap_position] == entry);
     struct policy_entry *leaf = heap->entries[--heap->count];
 
     if (leaf != entry)
-        settle(heap, *position_of(heap, entry), leaf);
+        settle(heap, entry->heap_position, leaf);
     if (heap->capacity > 4 * (heap->count + SMALLEST_CAPACITY))
         resize(heap);
 }
 
 void heap_reorder(struct heap *heap, struct policy_entry *entry)
 {
-    settle(heap, *position_of(heap, entry), entry);
+    settle(heap, entry->heap_position, entry);
 }
 
 void heap_prefetch(const struct heap *heap, const size_t *positions, size_t count)

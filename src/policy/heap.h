@@ -12,11 +12,9 @@ struct heap {
     struct policy_entry **entries;
     size_t count, capacity;
     heap_order *before;
-    size_t position_offset; /* of the uint32_t in each entry that holds its position */
 };
 
-#define HEAP(order, position)                                                                      \
-    ((struct heap){.before = (order), .position_offset = offsetof(struct policy_entry, position)})
+#define HEAP(order) ((struct heap){.before = (order)})
 
 void heap_free(struct heap *heap);
 void heap_add(struct heap *heap, struct policy_entry *entry);

@@ -100,7 +100,7 @@ static bool start(struct policy *policy, const struct option_value *values,
             keys->key_count++;
         }
     }
-    keys->base.heap = HEAP(before, heap_position);
+    keys->base.heap = HEAP(before);
     keys->draws_lots = random > 0 && (etime == 0 || random < etime);
     return keys->key_count > 0 || fail(failure, "it needs a key, as in keys:log2size,atime");
 }

@@ -4,6 +4,7 @@ libpolicy_a_SOURCES = \
 	src/policy/catalog.c src/policy/catalog.h \
 	src/policy/driver.h \
 	src/policy/entities.c src/policy/entities.h \
+	src/policy/expiry.c src/policy/expiry.h \
 	src/policy/forecast.c src/policy/forecast.h \
 	src/policy/gdsf.c \
 	src/policy/generational.c \
@@ -42,6 +43,7 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/arena.c tests/unit/policy/arena.h \
 	tests/unit/policy/auto_test.c \
 	tests/unit/policy/driver_test.c \
+	tests/unit/policy/expiry_test.c \
 	tests/unit/policy/forecast_test.c \
 	tests/unit/policy/gdsf_test.c \
 	tests/unit/policy/handover_test.c \
@@ -49,6 +51,7 @@ tests_unit_policy_test_SOURCES = \
 	tests/unit/policy/model.c tests/unit/policy/model.h \
 	tests/unit/policy/model_test.c \
 	tests/unit/policy/queues_test.c \
+	tests/unit/policy/recall_test.c \
 	tests/unit/policy/reference_test.c \
 	tests/unit/policy/rig.c tests/unit/policy/rig.h \
 	tests/unit/policy/spec_test.c \

@@ -39,7 +39,7 @@ static bool start(struct policy *policy, const struct option_value *values,
                   const struct replacement_settings *settings, struct failure *failure)
 {
     (void)settings;
-    *policy_heap(policy) = HEAP(before, heap_position);
+    *policy_heap(policy) = HEAP(before);
     lru_k_of(policy)->times = memo_make(values[HISTORY].number, (size_t)values[K].number);
     return values[K].number <= K_LIMIT || fail(failure, "k: the limit is %d", K_LIMIT);
 }

@@ -13,7 +13,7 @@
 
 /* What holds bandwidth: a whole object that is in use, an interval, or a run of intervals. */
 struct entity {
-    struct policy_entry places; /* lends its two positions to the heaps */
+    struct policy_entry places[RESOURCE_COUNT]; /* stand for it in the two heaps */
     struct candidate claim;
     struct media_state *media;
     struct viewer *first; /* of a run's readers; NULL for a whole object */

@@ -1,30 +1,18 @@
 #include "policy/partition.h"
 
-#include "base/clock.h"
-
-static bool expires_before(const struct heap *heap, const struct policy_entry *first,
-                           const struct policy_entry *second)
-{
-    (void)heap;
-    if (first->expires != second->expires)
-        return first->expires < second->expires;
-    return first->key < second->key;
-}
-
 struct partition *partition_create(struct policy *policy, bool expired_first)
 {
     struct partition *partition = allocate(sizeof *partition);
 
     partition->policy = policy;
     partition->expired_first = expired_first;
-    partition->expiring = HEAP(expires_before, expiry_position);
     return partition;
 }
 
 void partition_destroy(struct partition *partition)
 {
     policy_destroy(partition->policy);
-    heap_free(&partition->expiring);
+    expiry_free(&partition->expiring);
     free(partition);
 }
 
@@ -35,18 +23,17 @@ static void count_in(struct partition *partition, struct policy_entry *entry)
     partition->policy->bytes += (int64_t)entry->size;
     partition->policy->count++;
     if (partition->expired_first && entry->expires != 0)
-        heap_add(&partition->expiring, entry);
+        expiry_add(&partition->expiring, entry);
 }
 
 static void count_out(struct partition *partition, struct policy_entry *entry)
 {
     ENSURE(entry->home == partition->home && partition->policy->bytes >= (int64_t)entry->size);
     if (partition->expired_first && entry->expires != 0)
-        heap_remove(&partition->expiring, entry);
+        expiry_remove(&partition->expiring, entry);
     partition->policy->bytes -= (int64_t)entry->size;
     partition->policy->count--;
     entry->home = 0;
-    entry->judged_by = 0;
 }
 
 void partition_add(struct partition *partition, struct policy_entry *entry)
@@ -82,12 +69,7 @@ void partition_remove(struct partition *partition, struct policy_entry *entry)
 {
     count_out(partition, entry);
     partition->policy->methods->remove(partition->policy, entry);
-}
-
-static bool has_expired_entry(const struct partition *partition, int64_t now)
-{
-    return partition->expiring.count > 0 &&
-           heap_first(&partition->expiring)->expires * SECOND <= now;
+    entry->judged_by = 0;
 }
 
 bool partition_admits(struct partition *partition, const struct policy_entry *entry, int64_t now)
@@ -97,24 +79,20 @@ bool partition_admits(struct partition *partition, const struct policy_entry *en
 
     if (policy->methods->admits == NULL)
         return true;
-    if (shortfall > 0 && has_expired_entry(partition, now)) {
-        struct policy_entry present = {.key = UINT64_MAX, .expires = MIN(now / SECOND, UINT32_MAX)};
-
-        shortfall -= heap_bytes_before(&partition->expiring, &present, shortfall);
-    }
+    if (partition->expired_first)
+        shortfall -= expiry_bytes_due(&partition->expiring, now, shortfall);
     return policy->methods->admits(policy, entry, MAX(shortfall, 0));
 }
 
 struct policy_entry *partition_evict(struct partition *partition, int64_t incoming, int64_t now)
 {
     struct policy *policy = partition->policy;
-    struct policy_entry *entry;
+    struct policy_entry *entry =
+        partition->expired_first ? expiry_first_due(&partition->expiring, now) : NULL;
 
     ENSURE(policy->count > 0);
     policy->now = MAX(policy->now, now);
-    if (has_expired_entry(partition, now)) {
-        entry = heap_first(&partition->expiring);
-    } else {
+    if (entry == NULL) {
         entry = policy->methods->victim(policy, incoming);
         if (policy->methods->evicting != NULL)
             policy->methods->evicting(policy, entry);

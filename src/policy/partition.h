@@ -1,6 +1,7 @@
 /* One policy with the entries that it holds. It keeps their counts, and their order of expiry. */
 #pragma once
 
+#include "policy/expiry.h"
 #include "policy/heap.h"
 
 struct partition {
@@ -11,7 +12,7 @@ struct partition {
     bool restored;     /* whether its policy has taken back a saved state */
     int64_t reserved;
     bool expired_first;
-    struct heap expiring; /* with expired_first, the entries whose expiry is known */
+    struct expiry_order expiring; /* with expired_first, the entries whose expiry is known */
 };
 
 /* Takes over the policy. */

@@ -201,7 +201,7 @@ static bool start(struct policy *policy, const struct option_value *values,
     for (int group = 0; group < RBC_CLASS_COUNT; group++) {
         double weight = exp2((double)(group - CLASS_OF_WEIGHT_ONE) / CLASSES_PER_DOUBLING);
 
-        rbc->classes[group] = (struct rbc_class){HEAP(before, heap_position), weight, rbc->alpha};
+        rbc->classes[group] = (struct rbc_class){HEAP(before), weight, rbc->alpha};
     }
     return rbc->alpha < 1 || fail(failure, "alpha: it must be below 100%%");
 }

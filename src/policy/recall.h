@@ -21,6 +21,13 @@ struct memory {
 struct recall {
     struct memory *memories;
     size_t capacity;
+    /*
+     * A cache that still has room takes each memory back at once. So that its table costs nothing,
+     * no page is touched before it must be: the first memory for it waits here until the next
+     * comes.
+     */
+    bool *touched; /* for each page */
+    struct memory waiting, *awaited_bucket;
 };
 
 void recall_free(struct recall *recall);

@@ -49,26 +49,22 @@ struct replacement_settings {
     bool what_if;       /* whether to estimate what other settings would achieve: see what_if.h */
 };
 
+#define SIZE_LIMIT ((INT64_C(1) << 44) - 1)
+#define REFERENCE_LIMIT ((1U << 20) - 1)
+
 /*
  * What a policy knows of an object. It sits inside the owner's record, which starts it as all
- * zero, fills in the first group of fields, and leaves it alone while the driver holds it.
+ * zero, describes the object, and leaves it alone while the driver holds it. The description is
+ * `key`, `size`, `cost`, `expires` and `media_type`. The order of the fields saves room.
  */
 struct policy_entry {
-    uint64_t key;             /* well mixed, unique among held entries, stable across restarts */
-    uint64_t size : 48;       /* bytes of capacity that it takes; above 0 */
-    uint64_t media_type : 16; /* from media_type_code() */
-    float cost;               /* seconds that the fetch took */
-    uint32_t expires;         /* seconds since 1970; 0: not known */
+    uint64_t key;       /* well mixed, unique among held entries, stable across restarts */
+    uint64_t size : 44; /* bytes of capacity that it takes; above 0 */
 
     /* The driver keeps these under every policy, so they outlive a change of policy. */
+    uint64_t references : 20; /* requests, the miss included */
     uint64_t accessed : 56;   /* when it was last requested; no two requests get the same time */
     uint64_t home : 8;        /* the partition that holds it; 0: none */
-    uint32_t references : 24; /* requests, the miss included */
-    uint32_t group : 8;       /* the policy's: which of its queues, for example */
-    union {
-        uint32_t expiry_position; /* while it is held */
-        uint32_t judged_by;       /* between judging and inserting */
-    };
 
     /* Its place in the one container that the policy keeps it in. */
     union {
@@ -77,13 +73,22 @@ struct policy_entry {
         struct {
             double rank;
             float rank_remainder;
-            uint32_t heap_position;
+            union {
+                uint32_t heap_position; /* while it is held */
+                uint32_t judged_by;     /* between judging and inserting */
+            };
         };
         struct { /* what `auto` calls its rank */
             double request_number;
             float worth;
         };
     };
+
+    float cost;          /* seconds that the fetch took */
+    uint32_t expires;    /* seconds since 1970; 0: not known */
+    uint16_t media_type; /* from media_type_code() */
+    uint8_t group;       /* the policy's: which of its queues, for example */
+    char spare[5];       /* the owner's, at all times */
 };
 
 _Static_assert(sizeof(struct policy_entry) <= 56, "the daemon pays this for every object");
@@ -172,7 +177,7 @@ void replacement_save_entries(struct replacement *replacement, replacement_save_
                               void *owner);
 /* False if the header is not one that this version wrote. */
 bool replacement_restore_header(struct replacement *replacement, struct slice header);
-/* Fills in the first group of fields from saved bytes. False if they make no sense. */
+/* Fills in the description from saved bytes. False if they make no sense. */
 bool replacement_describe_saved(struct slice saved, struct policy_entry *entry);
 /*
  * Holds an entry that was cached before the start, with `saved` empty after a crash. It never

@@ -98,12 +98,14 @@ static bool get_entry(struct slice saved, struct policy_entry *entry, uint64_t *
     struct byte_reader input = {.rest = saved};
 
     entry->key = bytes_get(&input, 8);
-    entry->size = bytes_get(&input, 6);
+    uint64_t size = bytes_get(&input, 6);
+    entry->size = size <= SIZE_LIMIT ? size : 0;
     entry->media_type = bytes_get(&input, 2);
     entry->cost = get_float(&input);
     entry->expires = (uint32_t)bytes_get(&input, 4);
     entry->accessed = bytes_get(&input, 7);
-    entry->references = bytes_get(&input, 3);
+    uint64_t references = bytes_get(&input, 3);
+    entry->references = MIN(references, REFERENCE_LIMIT);
     *identity = bytes_get(&input, 8);
     entry->group = bytes_get(&input, 1);
     if (input.rest.length > 0) {

@@ -12,7 +12,7 @@ static bool start(struct policy *policy, const struct option_value *values,
                   const struct replacement_settings *settings, struct failure *failure)
 {
     (void)values, (void)settings, (void)failure;
-    *policy_heap(policy) = HEAP(more_recent, heap_position);
+    *policy_heap(policy) = HEAP(more_recent);
     return true;
 }
 

@@ -266,7 +266,7 @@ struct outcome replay_events(const struct replay *replay)
     const struct trace *trace = replay->trace;
     struct theatre theatre = {.replay = replay,
                               .titles = allocate(trace->object_count * sizeof(struct title)),
-                              .endings = HEAP(ends_before, heap_position)};
+                              .endings = HEAP(ends_before)};
     struct failure failure;
     int64_t now = trace->start;
 

@@ -91,7 +91,7 @@ static void offer(struct opt *opt, struct policy_entry *newcomer, size_t request
 static struct policy_entry entry_for(const struct replay *replay, const struct trace_object *object,
                                      uint32_t next)
 {
-    uint64_t size = object->size + (uint64_t)replay->overhead;
+    uint64_t size = replay_describe(replay, object).size;
     double steps = 2 * log2((double)size / object_saving(object, replay->cache.objective));
     double weight = MIN(MAX(round(steps) + WEIGHT_OF_ONE, 0), WEIGHT_COUNT - 1);
 
@@ -116,7 +116,7 @@ struct outcome replay_opt(const struct replay *replay)
     struct tally tally = tally_of_all_hits(trace);
 
     for (size_t weight = 0; weight < WEIGHT_COUNT; weight++) {
-        opt.heaps[weight] = HEAP(needed_later, heap_position);
+        opt.heaps[weight] = HEAP(needed_later);
         opt.weights[weight] = exp2((double)weight / 2);
     }
     for (size_t index = 0; index < trace->request_count; index++) {

@@ -94,7 +94,7 @@ struct outcome replay_policy(const struct replay *replay)
         uint32_t soon = trace->requests[MIN(request + LOOK_AHEAD, trace->request_count - 1)].object;
 
         __builtin_prefetch(&first.entries[soon]);
-        __builtin_prefetch(&first.entries[soon].heap_position);
+        __builtin_prefetch(&first.entries[soon].group);
         __builtin_prefetch(&trace->objects[soon]);
         now += trace->requests[request].pause_ms * MILLISECOND;
         if (!serve(&first, replay, request, now) && second.entries != NULL)

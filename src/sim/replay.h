@@ -60,7 +60,7 @@ static inline struct policy_entry replay_describe(const struct replay *replay,
 {
     return (struct policy_entry){
         .key = object->key,
-        .size = object->size + (uint64_t)replay->overhead,
+        .size = MIN(object->size + (uint64_t)replay->overhead, SIZE_LIMIT),
         .media_type = object->media_type,
         .cost = object->cost,
     };

@@ -32,6 +32,20 @@ TEST(entries_keep_their_address_while_the_table_grows_and_churns)
     directory_destroy(&directory);
 }
 
+TEST(a_policy_and_the_directory_share_an_entry_but_no_byte)
+{
+    struct directory directory = {0};
+    struct entry *entry = directory_add(&directory, 1);
+    struct policy_entry before = entry->policy;
+
+    entry->volume = UINT8_MAX;
+    entry->next = (1U << SLOT_BITS) - 1;
+    entry->is_slow = entry->held = true;
+    ck_assert_mem_eq(&entry->policy, &before, offsetof(struct policy_entry, spare));
+    ck_assert_uint_eq(offsetof(struct policy_entry, spare) + sizeof before.spare, sizeof before);
+    directory_destroy(&directory);
+}
+
 TEST(variants_come_newest_first_after_any_number_of_splits)
 {
     const uint64_t key_hash = hash_number(ID_COUNT);

@@ -131,7 +131,7 @@ TEST(weighing_the_victims_of_a_huge_newcomer_takes_bounded_work)
         COUNT = 100000
     };
     struct policy_entry *entries = allocate(COUNT * sizeof *entries);
-    struct heap heap = HEAP(by_rank, heap_position);
+    struct heap heap = HEAP(by_rank);
 
     for (size_t index = 0; index < COUNT; index++) {
         entries[index] = (struct policy_entry){.size = 10, .rank = (double)(index * 7919 % COUNT)};

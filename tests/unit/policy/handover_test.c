@@ -59,6 +59,34 @@ static void restart(const char *spec, int64_t capacity)
     buffer_free(&snapshot.header);
 }
 
+static void overwrite_saved(size_t offset, uint64_t number, size_t width)
+{
+    for (size_t index = 0; index < width; index++)
+        snapshot.entries[0].bytes[offset + index] = (char)(number >> 8 * index);
+}
+
+TEST(the_saved_form_has_wider_numbers_than_an_entry)
+{
+    enum {
+        SIZE_OFFSET = 8,
+        REFERENCES_OFFSET = 31
+    };
+
+    rig_start(&rig, "lfu", CAPACITY);
+    rig_play(&rig, "A", 1);
+    restart("lfu", CAPACITY);
+    overwrite_saved(REFERENCES_OFFSET, 4 * (REFERENCE_LIMIT + 1), 3);
+    restore_entries();
+    rig_play(&rig, "A", 1);
+    ck_assert_uint_eq(rig.entries['A'].references, REFERENCE_LIMIT);
+
+    overwrite_saved(SIZE_OFFSET, SIZE_LIMIT + 2, 6);
+    ck_assert(!replacement_describe_saved(
+        (struct slice){snapshot.entries[0].bytes, snapshot.entries[0].length},
+        &(struct policy_entry){0}));
+    rig_stop(&rig);
+}
+
 static void change_policy(const char *spec)
 {
     rig.settings.policy = (char *)spec;
