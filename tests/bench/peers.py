@@ -110,20 +110,24 @@ class HitsFromDisk(Workload):
     def suits(self, proxy):
         return proxy.has_disk
 
-    def fetch_all(self, proxy):
-        return in_parallel(lambda number: download(
-            proxy, f"/keep/disk{number}/large/{number % LARGE.count}", MIB), DISK_FILE_COUNT)
+    def fetch(self, proxy, number):
+        download(proxy, f"/keep/disk{number}/large/{number % LARGE.count}", MIB)
 
     def prepare(self, proxy):
-        for _ in range(2):
-            self.fetch_all(proxy)
+        """One at a time, and again, since a cache may store nothing while its disk is behind."""
+        for _ in range(10):
+            asked = proxy.origin.request_count()
+            for number in range(DISK_FILE_COUNT):
+                self.fetch(proxy, number)
             proxy.settle()
+            if proxy.origin.request_count() == asked:
+                break
 
     def measure(self, proxy, seconds):
         os.sync()
         proxy.drop_page_cache()
         asked, used = proxy.origin.request_count(), proxy.settle()
-        rate = self.fetch_all(proxy)
+        rate = in_parallel(lambda number: self.fetch(proxy, number), DISK_FILE_COUNT)
         cost = (proxy.settle() - used) / DISK_FILE_COUNT * 1e6
         misses = proxy.origin.request_count() - asked
         check(misses == 0, f"{proxy.name} missed {misses} times")
