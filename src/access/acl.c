@@ -17,7 +17,7 @@ enum objection {
 };
 
 struct question {
-    const struct address *client;
+    const struct requester *client;
     const struct destination *destination;
     const struct address *address; /* NULL if there is none */
     bool is_literal;               /* the host spells that address */
@@ -41,6 +41,9 @@ void acl_init(struct acl *acl, const struct access_settings *settings)
     struct ifaddrs *interfaces;
 
     *acl = (struct acl){.settings = settings};
+    for (size_t index = 0; index < settings->rule_count; index++)
+        acl->has_reports |= settings->rules[index].report_only;
+    tzset(); /* localtime_r() would never see that the machine's zone has changed */
     if (getifaddrs(&interfaces) != 0) {
         log_warning("cannot list this host's addresses (%s), so clients are kept only from "
                     "loopback; deny the others in access.rules",
@@ -147,7 +150,7 @@ static unsigned find_objections(const struct acl *acl, const struct question *qu
         objections |= OBJECTION_PORT;
     if (address != NULL && address_is_link_local(address))
         objections |= OBJECTION_LINK_LOCAL;
-    if (address != NULL && !address_is_loopback(question->client) &&
+    if (address != NULL && !address_is_loopback(&question->client->address) &&
         acl_is_own_address(acl, address))
         objections |= OBJECTION_OWN_ADDRESS;
     return objections;
@@ -166,19 +169,22 @@ bool acl_judges_names(const struct acl *acl)
     return false;
 }
 
+bool acl_judges_times(const struct acl *acl)
+{
+    for (size_t index = 0; index < acl->settings->rule_count; index++)
+        if (acl->settings->rules[index].times.count > 0)
+            return true;
+    return false;
+}
+
 static bool lists_host(const struct access_rule *rule, struct slice host)
 {
     return domain_set_contains(rule->domains, host) ||
            domain_set_contains(rule->file_domains, host);
 }
 
-static bool matches_but_for_networks(const struct access_rule *rule,
-                                     const struct question *question)
+static bool matches_domains(const struct access_rule *rule, const struct question *question)
 {
-    if (rule->clients.count > 0 && !network_list_contains(&rule->clients, question->client))
-        return false;
-    if (rule->ports.count > 0 && !has_port(&rule->ports, question->destination->port))
-        return false;
     return !has_domains(rule) || lists_host(rule, question->destination->host) ||
            (question->is_literal &&
             lists_host(rule, slice_from(address_format(question->address).text)));
@@ -192,6 +198,13 @@ static bool matches_networks(const struct access_rule *rule, const struct questi
     if (question->address == NULL)
         return question->before_resolution && rule->allow;
     return network_list_contains(&rule->networks, question->address);
+}
+
+static bool matches(const struct access_rule *rule, const struct question *question)
+{
+    return (rule->ports.count == 0 || has_port(&rule->ports, question->destination->port)) &&
+           matches_networks(rule, question) && matches_domains(rule, question) &&
+           conditions_hold(rule, question->client, question->destination);
 }
 
 /* A network that is wider than a /8 of the address's own family is a blanket, and names nothing. */
@@ -220,16 +233,16 @@ static bool deny_by_default(unsigned objections, const struct question *question
                             struct problem *problem)
 {
     if (objections & OBJECTION_PORT)
-        return problem_set(problem, PROBLEM_DENIED, 403,
-                           "Port %u belongs to a protocol other than HTTP, and is denied unless "
-                           "one of access.rules allows that port.",
-                           question->destination->port);
-    return problem_set(problem, PROBLEM_DENIED, 403,
-                       "%s is %s, and is denied unless one of access.rules allows that network or "
-                       "domain.",
-                       address_format(question->address).text,
-                       objections & OBJECTION_LINK_LOCAL ? "a link-local address"
-                                                         : "an address of the proxy's own host");
+        return problem_deny(problem, "default", 403,
+                            "Port %u belongs to a protocol other than HTTP, and is denied unless "
+                            "one of access.rules allows that port.",
+                            question->destination->port);
+    return problem_deny(problem, "default", 403,
+                        "%s is %s, and is denied unless one of access.rules allows that network or "
+                        "domain.",
+                        address_format(question->address).text,
+                        objections & OBJECTION_LINK_LOCAL ? "a link-local address"
+                                                          : "an address of the proxy's own host");
 }
 
 static bool judge(const struct acl *acl, const struct question *question, struct problem *problem)
@@ -239,13 +252,13 @@ static bool judge(const struct acl *acl, const struct question *question, struct
 
     for (size_t index = 0; index < acl->settings->rule_count; index++) {
         const struct access_rule *rule = &acl->settings->rules[index];
-        if (!matches_networks(rule, question) || !matches_but_for_networks(rule, question))
+        if (rule->report_only || !matches(rule, question))
             continue;
         if (!rule->allow && was_allowed)
             break;
         if (!rule->allow)
-            return problem_set(problem, PROBLEM_DENIED, 403,
-                               "The request is denied by access rule \"%s\".", rule->name);
+            return problem_deny(problem, rule->name, 403,
+                                "The request is denied by access rule \"%s\".", rule->name);
         was_allowed = true;
         objections &= ~objections_lifted(rule, question);
         if (objections == 0)
@@ -254,50 +267,75 @@ static bool judge(const struct acl *acl, const struct question *question, struct
     return objections == 0 || deny_by_default(objections, question, problem);
 }
 
-static bool answer(const struct acl *acl, struct question *question, struct problem *problem)
+static bool answer(const struct acl *acl, struct question question, struct problem *problem)
 {
-    const struct destination *destination = question->destination;
-    const struct address *address = question->address;
+    const struct destination *destination = question.destination;
+    const struct address *address = question.address;
 
     if (destination->tunnel && !has_port(&acl->settings->connect_ports, destination->port))
-        return problem_set(problem, PROBLEM_DENIED, 403,
-                           "CONNECT to port %u is denied: it is not in access.connect_ports.",
-                           destination->port);
-    if (!judge(acl, question, problem))
+        return problem_deny(problem, "access.connect_ports", 403,
+                            "CONNECT to port %u is denied: it is not in access.connect_ports.",
+                            destination->port);
+    if (!judge(acl, &question, problem))
         return false;
     if (address == NULL || (address_is_known(address) && !address_equals(address, &ipv4_any)))
         return true;
     /* A connection to 0.0.0.0 or :: arrives on loopback, so the rules for that hold as well. */
-    question->address = address_is_ipv4(address) ? &ipv4_loopback : &ipv6_loopback;
-    return judge(acl, question, problem);
+    question.address = address_is_ipv4(address) ? &ipv4_loopback : &ipv6_loopback;
+    return judge(acl, &question, problem);
 }
 
-bool acl_allows_name(const struct acl *acl, const struct address *client,
-                     const struct destination *destination, struct problem *problem)
-{
-    struct address literal;
-    bool is_literal = parse_literal(destination->host, &literal);
-    struct question question = {client, destination, is_literal ? &literal : NULL, is_literal,
-                                .before_resolution = true};
-
-    return answer(acl, &question, problem);
-}
-
-bool acl_allows(const struct acl *acl, const struct address *client,
-                const struct destination *destination, const struct address *address,
-                struct problem *problem)
+/* With no `address`, the name is yet to be resolved. The question may point to `literal`. */
+static struct question ask(const struct acl *acl, const struct requester *client,
+                           const struct destination *destination, const struct address *address,
+                           struct address *literal)
 {
     bool is_known = address != NULL && address_is_known(address);
-    struct question question = {.client = client, .destination = destination};
-    struct address literal;
+    struct question question = {client, destination, .before_resolution = address == NULL};
 
     if (!is_known || acl->settings->rule_count > 0)
-        question.is_literal = parse_literal(destination->host, &literal);
+        question.is_literal = parse_literal(destination->host, literal);
     if (is_known)
         question.address = address;
     else if (question.is_literal)
-        question.address = &literal;
-    else if (is_localhost(destination->host))
+        question.address = literal;
+    else if (address != NULL && is_localhost(destination->host))
         question.address = &ipv4_loopback;
-    return answer(acl, &question, problem);
+    return question;
+}
+
+bool acl_allows_name(const struct acl *acl, const struct requester *client,
+                     const struct destination *destination, struct problem *problem)
+{
+    struct address literal;
+
+    return answer(acl, ask(acl, client, destination, NULL, &literal), problem);
+}
+
+bool acl_allows(const struct acl *acl, const struct requester *client,
+                const struct destination *destination, const struct address *address,
+                struct problem *problem)
+{
+    struct address literal;
+
+    ENSURE(address != NULL);
+    return answer(acl, ask(acl, client, destination, address, &literal), problem);
+}
+
+const struct access_rule *acl_find_report(const struct acl *acl, const struct requester *client,
+                                          const struct destination *destination,
+                                          const struct address *address)
+{
+    struct address literal;
+
+    if (!acl->has_reports)
+        return NULL;
+
+    struct question question = ask(acl, client, destination, address, &literal);
+    for (size_t index = 0; index < acl->settings->rule_count; index++) {
+        const struct access_rule *rule = &acl->settings->rules[index];
+        if (matches(rule, &question))
+            return rule->report_only ? rule : NULL;
+    }
+    return NULL;
 }

@@ -6,20 +6,20 @@
 
 #include "access/snapshot.h"
 
+/* Its slices point into `text`. */
 struct grant {
-    struct address client;
-    struct http_url target; /* with no path; it points into `authority` */
-    struct address peer;    /* of a tunnel that does not lead through a parent */
+    struct requester client;
+    struct http_url target;
+    struct address peer; /* of a tunnel that does not lead through a parent */
     bool by_connect, is_inspected;
-    bool is_revoked; /* by a reload */
-    char user[USER_NAME_LIMIT + 1];
+    bool is_revoked;  /* by a reload, or by the time of day */
     uint64_t account; /* the user's line in the password file, as passwords_account() gave it */
-    char authority[];
+    char text[];
 };
 
 /* The caller sets the peer and the flags, and frees it. */
-struct grant *grant_create(const struct snapshot *snapshot, const struct address *client,
-                           const struct http_url *target, const char *user);
+struct grant *grant_create(const struct snapshot *snapshot, const struct requester *client,
+                           const struct http_url *target);
 
-/* Whether this configuration would allow the same. */
+/* Whether this configuration would allow the same now. */
 bool grant_holds(const struct grant *grant, const struct snapshot *snapshot);

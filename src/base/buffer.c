@@ -1,5 +1,6 @@
 #include "base/buffer.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -76,5 +77,19 @@ void buffer_append_html(struct buffer *buffer, struct slice text)
             buffer_printf(buffer, "&#%d;", byte);
         else
             buffer_append(buffer, (struct slice){text.data + index, 1});
+    }
+}
+
+void buffer_append_unescaped(struct buffer *buffer, struct slice text)
+{
+    for (size_t index = 0; index < text.length; index++) {
+        const char *rest = text.data + index;
+        char byte = rest[0];
+        if (byte == '%' && text.length - index > 2 && isxdigit((unsigned char)rest[1]) &&
+            isxdigit((unsigned char)rest[2])) {
+            byte = (char)strtol((char[]){rest[1], rest[2], '\0'}, NULL, 16);
+            index += 2;
+        }
+        buffer_append(buffer, (struct slice){&byte, 1});
     }
 }

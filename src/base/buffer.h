@@ -56,3 +56,6 @@ PRINTF_LIKE(2) void buffer_printf(struct buffer *buffer, const char *format, ...
 
 /* Appends someone else's text so that it stays text in an HTML element or quoted attribute. */
 void buffer_append_html(struct buffer *buffer, struct slice text);
+
+/* Appends the text with each %XX as the byte that it stands for. */
+void buffer_append_unescaped(struct buffer *buffer, struct slice text);

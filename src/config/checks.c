@@ -3,6 +3,8 @@
 #include "config/domains_file.h"
 #include "http/syntax.h"
 
+#include <stdio.h>
+
 static bool check_mirror(const struct cache_rule *rule, struct failure *failure)
 {
     static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
@@ -123,12 +125,26 @@ bool finish_cache_rule(void *record, size_t number, struct failure *failure)
     return true;
 }
 
+/* URLs are compared without their escapes. */
+static void unescape(char *pattern)
+{
+    struct buffer plain = {0};
+
+    buffer_append_unescaped(&plain, slice_from(pattern));
+    snprintf(pattern, strlen(pattern) + 1, "%.*s", SLICE_PRINT(buffer_slice(&plain)));
+    buffer_free(&plain);
+}
+
 bool finish_access_rule(void *record, size_t number, struct failure *failure)
 {
     struct access_rule *rule = record;
 
     if (rule->name == NULL)
         rule->name = format_string("%zu", number);
+    for (size_t index = 0; index < rule->urls.count; index++)
+        unescape(rule->urls.items[index]);
+    if (rule->report_only && rule->allow)
+        return fail(failure, "report_only goes with action = \"deny\"");
     if (rule->domains_file == NULL)
         return true;
     rule->file_domains = domain_set_create();
@@ -142,12 +158,14 @@ void release_access_rule(void *record)
 
 bool finish_parent(void *record, size_t number, struct failure *failure)
 {
-    const struct parent *parent = record;
+    struct parent *parent = record;
 
     (void)number;
+    if (parent->port == 0)
+        parent->port = parent->type == PARENT_SOCKS5 ? 1080 : 3128;
     if (parent->user == NULL)
         return parent->password == NULL || fail(failure, "password needs user");
-    return strchr(parent->user, ':') == NULL ||
+    return parent->type == PARENT_SOCKS5 || strchr(parent->user, ':') == NULL ||
            fail(failure, "user cannot hold a colon; put the password in password");
 }
 
@@ -186,16 +204,40 @@ static bool check_ca_key(const struct settings *settings, struct failure *failur
            fail(failure, "it needs https.ca_cert as well");
 }
 
+static bool denies_everything(const struct access_rule *rule)
+{
+    size_t conditions = rule->audience.clients.count + rule->audience.users.count +
+                        rule->times.count + rule->methods.count + rule->urls.count +
+                        rule->networks.count + rule->ports.count;
+
+    return !rule->allow && !rule->report_only && rule->domains == NULL &&
+           rule->domains_file == NULL && conditions == 0;
+}
+
 static bool check_access_order(const struct settings *settings, struct failure *failure)
 {
     for (size_t index = 0; index + 1 < settings->access.rule_count; index++) {
         const struct access_rule *rule = &settings->access.rules[index];
-        if (!rule->allow && rule->domains == NULL && rule->domains_file == NULL &&
-            rule->clients.count + rule->networks.count + rule->ports.count == 0)
+        if (denies_everything(rule))
             return fail(failure,
                         "rule \"%s\" denies everything, so rule \"%s\" after it is never reached",
                         rule->name, rule[1].name);
     }
+    return true;
+}
+
+static bool check_users(const struct audience *audience, const struct settings *settings,
+                        struct failure *failure)
+{
+    return audience->users.count == 0 || settings->access.password_file != NULL ||
+           fail(failure, "users needs access.password_file, since without it nobody logs in");
+}
+
+static bool check_users_of_rules(const struct settings *settings, struct failure *failure)
+{
+    for (size_t index = 0; index < settings->access.rule_count; index++)
+        if (!check_users(&settings->access.rules[index].audience, settings, failure))
+            return false;
     return true;
 }
 
@@ -210,6 +252,7 @@ bool check_settings(const struct settings *settings, const char **culprit, struc
         {"https.ca_cert", check_ca_cert},
         {"https.ca_key", check_ca_key},
         {"access.rules", check_access_order},
+        {"access.rules", check_users_of_rules},
     };
 
     for (size_t index = 0; index < COUNT_OF(checks); index++) {

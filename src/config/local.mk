@@ -4,6 +4,7 @@ libsettings_a_SOURCES = \
 	src/config/domains_file.c src/config/domains_file.h \
 	src/config/field.c src/config/field.h \
 	src/config/files.c src/config/files.h \
+	src/config/periods.c src/config/periods.h \
 	src/config/presets.c src/config/presets.h \
 	src/config/print.c src/config/print.h \
 	src/config/reader.c src/config/reader.h \

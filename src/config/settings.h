@@ -4,6 +4,7 @@
 #include "base/address.h"
 #include "base/content_digest.h"
 #include "base/domain_set.h"
+#include "config/periods.h"
 #include "config/regex.h"
 #include "config/registries.h"
 #include "policy/replacement.h"
@@ -76,9 +77,18 @@ struct preset {
     size_t rule_count;
 };
 
+/* Whom a rule is for. An empty list is no condition. */
+struct audience {
+    struct network_list clients;
+    struct string_list users;
+};
+
 struct access_rule {
     bool allow;
-    struct network_list clients;
+    bool report_only; /* it denies nothing, and only tells what it would */
+    struct audience audience;
+    struct period_list times;
+    struct string_list methods, urls;
     struct domain_set *domains;
     char *domains_file;
     struct domain_set *file_domains; /* what the file holds, which counts as part of `domains` */
@@ -87,7 +97,13 @@ struct access_rule {
     char *name; /* for the error page: as given, or its number */
 };
 
+enum parent_type {
+    PARENT_HTTP,
+    PARENT_SOCKS5,
+};
+
 struct parent {
+    enum parent_type type;
     char *host;
     uint16_t port;
     char *user, *password;     /* may be NULL */

@@ -20,6 +20,15 @@
 #define TIMEOUT(name, initial_)                                                                    \
     SINGLE(#name, timeouts.name, duration), .initial = (initial_), .least = "1ms"
 
+#define CLIENTS_ROW                                                                                \
+    LIST("clients", audience.clients, network),                                                    \
+        .never_empty = true, .help = "A condition: the client is in one of these."
+#define USERS_ROW                                                                                  \
+    LIST("users", audience.users, text),                                                           \
+        .never_empty = true,                                                                       \
+        .help =                                                                                    \
+            "A condition: it has logged in as one of these, where `*` stands for any characters."
+
 #define OWNER struct partition_settings
 static const struct setting partition_rows[] = {
     {LIST("types", types, media_type), .required = true, .never_empty = true,
@@ -142,8 +151,17 @@ static const struct setting access_rule_rows[] = {
      .help = "What happens to a request that matches."},
     {SINGLE("name", name, text),
      .help = "What the error page calls the rule. Without it, the rule goes by its number."},
-    {LIST("clients", clients, network), .never_empty = true,
-     .help = "A condition: the client is in one of these."},
+    {SINGLE("report_only", report_only, boolean), .initial = "false",
+     .help = "With `deny`: let the request pass, and only report that it would have been denied."},
+    {CLIENTS_ROW},
+    {USERS_ROW},
+    {LIST("times", times, period), .never_empty = true,
+     .help = "A condition: the machine's local time is in one of these."},
+    {LIST("methods", methods, token), .never_empty = true,
+     .help = "A condition: the method is one of these. A tunnel's is `CONNECT`."},
+    {LIST("urls", urls, url_pattern), .never_empty = true,
+     .help = "A condition: the URL, with or without its query, matches one of these. A tunnel has "
+             "none."},
     {DOMAINS("domains", domains), .never_empty = true,
      .help = "A condition: the destination is one of these, or one of `domains_file`."},
     {SINGLE("domains_file", domains_file, path), .never_empty = true,
@@ -161,10 +179,12 @@ static const struct table access_rule_table = {access_rule_rows, sizeof(OWNER), 
 
 #define OWNER struct parent
 static const struct setting parent_rows[] = {
+    {SINGLE("type", type, word), .initial = "http", .choices = WORDS("http", "socks5"),
+     .help = "What it speaks. Either kind resolves the destinations' names."},
     {SINGLE("host", host, host), .required = true, .never_empty = true,
      .help = "Its name or address."},
-    {SINGLE("port", port, port), .initial = "3128", .help = "Its port."},
-    {SINGLE("user", user, text), .help = "The user name, if it asks for Basic authentication."},
+    {SINGLE("port", port, port), .help = "Its port, if that is not 3128, or 1080 for `socks5`."},
+    {SINGLE("user", user, text), .help = "The user name, if it asks for a password."},
     {SINGLE("password", password, text), .secret = true, .help = "The password of `user`."},
     {DOMAINS("bypass", bypass), .help = "Destinations for which this parent is not used."},
     {0},

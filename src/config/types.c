@@ -199,7 +199,8 @@ static bool parse_port(const struct value_input *input, void *value, struct fail
 
 static void spell_port(const void *value, const struct value_output *output)
 {
-    buffer_append_number(output->text, *(const uint16_t *)value);
+    if (*(const uint16_t *)value != 0)
+        buffer_append_number(output->text, *(const uint16_t *)value);
 }
 
 static bool parse_port_range(const struct value_input *input, void *value, struct failure *failure)
@@ -253,6 +254,16 @@ static void spell_network(const void *value, const struct value_output *output)
     buffer_printf(output->text, "%s", network_format(value).text);
 }
 
+static bool parse_period(const struct value_input *input, void *value, struct failure *failure)
+{
+    return period_parse(input->text, value, failure);
+}
+
+static void spell_period(const void *value, const struct value_output *output)
+{
+    period_write(output->text, value);
+}
+
 #define TYPE(name, literals, field, parse, spell)                                                  \
     {                                                                                              \
         name, literals, sizeof(field), false, parse, spell, NULL                                   \
@@ -275,4 +286,5 @@ const struct value_type
     endpoint_type = TYPE("endpoint", EITHER, struct endpoint, parse_endpoint, spell_endpoint),
     name_server_type = TYPE("endpoint", EITHER, struct endpoint, parse_name_server, spell_endpoint),
     network_type = TYPE("network", LITERAL_STRING, struct network, parse_network, spell_network),
+    period_type = TYPE("time", LITERAL_STRING, struct period, parse_period, spell_period),
     domain_type = TYPE("domain", LITERAL_STRING, struct domain_set *, NULL, NULL);

@@ -38,7 +38,7 @@ struct value_type {
 extern const struct value_type boolean_type, choice_type, word_type, option_type, action_type;
 extern const struct value_type count_type, size_type, rate_type, duration_type, share_type;
 extern const struct value_type port_type, port_range_type, endpoint_type, name_server_type;
-extern const struct value_type network_type, domain_type, host_type;
+extern const struct value_type network_type, domain_type, host_type, period_type;
 extern const struct value_type text_type, path_type, log_path_type, policy_type;
 extern const struct value_type url_pattern_type, media_type_type, token_type, regex_type;
 extern const struct value_type preset_type, registry_type;

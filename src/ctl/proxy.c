@@ -3,7 +3,6 @@
 #include "admin/control_socket.h"
 #include "http/url.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <jansson.h>
 #include <netdb.h>
@@ -14,18 +13,11 @@
 
 static char *decode_percents(struct slice text)
 {
-    char *decoded = slice_to_string(text), *out = decoded;
+    struct buffer decoded = {0};
 
-    for (const char *in = decoded; *in != '\0'; in++) {
-        if (in[0] == '%' && isxdigit((unsigned char)in[1]) && isxdigit((unsigned char)in[2])) {
-            *out++ = (char)strtol((char[]){in[1], in[2], '\0'}, NULL, 16);
-            in += 2;
-        } else {
-            *out++ = *in;
-        }
-    }
-    *out = '\0';
-    return decoded;
+    buffer_append_unescaped(&decoded, text);
+    buffer_append(&decoded, (struct slice){"", 1});
+    return decoded.memory;
 }
 
 static void take_url(struct proxy *proxy, struct http_url url)

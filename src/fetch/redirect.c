@@ -121,13 +121,12 @@ static bool is_left_to_the_client(const struct fetch *fetch, int status)
 static bool may_go_to(const struct fetch *fetch, const struct http_url *url,
                       struct problem *problem)
 {
-    const struct request *request = fetch->request;
     struct destination destination = destination_of(url);
 
     if (fetch->trail.redirects >= REDIRECT_LIMIT)
         return problem_set(problem, PROBLEM_BAD_RESPONSE, 502,
                            "The URL leads through more than %d redirects.", REDIRECT_LIMIT);
-    return acl_allows_name(&request->snapshot->acl, &request->route.client, &destination, problem);
+    return request_may_reach(fetch->request, &destination, problem);
 }
 
 bool redirect_follow(struct fetch *fetch, const struct http_head *head, enum step *next)

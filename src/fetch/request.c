@@ -34,6 +34,7 @@ static void destroy_spare(void *spare)
     buffer_free(&request->key_buffer);
     buffer_free(&request->mark_key);
     buffer_free(&request->mirrored_url);
+    buffer_free(&request->reported_host);
     free(request);
 }
 
@@ -75,13 +76,22 @@ bool request_parse(struct request *request, struct slice text, struct http_fault
     if (!http_parse_request(request->text.memory, text.length, head, fault))
         return false;
     http_mark_credentials(head, names->items, names->count);
+    request->route.client.method = head->method_name;
     request->has_body = http_has_body(head);
     request->wants_upgrade = head->upgrade && !offers_only_other_http(head);
     return true;
 }
 
+void request_set_user(struct request *request, struct slice name)
+{
+    ENSURE(name.length <= sizeof request->user);
+    memcpy(request->user, name.data, name.length);
+    request->route.client.user = (struct slice){request->user, name.length};
+}
+
 void request_settle_route(struct request *request)
 {
+    request->route.client.time = clock_wall();
     if (request->route.kind == ROUTE_ORIGIN) {
         rules_settle_url(&request->settings->cache, &request->url,
                          http_value(&request->head, HTTP_USER_AGENT), &request->url_buffer,
@@ -90,6 +100,31 @@ void request_settle_route(struct request *request)
     }
     request->route.destination = destination_of(&request->url);
     request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
+    request->route.destination.is_inspected =
+        request->route.kind == ROUTE_TUNNEL &&
+        snapshot_inspects(request->snapshot, &request->route.client.address, &request->url);
+}
+
+void request_note_report(struct request *request, const struct destination *destination,
+                         const struct address *address)
+{
+    if (request->reporting_rule != NULL)
+        return;
+    request->reporting_rule =
+        acl_find_report(&request->snapshot->acl, &request->route.client, destination, address);
+    if (request->reporting_rule != NULL) {
+        buffer_clear(&request->reported_host);
+        buffer_append(&request->reported_host, destination->host);
+    }
+}
+
+bool request_may_reach(struct request *request, const struct destination *destination,
+                       struct problem *problem)
+{
+    if (!acl_allows_name(&request->snapshot->acl, &request->route.client, destination, problem))
+        return false;
+    request_note_report(request, destination, NULL);
+    return true;
 }
 
 static bool comes_before(struct slice left, struct slice right)

@@ -20,7 +20,7 @@ enum entrance {
 
 /* Where a request comes from and where it goes, whatever its URL and its key say. */
 struct route {
-    struct address client;
+    struct requester client;
     enum entrance entrance;
     enum route_kind kind;
     struct destination destination;
@@ -43,7 +43,11 @@ struct request {
     bool has_body, wants_upgrade;
     struct stored public_mark; /* see mark.h; may be empty */
 
+    const struct access_rule *reporting_rule; /* the first that would have denied it; or NULL */
+
     struct buffer text, url_buffer, key_buffer, mark_key, mirrored_url;
+    struct buffer reported_host; /* that `reporting_rule` objects to */
+    char user[USER_NAME_LIMIT];
     struct http_head head;
 };
 
@@ -56,8 +60,18 @@ void request_destroy_spares(struct fetch_context *context);
 /* Copies `text`, which is one head in the syntax of HTTP/1. */
 bool request_parse(struct request *request, struct slice text, struct http_fault *fault);
 
+/* Copies the name of the user who has logged in. */
+void request_set_user(struct request *request, struct slice name);
+
 /* Once the URL and the route's kind are known: applies the rules, and sets the destination. */
 void request_settle_route(struct request *request);
+
+/* By name only: for its own destination, or for one that a redirect or a challenge names. */
+bool request_may_reach(struct request *request, const struct destination *destination,
+                       struct problem *problem);
+/* Notes any rule that only reports. `address` is as for acl_find_report(). */
+void request_note_report(struct request *request, const struct destination *destination,
+                         const struct address *address);
 
 /* Takes from a GET or HEAD what, by the rules, would only keep its response from being shared. */
 void request_normalise(struct request *request);

@@ -149,7 +149,7 @@ enum step fetch_send(struct fetch *fetch)
     request_write_via_chain(request, &fetch->fields);
     fetch->sent = (struct upstream_request){
         .order = {.snapshot = request->snapshot,
-                  .client = request->route.client,
+                  .client = &request->route.client,
                   .destination = is_first_url ? request->route.destination : destination_of(url),
                   .secure = url->secure,
                   .pin = request->route.pin,

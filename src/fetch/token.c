@@ -54,9 +54,8 @@ static enum step go_to_realm(struct fetch *fetch, struct buffer location)
         return fail_for_lack_of_token(fetch, "the realm that it names is not a URL, or not secure");
 
     struct destination destination = destination_of(&fetch->token_url);
-    return acl_allows_name(&request->snapshot->acl, &request->route.client, &destination, &problem)
-               ? next
-               : fetch_fail(fetch, &problem);
+    return request_may_reach(fetch->request, &destination, &problem) ? next
+                                                                     : fetch_fail(fetch, &problem);
 }
 
 static enum step take_answer_of_realm(struct fetch *fetch, const struct http_head *head)

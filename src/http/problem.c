@@ -12,6 +12,7 @@ bool problem_set(struct problem *problem, enum problem_kind kind, int status, co
 
     problem->kind = kind;
     problem->status = status;
+    problem->rule = NULL;
     va_start(arguments, format);
     vsnprintf(problem->cause, sizeof problem->cause, format, arguments);
     va_end(arguments);

@@ -14,13 +14,18 @@ enum problem_kind {
 struct problem {
     enum problem_kind kind;
     int status;
-    char cause[400]; /* one sentence; it may quote others, so it is escaped where it is shown */
+    const char *rule; /* of a denial: the access rule or the setting that is behind it; or NULL */
+    char cause[400];  /* one sentence; it may quote others, so it is escaped where it is shown */
 };
 
 /* Fills in the problem and returns false. */
 PRINTF_LIKE(4)
 bool problem_set(struct problem *problem, enum problem_kind kind, int status, const char *format,
                  ...);
+
+/* The same, for a denial. `name` must last as long as the request's settings. */
+#define problem_deny(problem, name, ...)                                                           \
+    (problem_set(problem, PROBLEM_DENIED, __VA_ARGS__), (problem)->rule = (name), false)
 
 /* The same, for a request that is refused as it stands. */
 bool problem_of_request(struct problem *problem, const struct http_fault *fault);

@@ -314,6 +314,44 @@ void http_write_resolved(struct buffer *output, const struct http_url *base, str
 }
 
 /* RFC 9110 section 4.3.1. */
+static void drop_last_segment(struct buffer *output, size_t root)
+{
+    while (buffer_length(output) > root && output->memory[--output->end] != '/')
+        continue;
+}
+
+bool http_write_meaning(struct buffer *output, const struct http_url *url)
+{
+    struct http_url bare = {url->secure, .authority = url->host, .host = url->host,
+                            .port = url->port};
+    struct slice query = url->path;
+    struct buffer path = {0};
+    bool climbs = false;
+
+    write_origin(output, &bare);
+    buffer_append_unescaped(&path, cut_path(&query));
+    for (size_t index = 0; index < path.end; index++)
+        if (path.memory[index] == '\\')
+            path.memory[index] = '/';
+
+    size_t root = buffer_length(output);
+    for (struct slice rest = buffer_slice(&path); rest.length > 0;) {
+        struct slice segment = slice_cut(&rest, '/'), parameters = segment;
+        struct slice name = slice_cut(&parameters, ';'); /* Java's servers take "..;" for ".." */
+        if (slice_equals(name, SLICE(".."))) {
+            climbs = true;
+            drop_last_segment(output, root);
+        } else if (name.length > 0 && !slice_equals(name, SLICE("."))) {
+            buffer_append(output, SLICE("/"));
+            buffer_append(output, segment);
+        }
+    }
+    if (buffer_length(output) == root || slice_ends_with(buffer_slice(&path), SLICE("/")))
+        buffer_append(output, SLICE("/"));
+    buffer_free(&path);
+    return climbs;
+}
+
 bool http_same_origin(const struct http_url *left, const struct http_url *right)
 {
     return left->secure == right->secure && left->port == right->port &&

@@ -42,6 +42,12 @@ void http_write_path(struct buffer *output, const struct http_url *url, enum htt
 void http_write_resolved(struct buffer *output, const struct http_url *base,
                          struct slice reference);
 
+/*
+ * Writes the URL, without its query, as a lenient server reads it: with no final dot on the host,
+ * and a path without escapes, backslashes, or empty or dot segments. Returns whether it had a "..".
+ */
+bool http_write_meaning(struct buffer *output, const struct http_url *url);
+
 bool http_same_origin(const struct http_url *left, const struct http_url *right);
 
 /*

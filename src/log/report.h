@@ -38,7 +38,10 @@ struct report {
     int minor_version;
     bool is_http2;
     struct slice method, url, host, user, content_type, referer, user_agent;
-    struct address peer; /* not known: no origin or parent was contacted */
+    /* The access rule or setting that denied it; with `reported_host`, the rule that would have. */
+    const char *rule;
+    struct slice reported_host; /* its own, or one that a followed redirect named */
+    struct address peer;        /* not known: no origin or parent was contacted */
     bool through_parent;
     const char *origin_protocol; /* of its response, such as "HTTP/2"; NULL if there was none */
 };

@@ -74,9 +74,10 @@ enum phase phase_admit(struct client *client)
     client->has_quota = limit > 0 && quota_take(client->clients->quota, &client->address, limit);
     if (limit == 0 || client->has_quota)
         return PHASE_READ_REQUEST;
-    problem_set(&problem, PROBLEM_DENIED, 429,
-                "Denied by access.connections_per_client: %s already has %lld connections open.",
-                address_format(&client->address).text, (long long)limit);
+    (void)problem_deny(
+        &problem, "access.connections_per_client", 429,
+        "Denied by access.connections_per_client: %s already has %lld connections open.",
+        address_format(&client->address).text, (long long)limit);
     exchange_begin_refusal(client, &problem);
     return PHASE_RESPOND;
 }

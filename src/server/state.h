@@ -65,7 +65,7 @@ static inline bool client_takes_more_requests(const struct client *client)
 
     return !client->clients->draining &&
            (grant == NULL ||
-            snapshot_inspects(client_snapshot(client), &grant->client, &grant->target));
+            snapshot_inspects(client_snapshot(client), &grant->client.address, &grant->target));
 }
 
 /* Waits for at most `limit`, and then closes. */

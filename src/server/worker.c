@@ -2,6 +2,21 @@
 
 #include "fetch/fetch.h"
 
+/* Rules on the time of day end tunnels too. */
+static void watch_the_time(struct worker *worker)
+{
+    if (acl_judges_times(&worker->transactions.fetch.lease->snapshot->acl))
+        timer_start(&worker->minute_timer, MINUTE - clock_wall() % MINUTE);
+}
+
+static void begin_minute(struct timer *timer)
+{
+    struct worker *worker = CONTAINER_OF(timer, struct worker, minute_timer);
+
+    clients_review(&worker->clients);
+    watch_the_time(worker);
+}
+
 static void reconfigure(struct task *task)
 {
     struct worker *worker = CONTAINER_OF(task, struct worker, reconfigure);
@@ -13,6 +28,7 @@ static void reconfigure(struct task *task)
     lease_release(old);
     cache_flush_hits(context->cache_handle);
     clients_review(&worker->clients);
+    watch_the_time(worker);
     sem_post(&worker->server->reconfigured);
 }
 
@@ -112,6 +128,8 @@ struct worker *worker_create(struct server *server, struct snapshot *snapshot)
                                        .emptied = note_no_clients};
     list_init(&worker->clients.list);
     timer_init(&worker->drain_timer, loop, cut_off_clients);
+    timer_init(&worker->minute_timer, loop, begin_minute);
+    watch_the_time(worker);
     task_init(&worker->reconfigure, loop_tasks(loop), reconfigure);
     task_init(&worker->ping, loop_tasks(loop), answer_ping);
     task_init(&worker->drain, loop_tasks(loop), drain);
@@ -135,6 +153,7 @@ void worker_destroy(struct worker *worker)
     stop_listening(worker);
     free(worker->listeners);
     timer_destroy(&worker->drain_timer);
+    timer_destroy(&worker->minute_timer);
     clients_destroy_spares(&worker->clients);
     pipe_pool_destroy(worker->clients.pipes);
     tear_down_transactions(&worker->transactions);

@@ -37,7 +37,7 @@ struct worker {
     struct transaction_context transactions;
 
     struct task reconfigure, ping, drain, stop;
-    struct timer drain_timer;
+    struct timer drain_timer, minute_timer;
     _Atomic bool answered_ping;
     bool drained;
 };

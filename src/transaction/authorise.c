@@ -8,11 +8,11 @@ enum step step_check_client(struct transaction *transaction)
     const struct access_settings *access = &request->settings->access;
     bool is_for_us = route->kind == ROUTE_LOCAL || request->head.method == HTTP_METHOD_PURGE;
 
-    if (!network_list_contains(&access->clients, &route->client) &&
-        !(is_for_us && network_list_contains(&access->admins, &route->client)))
-        return FAIL(transaction, PROBLEM_DENIED, 403,
+    if (!network_list_contains(&access->clients, &route->client.address) &&
+        !(is_for_us && network_list_contains(&access->admins, &route->client.address)))
+        return DENY(transaction, "access.clients", 403,
                     "Denied by access.clients, which does not list %s.",
-                    address_format(&route->client).text);
+                    address_format(&route->client.address).text);
     if (http_has(&request->head, HTTP_VIA) &&
         http_came_through(&request->head, request->context->pseudonym))
         return FAIL(transaction, PROBLEM_BAD_REQUEST, 508,
@@ -33,6 +33,7 @@ enum step step_authenticate(struct transaction *transaction)
                             http_value(&request->head, HTTP_PROXY_AUTHORIZATION),
                             transaction->transport->wake)) {
     case PASSWORD_RIGHT:
+        request_set_user(transaction->request, slice_from(transaction->password.user));
         return STEP_AUTHORISE;
     case PASSWORD_PENDING:
         return wait_up_to(transaction, FOR_OTHERS, timeouts_of(transaction)->request,
@@ -40,7 +41,7 @@ enum step step_authenticate(struct transaction *transaction)
     case PASSWORD_BUSY:
         return FAIL(transaction, PROBLEM_DENIED, 503, "Too many passwords are being checked.");
     default:
-        return FAIL(transaction, PROBLEM_DENIED, 407,
+        return DENY(transaction, "access.password_file", 407,
                     "Denied by access.password_file: this proxy needs a user name and password.");
     }
 }
@@ -48,12 +49,10 @@ enum step step_authenticate(struct transaction *transaction)
 /* By name only. The address is judged when it is dialled, or by where a hit came from. */
 enum step step_authorise(struct transaction *transaction)
 {
-    const struct request *request = transaction->request;
-    const struct route *route = &request->route;
+    const struct route *route = &transaction->request->route;
     const struct grant *inspection = transaction->transport->inspection;
 
-    if (!acl_allows_name(&request->snapshot->acl, &route->client, &route->destination,
-                         &transaction->problem))
+    if (!request_may_reach(transaction->request, &route->destination, &transaction->problem))
         return STEP_ERROR;
     if (inspection != NULL && inspection->is_revoked)
         return FAIL(transaction, PROBLEM_DENIED, 403,

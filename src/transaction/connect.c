@@ -24,7 +24,7 @@ enum step step_connect(struct transaction *transaction)
     const struct request *request = transaction->request;
     struct buffer *via = &transaction->fetch.via;
 
-    if (snapshot_inspects(request->snapshot, &request->route.client, &request->url)) {
+    if (request->route.destination.is_inspected) {
         transaction->report.result = RESULT_LOCAL;
         head_send_switch(transaction, 200, ESTABLISHED);
         return STEP_INSPECT;
@@ -36,7 +36,7 @@ enum step step_connect(struct transaction *transaction)
     request_write_via_chain(request, via);
     transaction->dial = dial_start(request->context->dialer,
                                    &(struct dial_order){.snapshot = request->snapshot,
-                                                        .client = request->route.client,
+                                                        .client = &request->route.client,
                                                         .destination = request->route.destination,
                                                         .via = buffer_slice(via)},
                                    dialled, transaction);
@@ -68,10 +68,7 @@ enum step step_upgrade(struct transaction *transaction)
 struct handover transaction_hand_over(struct transaction *transaction)
 {
     const struct request *request = transaction->request;
-    const struct grant *inspection = transaction->transport->inspection;
-    struct grant *grant =
-        grant_create(request->snapshot, &request->route.client, &request->url,
-                     inspection != NULL ? inspection->user : transaction->password.user);
+    struct grant *grant = grant_create(request->snapshot, &request->route.client, &request->url);
 
     ENSURE(transaction->step == STEP_TUNNEL || transaction->step == STEP_INSPECT);
     grant->by_connect = request->route.kind == ROUTE_TUNNEL;

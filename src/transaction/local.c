@@ -35,7 +35,7 @@ enum step step_own_page(struct transaction *transaction)
     const struct request *request = transaction->request;
     const struct transport *transport = transaction->transport;
     const struct site *site = &transaction->context->site;
-    struct site_request asked = {request->snapshot, &request->head, request->route.client,
+    struct site_request asked = {request->snapshot, &request->head, request->route.client.address,
                                  transport->methods->local_endpoint(transport), request->url.path};
     struct site_reply reply = {0};
 
@@ -57,9 +57,9 @@ enum step step_purge(struct transaction *transaction)
     int64_t count;
 
     /* What a proxy further down has passed on comes from its address, not from an administrator. */
-    if (!network_list_contains(&request->settings->access.admins, &request->route.client) ||
+    if (!network_list_contains(&request->settings->access.admins, &request->route.client.address) ||
         http_has(&request->head, HTTP_VIA))
-        return FAIL(transaction, PROBLEM_DENIED, 403,
+        return DENY(transaction, "access.admins", 403,
                     "Denied by access.admins: PURGE must come straight from an administrator.");
     transaction->report.result = RESULT_LOCAL;
     if (transaction->purge == NULL)
@@ -96,6 +96,7 @@ enum step step_error(struct transaction *transaction)
 
     if (problem->kind == PROBLEM_DENIED)
         report->result = RESULT_DENIED;
+    report->rule = problem->rule;
     report->error_page = true;
     report->timed_out = problem->status == 408;
     report->time_saved = 0;

@@ -10,23 +10,6 @@
 #define UNNAMED_REGISTRY "docker.io"
 
 /* containerd escapes the colon before a port, and the brackets of an address. */
-static void write_unescaped(struct buffer *output, struct slice text)
-{
-    static const char *const escapes[][2] = {{"%3A", ":"}, {"%5B", "["}, {"%5D", "]"}};
-
-    while (text.length > 0) {
-        struct slice taken = slice_first(text, 1), written = taken;
-        for (size_t index = 0; index < COUNT_OF(escapes); index++) {
-            if (slice_equals_caseless(slice_first(text, 3), slice_from(escapes[index][0]))) {
-                taken = slice_first(text, 3);
-                written = slice_from(escapes[index][1]);
-            }
-        }
-        buffer_append(output, written);
-        text = slice_skip(text, taken.length);
-    }
-}
-
 static const struct registry *find_registry(const struct request *request, struct slice query)
 {
     struct buffer *name = &request->context->scratch;
@@ -35,7 +18,7 @@ static const struct registry *find_registry(const struct request *request, struc
     while (query.length > 0 && buffer_length(name) == 0) {
         struct slice parameter = slice_cut(&query, '&');
         if (slice_equals(slice_cut(&parameter, '='), SLICE("ns")))
-            write_unescaped(name, parameter);
+            buffer_append_unescaped(name, parameter);
     }
     return registry_find_by_name(&request->settings->cache.registries,
                                  buffer_length(name) > 0 ? buffer_slice(name)

@@ -72,6 +72,10 @@ static inline bool head_is_sent(const struct transaction *transaction)
 /* Sets the problem, as problem_set() does, and leads to the error page. */
 #define FAIL(transaction, ...) (problem_set(&(transaction)->problem, __VA_ARGS__), STEP_ERROR)
 
+/* The same, as problem_deny() does. */
+#define DENY(transaction, ...)                                                                     \
+    ((void)problem_deny(&(transaction)->problem, __VA_ARGS__), STEP_ERROR)
+
 /* Whether it is worth asking the origin for bytes that are stored. */
 static inline bool origin_may_stand_in(const struct transaction *transaction)
 {

@@ -47,7 +47,9 @@ struct transaction *transaction_begin(struct transaction_context *context,
     transaction->context = context;
     transaction->transport = transport;
     transaction->request = request_create(&context->fetch);
-    transaction->request->route.client = transport->client;
+    transaction->request->route.client.address = transport->client;
+    if (transport->inspection != NULL)
+        request_set_user(transaction->request, transport->inspection->client.user);
     transaction->began = clock_steady();
     transaction->lock_waits_left = LOCK_WAIT_LIMIT;
     transaction->fetch.wake = transaction->source.wake = transport->wake;
@@ -78,6 +80,23 @@ const struct http_head *transaction_parse(struct transaction *transaction, struc
     return &request->head;
 }
 
+/* Rules on networks can tell only now, by where the response has come from. */
+static void add_reporting_rule(struct transaction *transaction)
+{
+    struct request *request = transaction->request;
+    const struct response *stored = transaction->source.stored.response;
+    struct report *report = &transaction->report;
+    struct address peer = report->through_parent ? (struct address){0} : report->peer;
+
+    if (address_is_known(&report->peer) || stored != NULL)
+        request_note_report(request, &request->route.destination,
+                            stored != NULL ? &stored->parts.source : &peer);
+    if (request->reporting_rule != NULL && report->result != RESULT_DENIED) {
+        report->rule = request->reporting_rule->name;
+        report->reported_host = buffer_slice(&request->reported_host);
+    }
+}
+
 static void submit_report(struct transaction *transaction, enum transaction_status ending)
 {
     const struct request *request = transaction->request;
@@ -87,7 +106,7 @@ static void submit_report(struct transaction *transaction, enum transaction_stat
 
     report->finished = clock_wall();
     report->duration = clock_steady() - transaction->began;
-    report->client = request->route.client;
+    report->client = request->route.client.address;
     report->timed_out |= ending == TRANSACTION_TIMED_OUT;
     report->aborted = ending == TRANSACTION_BROKEN && !report->timed_out;
     report->bytes = transport->bytes_sent;
@@ -97,11 +116,12 @@ static void submit_report(struct transaction *transaction, enum transaction_stat
     report->method = head->method_name;
     report->url = request->url_text.length > 0 ? request->url_text : head->target;
     report->host = request->url.host;
-    report->user = slice_from(transport->inspection != NULL ? transport->inspection->user
-                                                            : transaction->password.user);
+    report->user = request->route.client.user;
     report->content_type = buffer_slice(&transaction->content_type);
     report->referer = http_value(head, HTTP_REFERER);
     report->user_agent = http_value(head, HTTP_USER_AGENT);
+    if (request->snapshot->acl.has_reports)
+        add_reporting_rule(transaction);
     reporter_submit(transaction->context->reporter, &request->settings->log, report);
 }
 

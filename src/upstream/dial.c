@@ -4,6 +4,7 @@
 #include "base/counters.h"
 #include "net/connector.h"
 #include "upstream/dialer.h"
+#include "upstream/parent_talk.h"
 
 #include <errno.h>
 
@@ -134,25 +135,15 @@ static void secure_if_asked(struct dial *dial)
     shake_hands(dial);
 }
 
-static void report_parent_refusal(struct dial *dial)
-{
-    int status = dial->talk.status;
-
-    problem_set(&dial->problem, status >= 500 ? PROBLEM_UNREACHABLE : PROBLEM_BAD_RESPONSE, 502,
-                "The parent proxy %s answered %d when asked for a tunnel to %.*s.",
-                dial->parent->host, status, SLICE_PRINT(dial->order.destination.host));
-    report_problem(dial);
-}
-
 static void talk_to_parent(void *owner)
 {
     struct dial *dial = owner;
-    int result = parent_talk_continue(&dial->talk, dial->hop.connection);
+    int result = parent_talk_continue(&dial->talk, dial->hop.connection, &dial->problem);
 
     if (result == IO_AGAIN)
         return;
     dial->asked_at = 0;
-    if (dial->talk.status == 0) {
+    if (!dial->talk.is_answered) {
         parent_note_down(&dial->walk, dial->parent, dial->talk.cause);
         fail_over(dial, 502, dial->talk.cause);
         return;
@@ -161,7 +152,7 @@ static void talk_to_parent(void *owner)
     if (result == 0)
         secure_if_asked(dial);
     else
-        report_parent_refusal(dial);
+        report_problem(dial);
 }
 
 static void on_timeout(struct timer *timer)

@@ -11,7 +11,7 @@
 /* Everything that it points to must outlive the dial. */
 struct dial_order {
     const struct snapshot *snapshot;
-    struct address client;
+    const struct requester *client;
     struct destination destination; /* with `tunnel`: raw bytes, and never from the pool */
     bool secure, offers_http2;
     uint64_t pin;     /* unless 0, the connection is kept for the one client that has this number */

@@ -117,7 +117,8 @@ struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_or
 
 struct hop hop_through(const struct parent *parent, const struct dial_order *order)
 {
-    bool relayed = !order->secure && !order->destination.tunnel;
+    bool relayed = parent != NULL && parent->type == PARENT_HTTP && !order->secure &&
+                   !order->destination.tunnel;
 
     return (struct hop){
         .through_parent = parent != NULL, .parent = parent, .relay = relayed ? parent : NULL};
@@ -128,7 +129,7 @@ bool dial_is_allowed(const struct dial_order *order, const struct address *addre
 {
     static const struct address unknown;
 
-    return acl_allows(&order->snapshot->acl, &order->client, &order->destination,
+    return acl_allows(&order->snapshot->acl, order->client, &order->destination,
                       address != NULL ? address : &unknown, problem);
 }
 

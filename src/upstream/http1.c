@@ -2,7 +2,7 @@
 #include "upstream/state.h"
 
 #include "http/forward.h"
-#include "upstream/parents.h"
+#include "upstream/parent_talk.h"
 #include "upstream/upload.h"
 
 #define READ_SIZE (32 * KIB)

@@ -4,9 +4,11 @@ libupstream_a_SOURCES = \
 	src/upstream/dialer.c src/upstream/dialer.h \
 	src/upstream/http1.c \
 	src/upstream/http2.c \
+	src/upstream/parent_talk.c src/upstream/parent_talk.h \
 	src/upstream/parents.c src/upstream/parents.h \
 	src/upstream/session.c src/upstream/session.h \
 	src/upstream/sharing.c src/upstream/sharing.h \
+	src/upstream/socks.c src/upstream/socks.h \
 	src/upstream/state.h \
 	src/upstream/upload.c src/upstream/upload.h \
 	src/upstream/upstream.c src/upstream/upstream.h

@@ -2,14 +2,10 @@
 
 #include "base/clock.h"
 #include "base/counters.h"
-#include "http/message.h"
-
-#include <openssl/evp.h>
 
 #define RETRY_AFTER (5 * SECOND)
 /* Longer, since each try holds up a request. */
 #define RETRY_AFTER_SILENCE MINUTE
-#define PEEK_SIZE (4 * KIB)
 
 /* Times are by clock_steady(). */
 struct parent_state {
@@ -119,115 +115,4 @@ bool parent_note_silence(struct parent_walk *walk, const struct parent *parent, 
         return false;
     avoid(state, parent, "it accepts connections and answers nothing", RETRY_AFTER_SILENCE);
     return true;
-}
-
-void parent_write_credentials(struct buffer *output, const struct parent *parent)
-{
-    if (parent->user == NULL)
-        return;
-
-    char *pair = format_string("%s:%s", parent->user, parent->password ? parent->password : "");
-    size_t length = strlen(pair);
-
-    buffer_append(output, SLICE("Proxy-Authorization: Basic "));
-    uint8_t *room = (uint8_t *)buffer_reserve(output, (length / 3 + 1) * 4 + 1);
-    buffer_commit(output, (size_t)EVP_EncodeBlock(room, (uint8_t *)pair, (int)length));
-    buffer_append(output, SLICE("\r\n"));
-    free(pair);
-}
-
-static void write_authority(struct buffer *output, const struct destination *destination)
-{
-    bool ipv6 = memchr(destination->host.data, ':', destination->host.length) != NULL;
-
-    buffer_printf(output, ipv6 ? "[%.*s]:%d" : "%.*s:%d",
-                  (int)(destination->host.length + destination->is_absolute),
-                  destination->host.data, destination->port);
-}
-
-void parent_talk_begin(struct parent_talk *talk, const struct parent *parent,
-                       const struct destination *destination, struct slice via)
-{
-    struct buffer *request = &talk->request;
-
-    buffer_append(request, SLICE("CONNECT "));
-    write_authority(request, destination);
-    buffer_append(request, SLICE(" HTTP/1.1\r\nHost: "));
-    write_authority(request, destination);
-    buffer_append(request, SLICE("\r\n"));
-    buffer_append(request, via);
-    parent_write_credentials(request, parent);
-    buffer_append(request, SLICE("\r\n"));
-}
-
-static int give_up(struct parent_talk *talk, const char *cause)
-{
-    talk->cause = cause;
-    return IO_FAILED;
-}
-
-static int judge_reply(struct parent_talk *talk)
-{
-    struct http_head head;
-    struct http_fault fault;
-
-    if (!http_parse_response(talk->reply.memory, talk->reply.end, HTTP_METHOD_CONNECT, &head,
-                             &fault))
-        return give_up(talk, fault.cause);
-    if (head.status >= 200)
-        talk->status = head.status;
-    buffer_clear(&talk->reply);
-    talk->searched = 0;
-    return head.status < 300 ? 0 : IO_FAILED;
-}
-
-/* Looks before it reads, because whatever follows the head belongs to the tunnel. */
-static int read_reply(struct parent_talk *talk, struct connection *connection)
-{
-    struct http_fault fault;
-    char *room = buffer_reserve(&talk->reply, PEEK_SIZE);
-    size_t known = buffer_length(&talk->reply);
-    ssize_t count = connection_peek(connection, room, PEEK_SIZE);
-
-    if (count == IO_AGAIN)
-        return IO_AGAIN;
-    if (count <= 0)
-        return give_up(talk,
-                       count == 0 ? "it closed the connection" : connection_error(connection));
-
-    struct slice seen = {talk->reply.memory, known + (size_t)count};
-    enum http_progress progress = http_find_response(seen, &talk->searched, &fault);
-    if (progress == HTTP_INVALID)
-        return give_up(talk, fault.cause);
-
-    size_t wanted = (progress == HTTP_COMPLETE ? talk->searched : seen.length) - known;
-    if (connection_read(connection, room, wanted) != (ssize_t)wanted)
-        return give_up(talk, "its reply broke off");
-    buffer_commit(&talk->reply, wanted);
-    talk->received += wanted;
-    if (talk->received > HTTP_HEAD_LIMIT)
-        return give_up(talk, "its reply is too long");
-    return progress == HTTP_COMPLETE ? judge_reply(talk) : 0;
-}
-
-int parent_talk_continue(struct parent_talk *talk, struct connection *connection)
-{
-    while (buffer_length(&talk->request) > 0) {
-        ssize_t count = connection_write_slice(connection, buffer_slice(&talk->request));
-        if (count < 0)
-            return count == IO_AGAIN ? IO_AGAIN : give_up(talk, connection_error(connection));
-        buffer_consume(&talk->request, (size_t)count);
-    }
-
-    int result = 0;
-    while (result == 0 && talk->status == 0)
-        result = read_reply(talk, connection);
-    return result;
-}
-
-void parent_talk_end(struct parent_talk *talk)
-{
-    buffer_free(&talk->request);
-    buffer_free(&talk->reply);
-    *talk = (struct parent_talk){0};
 }

@@ -1,8 +1,7 @@
-/* Parent proxies: which one to try next, and how to ask one for a tunnel. */
+/* Parent proxies: which one to try next. */
 #pragma once
 
-#include "access/acl.h"
-#include "net/connection.h"
+#include "config/settings.h"
 
 /* One worker's memory of which parents are down, for one configuration. */
 struct parent_health {
@@ -36,21 +35,3 @@ void parent_note_down(struct parent_walk *walk, const struct parent *parent, con
  */
 bool parent_note_silence(struct parent_walk *walk, const struct parent *parent, int64_t since);
 int64_t parent_patience(const struct settings *settings);
-
-/* Writes the Proxy-Authorization line, if the parent has credentials. */
-void parent_write_credentials(struct buffer *output, const struct parent *parent);
-
-/* A CONNECT and its reply. */
-struct parent_talk {
-    struct buffer request, reply;
-    size_t searched;
-    size_t received;   /* interim replies included */
-    int status;        /* of the final reply; 0 until then */
-    const char *cause; /* of IO_FAILED with no status */
-};
-
-void parent_talk_begin(struct parent_talk *talk, const struct parent *parent,
-                       const struct destination *destination, struct slice via);
-/* Returns 0 when the tunnel stands, having read nothing past the reply; or as a connection does. */
-int parent_talk_continue(struct parent_talk *talk, struct connection *connection);
-void parent_talk_end(struct parent_talk *talk);

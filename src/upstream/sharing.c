@@ -99,7 +99,7 @@ static bool serves(struct session *session, const struct dial_order *order)
     return session->port == order->destination.port &&
            slice_equals_caseless(slice_from(session->host.text), order->destination.host) &&
            session_can_begin(session) &&
-           acl_allows(&order->snapshot->acl, &order->client, &order->destination,
+           acl_allows(&order->snapshot->acl, order->client, &order->destination,
                       session->hop.through_parent ? &unknown : &session->hop.peer, &problem);
 }
 

@@ -12,6 +12,7 @@ FUZZ_TARGET_FILES += tests/fuzz/proxy_header_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/range_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/request_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/response_fuzz.c
+FUZZ_TARGET_FILES += tests/fuzz/socks_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/spool_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/trace_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/url_fuzz.c

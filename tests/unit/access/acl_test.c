@@ -27,14 +27,15 @@ static struct acl make_guard(const struct settings *settings)
     static struct network own;
 
     own = (struct network){address(OWN), 128};
-    return (struct acl){&settings->access, {&own, 1}};
+    return (struct acl){&settings->access, {&own, 1}, .has_reports = true};
 }
 
 /* Also checks that the early judgement never denies what the full one allows. */
 static bool judge(struct acl acl, const char *client_text, struct destination destination,
                   const char *address_text)
 {
-    struct address client = address(client_text), resolved = address(address_text);
+    struct requester client = {.address = address(client_text)};
+    struct address resolved = address(address_text);
     bool early = acl_allows_name(&acl, &client, &destination, &problem);
     bool allowed = acl_allows(&acl, &client, &destination, &resolved, &problem);
 
@@ -56,7 +57,7 @@ static bool allows_port(struct acl acl, uint16_t port, bool tunnel)
 
 static bool allows_name(struct acl acl, const char *host)
 {
-    struct address client = address(REMOTE);
+    struct requester client = {.address = address(REMOTE)};
 
     return acl_allows_name(&acl, &client,
                            &(struct destination){slice_from(host), 80, .tunnel = false}, &problem);

@@ -17,6 +17,7 @@ static struct settings settings = {
 };
 static struct snapshot snapshot = {.settings = &settings, .acl.settings = &settings.access};
 static struct dialer *dialer;
+static struct requester client;
 static struct dial_order order;
 
 static struct {
@@ -41,7 +42,8 @@ static void aim_at(const char *host, uint16_t port)
     if (dialer == NULL) {
         name_server_start(&server);
         dialer = dialer_create(rig_loop(), &settings);
-        order = (struct dial_order){.snapshot = &snapshot, .client = server.endpoint.address};
+        client.address = server.endpoint.address;
+        order = (struct dial_order){.snapshot = &snapshot, .client = &client};
     }
     order.destination.host = slice_from(host);
     order.destination.port = port;

@@ -1,0 +1,70 @@
+#include "access/conditions.h"
+
+#include "base/clock.h"
+
+static bool any_matches(const struct string_list *patterns, struct slice text)
+{
+    for (size_t index = 0; index < patterns->count; index++)
+        if (slice_matches(text, slice_from(patterns->items[index])))
+            return true;
+    return false;
+}
+
+bool audience_includes(const struct audience *audience, const struct requester *requester)
+{
+    return (audience->clients.count == 0 ||
+            network_list_contains(&audience->clients, &requester->address)) &&
+           (audience->users.count == 0 ||
+            (requester->user.length > 0 && any_matches(&audience->users, requester->user)));
+}
+
+static bool is_the_time(const struct period_list *periods, int64_t time)
+{
+    struct tm local = {0};
+
+    localtime_r(&(time_t){time / SECOND}, &local);
+    for (size_t index = 0; index < periods->count; index++)
+        if (period_contains(&periods->items[index], &local))
+            return true;
+    return false;
+}
+
+/* Some servers take a method in any case. */
+static bool lists_method(const struct string_list *methods, struct slice method)
+{
+    for (size_t index = 0; index < methods->count; index++)
+        if (slice_equals_caseless(method, slice_from(methods->items[index])))
+            return true;
+    return false;
+}
+
+/* Servers disagree on where ".." leads, so no URL with one is allowed by its pattern. */
+static bool lists_url(const struct access_rule *rule, const struct http_url *url)
+{
+    struct buffer meaning = {0};
+    bool climbs = http_write_meaning(&meaning, url);
+    bool is_listed = any_matches(&rule->urls, buffer_slice(&meaning));
+    struct slice query = url->path;
+
+    slice_cut(&query, '?');
+    if (!is_listed && slice_matches(url->path, SLICE("*?*"))) {
+        buffer_append(&meaning, SLICE("?"));
+        buffer_append_unescaped(&meaning, query);
+        is_listed = any_matches(&rule->urls, buffer_slice(&meaning));
+    }
+    buffer_free(&meaning);
+    return is_listed && !(climbs && rule->allow);
+}
+
+bool conditions_hold(const struct access_rule *rule, const struct requester *requester,
+                     const struct destination *destination)
+{
+    if (!audience_includes(&rule->audience, requester) ||
+        (rule->times.count > 0 && !is_the_time(&rule->times, requester->time)))
+        return false;
+    /* It may allow some of the requests that are to come through this connection. */
+    if (destination->is_inspected && rule->allow)
+        return true;
+    return (rule->methods.count == 0 || lists_method(&rule->methods, requester->method)) &&
+           (rule->urls.count == 0 || (!destination->tunnel && lists_url(rule, destination->url)));
+}
