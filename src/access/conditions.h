@@ -8,7 +8,8 @@ struct requester {
     struct address address;
     struct slice user; /* empty unless it has logged in */
     struct slice method;
-    int64_t time; /* by clock_wall() */
+    int64_t time;            /* by clock_wall() */
+    struct endpoint arrival; /* where it meant to connect, if it is intercepted; else all zero */
 };
 
 struct destination {

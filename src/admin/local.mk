@@ -8,6 +8,7 @@ libadmin_a_SOURCES = \
 	src/admin/history.c src/admin/history.h \
 	src/admin/lease.c src/admin/lease.h \
 	src/admin/objects.c \
+	src/admin/pac.c src/admin/pac.h \
 	src/admin/page_guard.c src/admin/page_guard.h \
 	src/admin/pages.c src/admin/pages.h \
 	src/admin/reach.h \

@@ -1,9 +1,9 @@
 #include "admin/pages.h"
 
+#include "admin/pac.h"
 #include "admin/page_guard.h"
 #include "admin/stats.h"
 #include "admin/status_page.h"
-#include "http/url.h"
 
 #include <limits.h>
 #include <unistd.h>
@@ -65,36 +65,9 @@ static void write_certificate(const struct visit *visit)
         buffer_append(&visit->reply->body, tls_authority_pem(authority));
 }
 
-/* Whether Host names a port, and holds nothing that could end a string in a script. */
-static bool is_plain_authority(struct slice text)
-{
-    struct http_url url = {0};
-    struct http_fault fault;
-
-    for (size_t index = 0; index < text.length; index++) {
-        char byte = ascii_lower(text.data[index]);
-        if (byte == '\0' || strchr("abcdefghijklmnopqrstuvwxyz0123456789.-_:[]", byte) == NULL)
-            return false;
-    }
-    return http_parse_authority(text, 0, &url, &fault);
-}
-
-/* Behind a balancer or a container's port mapping, only Host knows how clients reach the proxy. */
 static void write_proxy_script(const struct visit *visit)
 {
-    struct address_text local = endpoint_format(&visit->request->local);
-    struct slice proxy = http_value(visit->request->head, HTTP_HOST);
-
-    if (!is_plain_authority(proxy))
-        proxy = slice_from(local.text);
-    buffer_printf(&visit->reply->body,
-                  "function FindProxyForURL(url, host) {\n"
-                  "    if (host == \"localhost\" || host == \"::1\" || host == \"[::1]\" ||\n"
-                  "        /^127\\.\\d+\\.\\d+\\.\\d+$/.test(host))\n"
-                  "        return \"DIRECT\";\n"
-                  "    return \"PROXY %.*s\";\n"
-                  "}\n",
-                  SLICE_PRINT(proxy));
+    pac_write(visit->request, &visit->reply->body);
 }
 
 static const struct page {

@@ -126,6 +126,11 @@ bool address_equals(const struct address *left, const struct address *right)
     return memcmp(left->bytes, right->bytes, sizeof left->bytes) == 0;
 }
 
+bool endpoint_equals(const struct endpoint *left, const struct endpoint *right)
+{
+    return left->port == right->port && address_equals(&left->address, &right->address);
+}
+
 bool address_is_known(const struct address *address)
 {
     return !address_equals(address, &(struct address){0});

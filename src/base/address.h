@@ -43,6 +43,7 @@ struct address_text endpoint_format(const struct endpoint *endpoint);
 struct address_text network_format(const struct network *network);
 
 bool address_equals(const struct address *left, const struct address *right);
+bool endpoint_equals(const struct endpoint *left, const struct endpoint *right);
 bool address_is_known(const struct address *address);
 bool address_is_ipv4(const struct address *address);
 bool address_is_loopback(const struct address *address);

@@ -2,9 +2,12 @@
 
 #include "base/buffer.h"
 
+#include "base/clock.h"
 #include <errno.h>
 #include <poll.h>
+
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -64,3 +67,10 @@ __attribute__((format(printf, 2, 0))) static void log_line(const char *level, co
 DEFINE_LEVEL(log_notice, "")
 DEFINE_LEVEL(log_warning, "warning: ")
 DEFINE_LEVEL(log_error, "error: ")
+
+bool log_is_due(_Atomic int64_t *quiet_until, int64_t pause)
+{
+    int64_t now = clock_steady(), until = *quiet_until;
+
+    return now >= until && atomic_compare_exchange_strong(quiet_until, &until, now + pause);
+}

@@ -14,3 +14,6 @@ PRINTF_LIKE(2) bool fail(struct failure *failure, const char *format, ...);
 PRINTF_LIKE(1) void log_notice(const char *format, ...);
 PRINTF_LIKE(1) void log_warning(const char *format, ...);
 PRINTF_LIKE(1) void log_error(const char *format, ...);
+
+/* For a message that could come again and again: true at most once in each `pause`. */
+bool log_is_due(_Atomic int64_t *quiet_until, int64_t pause);

@@ -66,15 +66,17 @@ static enum match match_rule(const struct cache_rule *rule, struct matching *mat
 /* Of a URL that matches the rule: the part that mirrors agree on, or nothing if not shared. */
 static struct slice shared_part(const struct cache_rule *rule, const struct http_url *url)
 {
-    if (rule->mirror == NULL || url->path.length == 0 || !http_is_plain_path(url->path))
+    struct slice rest = url->path;
+    struct slice path = rule->ignore_query == CHOICE_YES ? slice_cut(&rest, '?') : rest;
+
+    if (rule->mirror == NULL || path.length == 0 || !http_is_plain_path(path))
         return (struct slice){0};
     if (rule->mirror_from == NULL)
-        return url->path;
+        return path;
 
     const char *start =
-        memmem(url->path.data, url->path.length, rule->mirror_from, strlen(rule->mirror_from));
-    return start != NULL ? slice_skip(url->path, (size_t)(start - url->path.data))
-                         : (struct slice){0};
+        memmem(path.data, path.length, rule->mirror_from, strlen(rule->mirror_from));
+    return start != NULL ? slice_skip(path, (size_t)(start - path.data)) : (struct slice){0};
 }
 
 static void choose(enum choice *chosen, enum choice offered)
@@ -118,6 +120,7 @@ static void merge(struct cache_rule *merged, const struct cache_rule *rule)
     choose_list(&merged->harmless_cookies, rule->harmless_cookies);
     choose_list(&merged->redirect_fields, rule->redirect_fields);
     choose_list(&merged->vary, rule->vary);
+    choose_list(&merged->answer, rule->answer);
     merge_lifetimes(merged, rule);
     if (merged->version_field == NULL)
         merged->version_field = rule->version_field;
@@ -266,6 +269,7 @@ void rules_apply(const struct cache_settings *settings, const struct rule_subjec
         .version_field = merged->version_field,
         .stand_in = merged->stand_in,
         .vary = merged->vary,
+        .answer = merged->answer,
     };
     note_type(rules, subject->content_type);
 }

@@ -22,7 +22,7 @@ struct matched_rules {
     enum ask ask;            /* never ASK_UNSET */
     struct slice repository; /* the start of the URL, as far as one yes from the origin holds */
     const char *version_field, *stand_in; /* may be NULL */
-    struct string_list vary;
+    struct string_list vary, answer;
 };
 
 /* What conditions look at. Rules that ask about an empty one do not apply. */

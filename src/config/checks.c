@@ -9,6 +9,8 @@ static bool check_mirror(const struct cache_rule *rule, struct failure *failure)
 {
     static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
 
+    if (rule->mirror == NULL && rule->ignore_query != CHOICE_UNSET)
+        return fail(failure, "ignore_query needs mirror");
     if (rule->mirror == NULL)
         return rule->mirror_from == NULL || fail(failure, "mirror_from needs mirror");
     if (rule->hosts == NULL && rule->registries != CHOICE_YES)
@@ -84,6 +86,7 @@ static const char *find_early_effect(const struct cache_rule *rule)
         {"version_field", rule->version_field != NULL},
         {"vary", rule->vary.count > 0},
         {"stand_in", rule->stand_in != NULL},
+        {"answer", rule->answer.count > 0},
     };
 
     for (size_t index = 0; index < COUNT_OF(effects); index++)
@@ -169,16 +172,40 @@ bool finish_parent(void *record, size_t number, struct failure *failure)
            fail(failure, "user cannot hold a colon; put the password in password");
 }
 
+static size_t count_listeners_at(const struct endpoint *endpoint, const struct settings *settings)
+{
+    const struct endpoint_list *lists[] = {&settings->listen, &settings->intercept.http,
+                                           &settings->intercept.https};
+    size_t count = 0;
+
+    for (size_t list = 0; list < COUNT_OF(lists); list++)
+        for (size_t index = 0; index < lists[list]->count; index++)
+            count += endpoint_equals(endpoint, &lists[list]->items[index]);
+    return count;
+}
+
+static bool check_listeners(const struct endpoint_list *list, const struct settings *settings,
+                            struct failure *failure)
+{
+    for (size_t index = 0; index < list->count; index++)
+        if (list->items[index].port != 0 && count_listeners_at(&list->items[index], settings) > 1)
+            return fail(failure, "%s is listed twice", endpoint_format(&list->items[index]).text);
+    return true;
+}
+
 static bool check_listen(const struct settings *settings, struct failure *failure)
 {
-    const struct endpoint *items = settings->listen.items;
+    return check_listeners(&settings->listen, settings, failure);
+}
 
-    for (size_t later = 1; later < settings->listen.count; later++)
-        for (size_t earlier = 0; earlier < later; earlier++)
-            if (items[later].port != 0 && items[later].port == items[earlier].port &&
-                address_equals(&items[later].address, &items[earlier].address))
-                return fail(failure, "%s is listed twice", endpoint_format(&items[later]).text);
-    return true;
+static bool check_intercept_http(const struct settings *settings, struct failure *failure)
+{
+    return check_listeners(&settings->intercept.http, settings, failure);
+}
+
+static bool check_intercept_https(const struct settings *settings, struct failure *failure)
+{
+    return check_listeners(&settings->intercept.https, settings, failure);
 }
 
 static bool check_partitions(const struct settings *settings, struct failure *failure)
@@ -247,6 +274,8 @@ bool check_settings(const struct settings *settings, const char **culprit, struc
         const char *name;
         bool (*holds)(const struct settings *settings, struct failure *failure);
     } checks[] = {
+        {"intercept.http", check_intercept_http},
+        {"intercept.https", check_intercept_https},
         {"listen", check_listen},
         {"cache.partitions", check_partitions},
         {"https.ca_cert", check_ca_cert},

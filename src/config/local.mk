@@ -22,6 +22,7 @@ PRESET_FILES = \
 	etc/presets/github.conf etc/presets/go.conf etc/presets/huggingface.conf \
 	etc/presets/maven.conf etc/presets/nuget.conf \
 	etc/presets/python.conf etc/presets/rubygems.conf \
+	etc/presets/steam.conf etc/presets/windows.conf \
 	etc/presets/npm.conf etc/rules/apk.conf etc/rules/apt.conf etc/rules/dnf.conf
 EXTRA_DIST += $(PRESET_FILES)
 nodist_libsettings_a_SOURCES = src/config/builtin_presets.c

@@ -57,7 +57,7 @@ struct cache_rule {
     enum choice registries;
 
     enum choice store, revalidate, stale_if_error, stream, upgrade, follow_redirects;
-    enum choice pinned, one_copy, needs_public, exact_ranges;
+    enum choice pinned, one_copy, needs_public, exact_ranges, ignore_query;
     int64_t min_lifetime, max_lifetime, stale_after; /* may be SETTING_UNSET */
     struct string_list harmless_cookies, redirect_fields;
     char *mirror;      /* the name under which these hosts share their files */
@@ -65,7 +65,7 @@ struct cache_rule {
     enum digest_algorithm digest;
     enum ask ask;
     char *version_field, *stand_in;
-    struct string_list vary;
+    struct string_list vary, answer;
 
     bool is_of_preset;
 };
@@ -185,6 +185,15 @@ struct http2_settings {
     bool clients, origins;
 };
 
+struct intercept_settings {
+    struct endpoint_list http, https;
+};
+
+struct pac_settings {
+    struct domain_set *direct; /* may be NULL */
+    enum choice fallback;
+};
+
 struct settings {
     struct endpoint_list listen; /* port 0 takes any free port */
     char *state_dir;
@@ -200,6 +209,8 @@ struct settings {
     struct timeout_settings timeouts;
     struct https_settings https;
     struct http2_settings http2;
+    struct intercept_settings intercept;
+    struct pac_settings pac;
     struct parent *parents; /* tried in order */
     size_t parent_count;
 };

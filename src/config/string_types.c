@@ -2,6 +2,7 @@
 #include "config/types.h"
 
 #include "config/registries.h"
+#include "http/syntax.h"
 
 #include <limits.h>
 #include <strings.h>
@@ -139,18 +140,35 @@ static bool parse_media_type(const struct value_input *input, void *value, struc
 }
 
 /* The name of a field or of a cookie (RFC 9110 section 5.6.2). */
+static bool is_token(struct slice name)
+{
+    for (size_t index = 0; index < name.length; index++)
+        if (name.data[index] <= ' ' || name.data[index] >= 0x7f ||
+            strchr("\"(),/:;<=>?@[\\]{}", name.data[index]) != NULL)
+            return false;
+    return name.length > 0;
+}
+
 static bool parse_token(const struct value_input *input, void *value, struct failure *failure)
 {
     struct slice name = slice_trim(input->text);
-    bool is_token = name.length > 0;
 
-    for (size_t index = 0; index < name.length; index++)
-        is_token &= name.data[index] > ' ' && name.data[index] < 0x7f &&
-                    strchr("\"(),/:;<=>?@[\\]{}", name.data[index]) == NULL;
-    if (!is_token)
+    if (!is_token(name))
         return fail(failure, "\"%.*s\" is not a name; give each name alone, with no value",
                     QUOTED(input));
     return keep(slice_to_string(name), value);
+}
+
+/* A field that Larder acts on could change the framing, or what caches further down do. */
+static bool parse_field_line(const struct value_input *input, void *value, struct failure *failure)
+{
+    struct slice rest = input->text, name = slice_cut(&rest, ':');
+
+    if (!is_token(name) || rest.length == 0)
+        return fail(failure, "\"%.*s\" is not a field like \"Name: value\"", QUOTED(input));
+    if (http_identify_field(name) != HTTP_OTHER_FIELD)
+        return fail(failure, "%.*s is a field that Larder itself acts on", SLICE_PRINT(name));
+    return parse_text(input, value, failure);
 }
 
 static bool parse_preset(const struct value_input *input, void *value, struct failure *failure)
@@ -202,6 +220,7 @@ const struct value_type media_type_type = STRING_TYPE("media type", parse_media_
 const struct value_type token_type = STRING_TYPE("name", parse_token, spell_string);
 const struct value_type preset_type = STRING_TYPE("preset", parse_preset, spell_string);
 const struct value_type registry_type = STRING_TYPE("registry", parse_registry, spell_string);
+const struct value_type field_line_type = STRING_TYPE("field", parse_field_line, spell_string);
 const struct value_type regex_type = {
     "regex", LITERAL_STRING, sizeof(struct regex *), false, parse_regex, spell_regex, release_regex,
 };

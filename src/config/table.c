@@ -97,6 +97,10 @@ static const struct setting cache_rule_rows[] = {
     {SINGLE("mirror_from", mirror_from, text), .never_empty = true,
      .help = "Where the mirrors' paths start to agree, such as `/pool/`. Without it, the whole "
              "path must agree."},
+    {SINGLE("ignore_query", ignore_query, choice),
+     .help =
+         "With `mirror`: URLs that differ only in their query share the copy too. Whoever knows "
+         "the path then gets the file, with no token."},
     {SINGLE("stream", stream, choice),
      .help = "Whether the `rbc` policy treats the response as a stream. Audio and video are "
              "streams unless a rule says otherwise."},
@@ -124,6 +128,8 @@ static const struct setting cache_rule_rows[] = {
     {SINGLE("stand_in", stand_in, text), .never_empty = true,
      .help = "The body of a 200 for a request without credentials, when the origin is down, "
              "fails or answers 429, or Larder is offline."},
+    {LIST("answer", answer, field_line), .never_empty = true,
+     .help = "Larder itself answers, with a 204 that has these fields, each as `Name: value`."},
     {0},
 };
 static const struct table cache_rule_table = {cache_rule_rows, sizeof(OWNER), finish_cache_rule,
@@ -335,6 +341,25 @@ static const struct setting http2_rows[] = {
     {0},
 };
 
+static const struct setting intercept_rows[] = {
+    {LIST("http", intercept.http, endpoint), .needs_restart = true,
+     .help = "Where to accept plain HTTP, which goes to the host that each request names."},
+    {LIST("https", intercept.https, endpoint), .needs_restart = true,
+     .help = "Where to accept TLS, which goes to the host that its first message names."},
+    {0},
+};
+
+static const struct setting pac_rows[] = {
+    {DOMAINS("direct", pac.direct), .initial = "*.local,*.lan,*.internal,*.home.arpa",
+     .help = "Hosts that browsers reach without the proxy, beside private addresses and names with "
+             "no dot."},
+    {SINGLE("fallback", pac.fallback, choice),
+     .help =
+         "Whether browsers go direct while the proxy is down. If this is not set they do, unless "
+         "there are access rules, passwords or parents."},
+    {0},
+};
+
 static const struct setting top_rows[] = {
     {LIST("listen", listen, endpoint), .initial = "127.0.0.1:3128,[::1]:3128", .never_empty = true,
      .needs_restart = true,
@@ -371,6 +396,11 @@ static const struct setting top_rows[] = {
     {GROUP("timeouts", timeout_rows), .help = "How long Larder waits."},
     {GROUP("https", https_rows), .help = "TLS towards origins, and caching of HTTPS."},
     {GROUP("http2", http2_rows), .help = "Where HTTP/2 is spoken. HTTP/1 always is."},
+    {GROUP("intercept", intercept_rows),
+     .help =
+         "Listeners for clients that know of no proxy, which a firewall or DNS sends here. They "
+         "must be in `access.clients`, and are never asked for a password."},
+    {GROUP("pac", pac_rows), .help = "The script at `/proxy.pac` and `/wpad.dat`."},
     {RECORDS("parents", parents, parent_table),
      .help = "Proxies to send requests through, tried in order."},
     {0},

@@ -41,7 +41,7 @@ extern const struct value_type port_type, port_range_type, endpoint_type, name_s
 extern const struct value_type network_type, domain_type, host_type, period_type;
 extern const struct value_type text_type, path_type, log_path_type, policy_type;
 extern const struct value_type url_pattern_type, media_type_type, token_type, regex_type;
-extern const struct value_type preset_type, registry_type;
+extern const struct value_type preset_type, registry_type, field_line_type;
 
 /* The caller frees the result. A leading ~/ is the home directory. */
 char *absolute_path(struct slice path, const char *directory);

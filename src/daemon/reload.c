@@ -42,13 +42,19 @@ static void keep_string(char **loaded, const char *running)
     *loaded = running != NULL ? copy_string(running) : NULL;
 }
 
+static void keep_endpoints(struct endpoint_list *loaded, const struct endpoint_list *running)
+{
+    loaded->count = running->count;
+    loaded->items = reallocate(loaded->items, MAX(loaded->count, 1), sizeof *loaded->items);
+    for (size_t index = 0; index < loaded->count; index++)
+        loaded->items[index] = running->items[index];
+}
+
 static void keep_what_needs_a_restart(struct settings *loaded, const struct settings *running)
 {
-    struct endpoint_list *listen = &loaded->listen;
-
-    listen->count = running->listen.count;
-    listen->items = reallocate(listen->items, listen->count, sizeof *listen->items);
-    memcpy(listen->items, running->listen.items, listen->count * sizeof *listen->items);
+    keep_endpoints(&loaded->listen, &running->listen);
+    keep_endpoints(&loaded->intercept.http, &running->intercept.http);
+    keep_endpoints(&loaded->intercept.https, &running->intercept.https);
     keep_string(&loaded->state_dir, running->state_dir);
     keep_string(&loaded->user, running->user);
     loaded->workers = running->workers;

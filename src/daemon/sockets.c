@@ -7,7 +7,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <unistd.h>
 
 static bool read_inherited(int socket, struct endpoint *endpoint, struct failure *failure)
@@ -24,19 +23,38 @@ static bool read_inherited(int socket, struct endpoint *endpoint, struct failure
     return true;
 }
 
-static bool inherit(struct sockets *sockets, int socket, size_t worker_count,
+static void add(struct sockets *sockets, int descriptor, enum listener_kind kind)
+{
+    sockets->items = reallocate(sockets->items, sockets->count + 1, sizeof *sockets->items);
+    sockets->items[sockets->count++] = (struct listening_socket){descriptor, kind};
+}
+
+static bool has_port(const struct endpoint_list *list, uint16_t port)
+{
+    for (size_t index = 0; index < list->count; index++)
+        if (list->items[index].port == port)
+            return true;
+    return false;
+}
+
+/* Its port tells what it is for. */
+static bool inherit(struct sockets *sockets, int socket, const struct intercept_settings *intercept,
                     struct failure *failure)
 {
-    if (!read_inherited(socket, &sockets->endpoints.items[sockets->endpoints.count++], failure))
+    struct endpoint endpoint = {0};
+
+    if (!read_inherited(socket, &endpoint, failure))
         return false;
-    fcntl(socket, F_SETFL, fcntl(socket, F_GETFL) | O_NONBLOCK);
-    setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    sockets->descriptors[sockets->count++] = socket;
-    for (size_t worker = 1; worker < worker_count; worker++) {
+
+    enum listener_kind kind = has_port(&intercept->http, endpoint.port)    ? LISTENER_HTTP
+                              : has_port(&intercept->https, endpoint.port) ? LISTENER_HTTPS
+                                                                           : LISTENER_PROXY;
+    add(sockets, socket, kind);
+    for (size_t worker = 1; worker < sockets->worker_count; worker++) {
         int copy = fcntl(socket, F_DUPFD_CLOEXEC, 0);
         if (copy < 0)
             return fail(failure, "cannot share a socket among the workers: %s", strerror(errno));
-        sockets->descriptors[sockets->count++] = copy;
+        add(sockets, copy, kind);
     }
     return true;
 }
@@ -58,55 +76,82 @@ static bool is_missing_ipv6_loopback(const struct endpoint *endpoint)
     return missing;
 }
 
-static bool bind_all(struct sockets *sockets, const struct endpoint_list *wanted,
-                     size_t worker_count, struct failure *failure)
+static const struct listening_socket *find_kind(const struct sockets *sockets,
+                                                enum listener_kind kind)
 {
-    for (size_t index = 0; index < wanted->count; index++) {
-        struct endpoint endpoint = wanted->items[index];
-        if (listen_on(&endpoint, sockets->descriptors + sockets->count, worker_count, failure)) {
-            sockets->endpoints.items[sockets->endpoints.count++] = endpoint;
-            sockets->count += worker_count;
-        } else if (is_missing_ipv6_loopback(&endpoint)) {
-            log_notice("skipping %s: this host has no IPv6", endpoint_format(&endpoint).text);
-        } else {
-            return false;
-        }
-    }
-    return sockets->count > 0 || fail(failure, "there is no address to listen on");
+    for (size_t index = 0; index < sockets->count; index++)
+        if (sockets->items[index].kind == kind)
+            return &sockets->items[index];
+    return NULL;
 }
 
-bool sockets_open(struct sockets *sockets, const struct endpoint_list *wanted, size_t worker_count,
+static bool bind_one(struct sockets *sockets, struct endpoint endpoint, enum listener_kind kind,
+                     struct failure *failure)
+{
+    int *descriptors = reallocate(NULL, sockets->worker_count, sizeof *descriptors);
+    bool is_bound = listen_on(&endpoint, descriptors, sockets->worker_count, failure);
+
+    for (size_t worker = 0; is_bound && worker < sockets->worker_count; worker++)
+        add(sockets, descriptors[worker], kind);
+    free(descriptors);
+    if (is_bound || !is_missing_ipv6_loopback(&endpoint))
+        return is_bound;
+    log_notice("skipping %s: this host has no IPv6", endpoint_format(&endpoint).text);
+    return true;
+}
+
+/* Sockets from systemd take the place of the setting for their kind. */
+static bool bind_all(struct sockets *sockets, const struct endpoint_list *wanted,
+                     enum listener_kind kind, struct failure *failure)
+{
+    if (find_kind(sockets, kind) != NULL)
+        return true;
+    for (size_t index = 0; index < wanted->count; index++)
+        if (!bind_one(sockets, wanted->items[index], kind, failure))
+            return false;
+    return true;
+}
+
+bool sockets_open(struct sockets *sockets, const struct settings *settings, size_t worker_count,
                   struct failure *failure)
 {
-    size_t inherited = systemd_socket_count();
-    size_t most = inherited > 0 ? inherited : wanted->count;
-
-    *sockets = (struct sockets){
-        .endpoints.items = reallocate(NULL, most, sizeof(struct endpoint)),
-        .descriptors = reallocate(NULL, most * worker_count, sizeof(int)),
-    };
-    for (size_t index = 0; index < inherited; index++) {
-        if (!inherit(sockets, SYSTEMD_FIRST_SOCKET + (int)index, worker_count, failure))
+    *sockets = (struct sockets){.worker_count = worker_count};
+    for (size_t index = 0; index < systemd_socket_count(); index++)
+        if (!inherit(sockets, SYSTEMD_FIRST_SOCKET + (int)index, &settings->intercept, failure))
             return false;
-    }
-    return inherited > 0 || bind_all(sockets, wanted, worker_count, failure);
+    return bind_all(sockets, &settings->listen, LISTENER_PROXY, failure) &&
+           bind_all(sockets, &settings->intercept.http, LISTENER_HTTP, failure) &&
+           bind_all(sockets, &settings->intercept.https, LISTENER_HTTPS, failure) &&
+           (find_kind(sockets, LISTENER_PROXY) != NULL ||
+            fail(failure, "there is no address to listen on"));
 }
 
 void sockets_free(struct sockets *sockets)
 {
-    for (size_t index = 0; index < sockets->count; index++)
-        close(sockets->descriptors[index]);
-    free(sockets->descriptors);
-    free(sockets->endpoints.items);
+    for (size_t index = 0; index < sockets->count && !sockets->are_handed_over; index++)
+        close(sockets->items[index].descriptor);
+    free(sockets->items);
+}
+
+struct endpoint sockets_proxy_endpoint(const struct sockets *sockets)
+{
+    return endpoint_on_this_machine(
+        socket_local_endpoint(find_kind(sockets, LISTENER_PROXY)->descriptor));
 }
 
 void sockets_announce(const struct sockets *sockets)
 {
-    struct endpoint first = endpoint_on_this_machine(sockets->endpoints.items[0]);
+    static const char *const activities[] = {[LISTENER_PROXY] = "listening",
+                                             [LISTENER_HTTP] = "intercepting HTTP",
+                                             [LISTENER_HTTPS] = "intercepting TLS"};
+    struct endpoint first = sockets_proxy_endpoint(sockets);
     struct address_text proxy = endpoint_format(&first);
 
-    for (size_t index = 0; index < sockets->endpoints.count; index++)
-        log_notice("listening on %s", endpoint_format(&sockets->endpoints.items[index]).text);
+    for (size_t index = 0; index < sockets->count; index += sockets->worker_count) {
+        struct endpoint endpoint = socket_local_endpoint(sockets->items[index].descriptor);
+        log_notice("%s on %s", activities[sockets->items[index].kind],
+                   endpoint_format(&endpoint).text);
+    }
     log_notice("to use it from a shell: export http_proxy=http://%s https_proxy=http://%s",
                proxy.text, proxy.text);
     log_notice("to see its status, and how to set up apt or a browser: http://%s/", proxy.text);

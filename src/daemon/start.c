@@ -2,7 +2,6 @@
 #include "daemon/service.h"
 
 #include "admin/pages.h"
-#include "admin/reach.h"
 #include "base/clock.h"
 #include "daemon/disks.h"
 #include "daemon/state_dir.h"
@@ -82,7 +81,7 @@ static bool take_resources(struct service *service, const struct settings *setti
         !state_dir_is_free(settings->state_dir, failure))
         return false;
     disks_prepare(&settings->cache, &account);
-    if (!sockets_open(&service->sockets, &settings->listen, service->admin.worker_count, failure))
+    if (!sockets_open(&service->sockets, settings, service->admin.worker_count, failure))
         return false;
     if (settings->user == NULL && geteuid() == 0)
         log_warning("running as root: set \"user\" to an account of Larder's own");
@@ -112,12 +111,12 @@ static bool start_proxy(struct service *service, struct failure *failure)
         .site.serve = pages_serve,
         .site.owner = admin,
         .worker_count = admin->worker_count,
-        .sockets = service->sockets.descriptors,
+        .sockets = service->sockets.items,
         .socket_count = service->sockets.count,
     };
 
-    service->sockets.count = 0;
-    admin->address = endpoint_on_this_machine(service->sockets.endpoints.items[0]);
+    service->sockets.are_handed_over = true;
+    admin->address = sockets_proxy_endpoint(&service->sockets);
     admin->server = server_start(&order, failure);
     return admin->server != NULL;
 }

@@ -87,7 +87,8 @@ struct cacheability cacheability_of(const struct fetch *fetch, const struct http
         (fetch->trail.is_personal || request->route.pin != 0))
         result.storage = HTTP_UNSTORABLE_AUTHORIZATION;
     /* A hit could not be judged by the name that answered. */
-    if (result.storage == HTTP_STORABLE && upstream_progress(fetch->upstream)->has_other_name)
+    if (result.storage == HTTP_STORABLE &&
+        (upstream_progress(fetch->upstream)->has_other_name || request->route.is_nameless))
         result.storage = HTTP_UNSTORABLE_RULE;
     /* One mirror's 404 must not answer for all, and its redirect to another would be a loop. */
     if (result.storage == HTTP_STORABLE && request->rules.mirror != NULL &&

@@ -33,7 +33,7 @@ static void destroy_spare(void *spare)
     buffer_free(&request->url_buffer);
     buffer_free(&request->key_buffer);
     buffer_free(&request->mark_key);
-    buffer_free(&request->mirrored_url);
+    buffer_free(&request->made_url);
     buffer_free(&request->reported_host);
     free(request);
 }
@@ -48,7 +48,7 @@ void request_release(struct request *request)
     buffer_recycle(&request->url_buffer, SPARE_BUFFER_LIMIT);
     buffer_recycle(&request->key_buffer, SPARE_BUFFER_LIMIT);
     buffer_recycle(&request->mark_key, SPARE_BUFFER_LIMIT);
-    buffer_recycle(&request->mirrored_url, SPARE_BUFFER_LIMIT);
+    buffer_recycle(&request->made_url, SPARE_BUFFER_LIMIT);
     stored_release(&request->public_mark);
     spares_keep(&request->context->spare_requests, request, destroy_spare);
 }

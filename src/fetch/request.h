@@ -14,8 +14,9 @@ enum route_kind {
 
 enum entrance {
     ENTRANCE_PROXY,
-    ENTRANCE_INSPECTED, /* inside a CONNECT whose TLS ends here */
-    ENTRANCE_MIRROR,    /* at /v2/ on the daemon's own port */
+    ENTRANCE_INSPECTED,   /* inside a CONNECT whose TLS ends here */
+    ENTRANCE_INTERCEPTED, /* at intercept.http, or as the ClientHello at intercept.https */
+    ENTRANCE_MIRROR,      /* at /v2/ on the daemon's own port */
 };
 
 /* Where a request comes from and where it goes, whatever its URL and its key say. */
@@ -24,6 +25,7 @@ struct route {
     enum entrance entrance;
     enum route_kind kind;
     struct destination destination;
+    bool is_nameless; /* it came with no Host, and many sites may share the address */
     uint64_t pin; /* as in struct dial_order: for NTLM and Negotiate, which log in a connection */
 };
 
@@ -45,7 +47,8 @@ struct request {
 
     const struct access_rule *reporting_rule; /* the first that would have denied it; or NULL */
 
-    struct buffer text, url_buffer, key_buffer, mark_key, mirrored_url;
+    struct buffer text, url_buffer, key_buffer, mark_key;
+    struct buffer made_url;      /* what `url` points into, where the head does not spell it */
     struct buffer reported_host; /* that `reporting_rule` objects to */
     char user[USER_NAME_LIMIT];
     struct http_head head;
@@ -82,6 +85,12 @@ struct matched_rules request_match_rules(const struct request *request, struct s
 bool request_may_get_another(const struct request *request, const struct response *response);
 /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
 bool request_needs_own_answer(const struct request *request, const struct response *response);
+
+/* An intercepted client means its PURGE for the origin. */
+static inline bool request_is_purge(const struct request *request)
+{
+    return request->head.method == HTTP_METHOD_PURGE && request->route.client.arrival.port == 0;
+}
 
 static inline bool request_names_digest(const struct request *request)
 {

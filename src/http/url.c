@@ -29,8 +29,7 @@ static struct slice cut_authority(struct slice *rest)
     return authority;
 }
 
-/* Narrower than RFC 3986's reg-name: only what a name server could be asked for. */
-static bool is_host_name(struct slice host)
+bool http_is_host_name(struct slice host)
 {
     char previous = '.';
 
@@ -59,7 +58,7 @@ static bool take_host(struct slice *rest, struct slice *host)
     *rest = slice_skip(*rest, host->length);
     if (slice_ends_with(*host, SLICE(".")))
         host->length--;
-    return is_host_name(*host);
+    return http_is_host_name(*host);
 }
 
 bool http_parse_authority(struct slice text, uint16_t default_port, struct http_url *url,

@@ -13,6 +13,9 @@ struct http_url {
     struct slice path; /* with the query, byte for byte, no fragment; may be empty or start in ? */
 };
 
+/* Narrower than RFC 3986's reg-name: only what a name server could be asked for. No final dot. */
+bool http_is_host_name(struct slice host);
+
 /* An absolute http or https URL. */
 bool http_parse_url(struct slice text, struct http_url *url, struct http_fault *fault);
 

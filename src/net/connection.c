@@ -12,6 +12,9 @@
 #include <sys/sendfile.h>
 #include <unistd.h>
 
+/* SO_ORIGINAL_DST and IP6T_SO_ORIGINAL_DST, whose headers clash with those of the C library. */
+#define ORIGINAL_DESTINATION 80
+
 /*
  * The socket's event is edge-triggered, so the connection has to remember what it was told.
  * libevent reports a FIN as EV_CLOSED, but a reset as EV_READ | EV_WRITE, exactly like ordinary
@@ -345,6 +348,17 @@ struct endpoint socket_local_endpoint(int socket)
     struct sockaddr_storage address = {0};
 
     getsockname(socket, (struct sockaddr *)&address, &(socklen_t){sizeof address});
+    return endpoint_from_socket((const struct sockaddr *)&address);
+}
+
+struct endpoint socket_original_endpoint(int socket)
+{
+    struct endpoint local = socket_local_endpoint(socket);
+    struct sockaddr_storage address = {0};
+
+    if (getsockopt(socket, address_is_ipv4(&local.address) ? IPPROTO_IP : IPPROTO_IPV6,
+                   ORIGINAL_DESTINATION, &address, &(socklen_t){sizeof address}) != 0)
+        return local;
     return endpoint_from_socket((const struct sockaddr *)&address);
 }
 

@@ -93,6 +93,8 @@ void connection_set_abortive(struct connection *connection, bool abortive);
 bool connection_is_secure(const struct connection *connection);
 int connection_socket(const struct connection *connection);
 struct endpoint socket_local_endpoint(int socket);
+/* Where the peer meant to connect before a firewall redirected it; else the local endpoint. */
+struct endpoint socket_original_endpoint(int socket);
 /* The cause of IO_FAILED, as a phrase. */
 const char *connection_error(const struct connection *connection);
 /* Whether that was only a close with no close_notify. */

@@ -115,11 +115,8 @@ static bool has_room(const struct listener *listener)
 static void warn_rarely(int cause)
 {
     static _Atomic int64_t quiet_until;
-    int64_t now = clock_steady();
-    int64_t until = quiet_until;
 
-    if (now >= until &&
-        atomic_compare_exchange_strong(&quiet_until, &until, now + WARNING_INTERVAL))
+    if (log_is_due(&quiet_until, WARNING_INTERVAL))
         log_warning("new connections have to wait: %s%s", strerror(cause),
                     cause == EMFILE ? "; raise the limit on file descriptors (ulimit -n)" : "");
 }

@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libnet.a
 libnet_a_SOURCES = \
+	src/net/client_hello.c src/net/client_hello.h \
 	src/net/connection.c src/net/connection.h \
 	src/net/connector.c src/net/connector.h \
 	src/net/http2.c src/net/http2.h \

@@ -10,6 +10,7 @@
 static enum phase (*const phases[])(struct client *client) = {
     [PHASE_PROXY_HEADER] = phase_proxy_header, /* from a load balancer */
     [PHASE_ADMIT] = phase_admit,
+    [PHASE_READ_HELLO] = phase_read_hello,
     [PHASE_READ_REQUEST] = phase_read_request,
     [PHASE_RESPOND] = phase_respond,
     [PHASE_TUNNEL] = phase_tunnel,
@@ -28,6 +29,7 @@ static void close_client(struct client *client)
         exchange_end(client, TRANSACTION_BROKEN);
     if (client->session != NULL)
         http2_end(client);
+    intercept_end(client);
     if (client->has_quota)
         quota_return(clients->quota, &client->address);
     connection_close(client->connection);
@@ -67,12 +69,17 @@ static void run_task(struct task *task)
 
 void client_accept(void *owner, int socket, const struct endpoint *peer)
 {
-    struct clients *clients = owner;
+    const struct door *door = owner;
+    struct clients *clients = door->clients;
     struct loop *loop = clients->transactions->fetch.loop;
     struct client *client = allocate_raw(sizeof *client);
 
-    *client = (struct client){
-        .clients = clients, .connection = connection_open(loop, socket), .address = peer->address};
+    *client = (struct client){.clients = clients,
+                              .connection = connection_open(loop, socket),
+                              .address = peer->address,
+                              .listener = door->kind};
+    if (door->kind != LISTENER_PROXY)
+        client->arrival = socket_original_endpoint(socket);
     client->phase = network_list_contains(&client_snapshot(client)->settings->access.proxy_protocol,
                                           &peer->address)
                         ? PHASE_PROXY_HEADER

@@ -19,7 +19,13 @@ struct clients {
     struct buffer spare_input;
 };
 
-/* Its owner is a struct clients. */
+/* What one kind of listener leads to. */
+struct door {
+    struct clients *clients;
+    enum listener_kind kind;
+};
+
+/* Its owner is a struct door. */
 listener_accepted client_accept;
 
 /* Has every connection look again at `draining`, and at whether its grant still holds. */

@@ -6,6 +6,8 @@
 #define COPY_LIMIT (4 * KIB)
 #define OUTPUT_LIMIT (16 * KIB)
 #define SPARE_OUTPUT_LIMIT (32 * KIB)
+#define TLS_ACCESS_DENIED "\x15\x03\x03\x00\x02\x02\x31"
+#define TLS_INTERNAL_ERROR "\x15\x03\x03\x00\x02\x02\x50"
 
 static struct exchange *exchange_of(const struct transport *transport)
 {
@@ -188,6 +190,26 @@ static enum upload_status read_upload(struct upload *upload, size_t limit, struc
 static const struct transport_methods methods = {send_interim, send_head, end_body, send_body,
                                                  send_file,    flush,     has_left, local_endpoint};
 
+/* A client that has sent a ClientHello can be told nothing but an alert (RFC 8446 section 6). */
+static void send_alert(struct transport *transport, const struct response_head *head)
+{
+    if (head->kind == RESPONSE_SWITCH)
+        return;
+    buffer_append(&exchange_of(transport)->output,
+                  head->status < 500 ? SLICE(TLS_ACCESS_DENIED) : SLICE(TLS_INTERNAL_ERROR));
+    transport->head_bytes = (int64_t)buffer_length(&exchange_of(transport)->output);
+    exchange_of(transport)->may_send_more = true;
+}
+
+static ssize_t drop_body(struct transport *transport, struct slice bytes)
+{
+    (void)transport;
+    return (ssize_t)bytes.length;
+}
+
+static const struct transport_methods hello_methods = {
+    send_interim, send_alert, end_body, drop_body, NULL, flush, has_left, local_endpoint};
+
 static struct exchange *create(struct client *client)
 {
     struct exchange *exchange = spares_take(&client->clients->spare_exchanges, sizeof *exchange);
@@ -196,9 +218,12 @@ static struct exchange *create(struct client *client)
     memset(exchange, 0, offsetof(struct exchange, output));
     exchange->client = client;
     exchange->transport = (struct transport){
-        .methods = &methods,
+        .methods =
+            client->listener == LISTENER_HTTPS && client->grant == NULL ? &hello_methods : &methods,
         .wake = &client->task,
         .client = client->address,
+        .listener = client->listener,
+        .arrival = client->arrival,
         .inspection = client->grant,
         .logins = &client->logins,
         .upload.read = read_upload,
@@ -208,13 +233,11 @@ static struct exchange *create(struct client *client)
     return client->exchange = exchange;
 }
 
-void exchange_begin(struct client *client, size_t head_length)
+void exchange_begin(struct client *client, struct slice head)
 {
     struct exchange *exchange = create(client);
 
-    exchange->request = transaction_parse(exchange->transaction,
-                                          slice_first(buffer_slice(&client->input), head_length));
-    buffer_consume(&client->input, head_length);
+    exchange->request = transaction_parse(exchange->transaction, head);
     exchange->transport.upload.done = !http_has_body(exchange->request);
     if (!exchange->transport.upload.done) {
         http_body_start(&exchange->upload, exchange->request);

@@ -23,8 +23,8 @@ struct exchange {
     struct buffer output; /* kept from one exchange to the next */
 };
 
-/* Each sets the client's `exchange`. The first takes a head of this length from its input. */
-void exchange_begin(struct client *client, size_t head_length);
+/* Each sets the client's `exchange`. The first copies the head. */
+void exchange_begin(struct client *client, struct slice head);
 void exchange_begin_refusal(struct client *client, const struct problem *problem);
 
 void exchange_end(struct client *client, enum transaction_status ending);

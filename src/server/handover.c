@@ -95,9 +95,8 @@ enum phase phase_begin_tls(struct client *client)
 static void warn_of_failed_handshake(const struct client *client)
 {
     static _Atomic int64_t quiet_until;
-    int64_t now = clock_steady(), until = quiet_until;
 
-    if (now >= until && atomic_compare_exchange_strong(&quiet_until, &until, now + WARNING_PAUSE))
+    if (log_is_due(&quiet_until, WARNING_PAUSE))
         log_warning("cannot inspect the connection from %s to %.*s: %s",
                     address_format(&client->address).text, SLICE_PRINT(client->grant->target.host),
                     connection_error(client->connection));

@@ -73,7 +73,7 @@ enum phase phase_admit(struct client *client)
 
     client->has_quota = limit > 0 && quota_take(client->clients->quota, &client->address, limit);
     if (limit == 0 || client->has_quota)
-        return PHASE_READ_REQUEST;
+        return client->listener == LISTENER_HTTPS ? PHASE_READ_HELLO : PHASE_READ_REQUEST;
     (void)problem_deny(
         &problem, "access.connections_per_client", 429,
         "Denied by access.connections_per_client: %s already has %lld connections open.",
@@ -110,7 +110,8 @@ static enum phase wait_for_request(struct client *client)
 
 static enum phase take_request(struct client *client)
 {
-    exchange_begin(client, client->scanned);
+    exchange_begin(client, slice_first(buffer_slice(&client->input), client->scanned));
+    buffer_consume(&client->input, client->scanned);
     give_back_input(client);
     client->scanned = 0;
     client->has_been_served = true;

@@ -5,6 +5,7 @@ libserver_a_SOURCES = \
 	src/server/handover.c \
 	src/server/http1.c \
 	src/server/http2.c \
+	src/server/intercept.c \
 	src/server/pipes.c src/server/pipes.h \
 	src/server/server.c src/server/server.h \
 	src/server/state.h \

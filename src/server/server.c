@@ -53,7 +53,7 @@ struct server *server_start(const struct server_order *order, struct failure *fa
         if (worker == NULL) {
             fail(failure, "cannot start %zu workers: %s", order->worker_count, strerror(errno));
             for (size_t index = 0; index < order->socket_count; index++)
-                close(order->sockets[index]);
+                close(order->sockets[index].descriptor);
             free_server(server);
             return NULL;
         }

@@ -4,6 +4,12 @@
 #include "cache/cache.h"
 #include "log/report.h"
 #include "transaction/site.h"
+#include "transaction/transport.h"
+
+struct listening_socket {
+    int descriptor;
+    enum listener_kind kind;
+};
 
 struct server_order {
     struct snapshot *snapshot; /* the server takes its own reference */
@@ -12,7 +18,7 @@ struct server_order {
     struct site site;
     size_t worker_count;
     /* Taken over: for each endpoint, one listening socket for each worker. */
-    const int *sockets;
+    const struct listening_socket *sockets;
     size_t socket_count;
 };
 

@@ -8,6 +8,7 @@ enum phase {
     PHASE_WAIT, /* not a phase: the same one runs again when the connection is woken */
     PHASE_PROXY_HEADER,
     PHASE_ADMIT,
+    PHASE_READ_HELLO,
     PHASE_READ_REQUEST,
     PHASE_RESPOND,
     PHASE_TUNNEL,
@@ -25,6 +26,8 @@ struct client {
     struct clients *clients;
     struct connection *connection;
     struct address address;
+    enum listener_kind listener;
+    struct endpoint arrival; /* as in struct requester */
     enum phase phase;
     struct task task;
     struct deadline deadline;
@@ -39,6 +42,9 @@ struct client {
     struct exchange *exchange; /* NULL between requests */
 
     struct client_session *session; /* NULL unless it speaks HTTP/2 */
+
+    struct client_hello *hello; /* intercept.c; NULL unless it is being read */
+    uint64_t hello_hash;
 };
 
 /* Reasons to wait, of which each has its own time limit. */
@@ -81,6 +87,10 @@ enum phase phase_read_request(struct client *client);
 enum phase phase_respond(struct client *client);
 enum phase phase_linger(struct client *client);
 enum phase phase_discard(struct client *client);
+
+/* intercept.c */
+enum phase phase_read_hello(struct client *client);
+void intercept_end(struct client *client);
 
 /* http2.c */
 enum phase http2_begin(struct client *client);

@@ -266,6 +266,8 @@ struct stream *stream_create(struct client_session *session, int32_t id)
     stream->transport = (struct transport){.methods = &methods,
                                            .wake = &stream->task,
                                            .client = client->address,
+                                           .listener = client->listener,
+                                           .arrival = client->arrival,
                                            .inspection = client->grant,
                                            .upload.read = read_upload,
                                            .is_http2 = true};

@@ -137,15 +137,18 @@ struct worker *worker_create(struct server *server, struct snapshot *snapshot)
     return worker;
 }
 
-void worker_listen(struct worker *worker, int socket)
+void worker_listen(struct worker *worker, struct listening_socket socket)
 {
-    struct endpoint endpoint = socket_local_endpoint(socket);
+    struct endpoint endpoint = socket_local_endpoint(socket.descriptor);
+    struct door *door = &worker->doors[socket.kind];
 
-    dialer_add_listener(worker->transactions.fetch.dialer, &endpoint);
+    *door = (struct door){&worker->clients, socket.kind};
+    dialer_add_listener(worker->transactions.fetch.dialer, &endpoint,
+                        socket.kind != LISTENER_PROXY);
     worker->listeners =
         reallocate(worker->listeners, worker->listener_count + 1, sizeof *worker->listeners);
     worker->listeners[worker->listener_count++] =
-        listener_start(worker->loop, socket, client_accept, &worker->clients);
+        listener_start(worker->loop, socket.descriptor, client_accept, door);
 }
 
 void worker_destroy(struct worker *worker)

@@ -33,6 +33,7 @@ struct worker {
     struct loop *loop;
     struct listener **listeners;
     size_t listener_count;
+    struct door doors[LISTENER_HTTPS + 1];
     struct clients clients;
     struct transaction_context transactions;
 
@@ -45,5 +46,5 @@ struct worker {
 /* Returns NULL and sets errno on failure. */
 struct worker *worker_create(struct server *server, struct snapshot *snapshot);
 /* Takes over the socket. */
-void worker_listen(struct worker *worker, int socket);
+void worker_listen(struct worker *worker, struct listening_socket socket);
 void worker_destroy(struct worker *worker);

@@ -6,7 +6,7 @@ enum step step_check_client(struct transaction *transaction)
     const struct request *request = transaction->request;
     const struct route *route = &request->route;
     const struct access_settings *access = &request->settings->access;
-    bool is_for_us = route->kind == ROUTE_LOCAL || request->head.method == HTTP_METHOD_PURGE;
+    bool is_for_us = route->kind == ROUTE_LOCAL || request_is_purge(request);
 
     if (!network_list_contains(&access->clients, &route->client.address) &&
         !(is_for_us && network_list_contains(&access->admins, &route->client.address)))
@@ -27,7 +27,8 @@ enum step step_authenticate(struct transaction *transaction)
     const struct request *request = transaction->request;
     struct passwords *passwords = request->snapshot->passwords;
 
-    if (passwords == NULL || request->route.entrance == ENTRANCE_INSPECTED)
+    if (passwords == NULL || request->route.entrance == ENTRANCE_INSPECTED ||
+        request->route.entrance == ENTRANCE_INTERCEPTED)
         return STEP_AUTHORISE;
     switch (passwords_check(passwords, &transaction->password,
                             http_value(&request->head, HTTP_PROXY_AUTHORIZATION),
@@ -52,6 +53,9 @@ enum step step_authorise(struct transaction *transaction)
     const struct route *route = &transaction->request->route;
     const struct grant *inspection = transaction->transport->inspection;
 
+    /* No destination is reached for it, and its name may well be this host's. */
+    if (transaction->request->rules.answer.count > 0)
+        return STEP_ANSWER;
     if (!request_may_reach(transaction->request, &route->destination, &transaction->problem))
         return STEP_ERROR;
     if (inspection != NULL && inspection->is_revoked)

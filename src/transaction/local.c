@@ -89,6 +89,28 @@ enum step step_stand_in(struct transaction *transaction)
                      slice_from(transaction->request->rules.stand_in));
 }
 
+enum step step_answer(struct transaction *transaction)
+{
+    const struct string_list *lines = &transaction->request->rules.answer;
+    struct buffer *fields = &transaction->request->context->scratch;
+
+    buffer_clear(fields);
+    for (size_t index = 0; index < lines->count; index++)
+        buffer_printf(fields, "%s\r\n", lines->items[index]);
+    buffer_append(fields, SLICE("Cache-Control: no-store\r\n"));
+    return send_page(transaction, 204, buffer_slice(fields), SLICE(""));
+}
+
+/* An intercepted client is shown no page for its TLS, and a loop is the administrator's to mend. */
+static void warn_of_loop(const struct transaction *transaction)
+{
+    static _Atomic int64_t quiet_until;
+
+    if (log_is_due(&quiet_until, MINUTE))
+        log_warning("cannot intercept for %.*s: %s", SLICE_PRINT(transaction->request->url.host),
+                    transaction->problem.cause);
+}
+
 enum step step_error(struct transaction *transaction)
 {
     const struct problem *problem = &transaction->problem;
@@ -96,6 +118,8 @@ enum step step_error(struct transaction *transaction)
 
     if (problem->kind == PROBLEM_DENIED)
         report->result = RESULT_DENIED;
+    if (problem->status == 508 && transaction->transport->listener != LISTENER_PROXY)
+        warn_of_loop(transaction);
     report->rule = problem->rule;
     report->error_page = true;
     report->timed_out = problem->status == 408;

@@ -52,10 +52,10 @@ enum step step_mirror(struct transaction *transaction)
                     "This mirror does not serve that registry. It needs the containers preset, "
                     "and any further registry in the setting registries.");
 
-    buffer_printf(&request->mirrored_url, "%s%.*s", registry->origin, SLICE_PRINT(path));
-    write_query_without_ns(&request->mirrored_url, query);
+    buffer_printf(&request->made_url, "%s%.*s", registry->origin, SLICE_PRINT(path));
+    write_query_without_ns(&request->made_url, query);
     if (!http_is_plain_path(path) ||
-        !http_parse_url(buffer_slice(&request->mirrored_url), &request->url, &fault))
+        !http_parse_url(buffer_slice(&request->made_url), &request->url, &fault))
         return FAIL(transaction, PROBLEM_BAD_REQUEST, 400, "The path is not one of a registry.");
 
     http_drop_credentials(&request->head);

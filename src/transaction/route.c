@@ -43,7 +43,28 @@ static bool read_inspected_target(struct request *request, const struct http_url
     return names_inspected_host(host, inspected, url, fault);
 }
 
-static bool read_target(struct request *request, struct http_fault *fault)
+/* Larder resolves Host itself, so where the client meant to connect cannot poison a name. */
+static bool read_intercepted_target(struct request *request, struct http_fault *fault)
+{
+    const struct http_head *head = &request->head;
+    struct slice authority = http_value(head, HTTP_HOST);
+
+    if (head->method == HTTP_METHOD_CONNECT)
+        return http_refuse(fault, 400, "this port takes no CONNECT");
+    if (!is_in_origin_form(head->target))
+        return http_parse_url(head->target, &request->url, fault) &&
+               (!request->url.secure || http_refuse(fault, 421, "this port takes only plain HTTP"));
+    if (authority.length == 0) {
+        request->route.is_nameless = true;
+        buffer_append(&request->made_url,
+                      slice_from(endpoint_format(&request->route.client.arrival).text));
+        authority = buffer_slice(&request->made_url);
+    }
+    return http_parse_path(head->target, &request->url, fault) &&
+           http_parse_authority(authority, 80, &request->url, fault);
+}
+
+static bool read_proxy_target(struct request *request, struct http_fault *fault)
 {
     const struct http_head *head = &request->head;
 
@@ -67,6 +88,17 @@ static bool read_target(struct request *request, struct http_fault *fault)
     return true;
 }
 
+static bool read_target(struct request *request, const struct transport *transport,
+                        struct http_fault *fault)
+{
+    if (transport->inspection != NULL)
+        return read_inspected_target(request, &transport->inspection->target, fault);
+    if (transport->listener != LISTENER_PROXY)
+        request->route.entrance = ENTRANCE_INTERCEPTED;
+    return transport->listener == LISTENER_HTTP ? read_intercepted_target(request, fault)
+                                                : read_proxy_target(request, fault);
+}
+
 /* Once a client has begun to log in a connection to an origin, all its requests there use it. */
 static uint64_t pin_for(struct logins *logins, const struct request *request)
 {
@@ -85,11 +117,9 @@ static uint64_t pin_for(struct logins *logins, const struct request *request)
 enum step step_route(struct transaction *transaction)
 {
     struct request *request = transaction->request;
-    const struct grant *inspection = transaction->transport->inspection;
     struct http_fault fault;
 
-    if (!(inspection != NULL ? read_inspected_target(request, &inspection->target, &fault)
-                             : read_target(request, &fault))) {
+    if (!read_target(request, transaction->transport, &fault)) {
         problem_of_request(&transaction->problem, &fault);
         return STEP_ERROR;
     }
@@ -107,7 +137,8 @@ static const char *reason_to_pass(const struct request *request)
         return "method";
     /* RFC 9111 section 4.3.2 leaves these preconditions to the origin. */
     if (request->has_body || request->wants_upgrade || request->route.pin != 0 ||
-        http_has(head, HTTP_IF_MATCH) || http_has(head, HTTP_IF_UNMODIFIED_SINCE))
+        request->route.is_nameless || http_has(head, HTTP_IF_MATCH) ||
+        http_has(head, HTTP_IF_UNMODIFIED_SINCE))
         return "bypass";
     return NULL;
 }
@@ -122,7 +153,7 @@ enum step step_key(struct transaction *transaction)
     rules_write_key(&request->rules, &request->url, request->url_text, &request->key_buffer);
     request->key = buffer_slice(&request->key_buffer);
 
-    if (request->head.method == HTTP_METHOD_PURGE)
+    if (request_is_purge(request))
         return STEP_PURGE;
     if (http_max_forwards(&request->head, &hops) && hops == 0)
         return STEP_LAST_HOP;

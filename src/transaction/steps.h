@@ -14,7 +14,7 @@
                                                    TO(ERROR))                                      \
     X(MIRROR,           step_mirror,               TO(CHECK_CLIENT) | TO(ERROR))                   \
     X(AUTHENTICATE,     step_authenticate,         TO(AUTHORISE) | TO(ERROR))                      \
-    X(AUTHORISE,        step_authorise,            TO(KEY) | TO(CONNECT) | TO(ERROR))              \
+    X(AUTHORISE,        step_authorise,            TO(KEY) | TO(CONNECT) | TO(ANSWER) | TO(ERROR)) \
     X(KEY,              step_key,                  TO(LOOK_UP) | TO(FIND_MARK) | TO(PASS) |        \
                                                    TO(PURGE) | TO(LAST_HOP) | TO(STAND_IN))        \
     /* lookup.c: what the cache has, or will have when another request's fetch answers */          \
@@ -51,6 +51,7 @@
     X(PURGE,            step_purge,                TO(SEND_BODY) | TO(ERROR))                      \
     X(LAST_HOP,         step_last_hop,             TO(SEND_BODY))                                  \
     X(STAND_IN,         step_stand_in,             TO(SEND_BODY))                                  \
+    X(ANSWER,           step_answer,               TO(SEND_BODY))                                  \
     X(ERROR,            step_error,                TO(SEND_BODY))                                  \
     /* connect.c: connections that stop being HTTP, or go on as HTTP inside TLS */                 \
     X(CONNECT,          step_connect,              TO(AWAIT_DIAL) | TO(INSPECT) | TO(ERROR))       \

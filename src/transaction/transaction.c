@@ -48,6 +48,7 @@ struct transaction *transaction_begin(struct transaction_context *context,
     transaction->transport = transport;
     transaction->request = request_create(&context->fetch);
     transaction->request->route.client.address = transport->client;
+    transaction->request->route.client.arrival = transport->arrival;
     if (transport->inspection != NULL)
         request_set_user(transaction->request, transport->inspection->client.user);
     transaction->began = clock_steady();

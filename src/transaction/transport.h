@@ -25,6 +25,12 @@ struct logins {
     uint64_t pin;
 };
 
+enum listener_kind {
+    LISTENER_PROXY,
+    LISTENER_HTTP, /* these two intercept */
+    LISTENER_HTTPS,
+};
+
 struct transport;
 
 /* Those that return IO_AGAIN post `wake` when it is worth calling them again. */
@@ -51,6 +57,8 @@ struct transport {
     const struct transport_methods *methods;
     struct task *wake; /* runs the transaction */
     struct address client;
+    enum listener_kind listener;
+    struct endpoint arrival;        /* as in struct requester */
     const struct grant *inspection; /* the CONNECT that the request came through, or NULL */
     struct logins *logins;          /* NULL if the connection carries requests side by side */
     struct upload upload;

@@ -216,13 +216,9 @@ static bool allows_address(void *owner, struct slice name, const struct address 
 {
     struct dial *dial = owner;
     struct dial_order renamed = dial->order;
-    const struct destination *destination = &dial->order.destination;
 
-    if (!destination->tunnel && dialer_listens_at(dial->dialer, &dial->order.snapshot->acl,
-                                                  &(struct endpoint){*address, destination->port}))
-        return problem_set(&dial->problem, PROBLEM_LOOP, 508,
-                           "The request is in a loop: %.*s port %d is this proxy itself.",
-                           SLICE_PRINT(destination->host), destination->port);
+    if (dialer_finds_loop(dial->dialer, &dial->order, address, &dial->problem))
+        return false;
     renamed.destination.host = name;
     return dial_is_allowed(&dial->order, address, &dial->problem) &&
            (!is_other_name(&dial->order, name) ||

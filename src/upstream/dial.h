@@ -45,8 +45,9 @@ void dialer_reconfigure(struct dialer *dialer, const struct settings *settings);
 void dialer_destroy(struct dialer *dialer);
 
 /* Tells it where the daemon listens, so that it never connects there for a request. */
-void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint);
-/* Whether the destination is such a place, as far as can be told without a name server. */
+void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint, bool intercepts);
+/* Whether the destination is where it listens as a proxy, as far as can be told without a name
+ * server. */
 bool dial_leads_back(const struct dialer *dialer, const struct snapshot *snapshot,
                      const struct destination *destination);
 

@@ -65,12 +65,13 @@ void dialer_destroy(struct dialer *dialer)
     resolver_destroy(dialer->resolver);
     sharing_destroy(dialer->sharing);
     free(dialer->listeners.items);
+    free(dialer->interceptors.items);
     free(dialer);
 }
 
-void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint)
+void dialer_add_listener(struct dialer *dialer, const struct endpoint *endpoint, bool intercepts)
 {
-    struct endpoint_list *listeners = &dialer->listeners;
+    struct endpoint_list *listeners = intercepts ? &dialer->interceptors : &dialer->listeners;
 
     listeners->items = reallocate(listeners->items, listeners->count + 1, sizeof *endpoint);
     listeners->items[listeners->count++] = *endpoint;
@@ -83,11 +84,11 @@ static bool is_wildcard(const struct address *address)
     return !address_is_known(address) || address_equals(address, &ipv4_any);
 }
 
-bool dialer_listens_at(const struct dialer *dialer, const struct acl *acl,
-                       const struct endpoint *endpoint)
+static bool is_among(const struct endpoint_list *listeners, const struct acl *acl,
+                     const struct endpoint *endpoint)
 {
-    for (size_t index = 0; index < dialer->listeners.count; index++) {
-        const struct endpoint *listener = &dialer->listeners.items[index];
+    for (size_t index = 0; index < listeners->count; index++) {
+        const struct endpoint *listener = &listeners->items[index];
         if (listener->port == endpoint->port &&
             (address_equals(&listener->address, &endpoint->address) ||
              (is_wildcard(&listener->address) && acl_is_own_address(acl, &endpoint->address))))
@@ -104,7 +105,30 @@ bool dial_leads_back(const struct dialer *dialer, const struct snapshot *snapsho
     for (size_t index = 0; index < dialer->listeners.count; index++)
         if (dialer->listeners.items[index].port == endpoint.port)
             return acl_known_address(destination->host, &endpoint.address) &&
-                   dialer_listens_at(dialer, &snapshot->acl, &endpoint);
+                   is_among(&dialer->listeners, &snapshot->acl, &endpoint);
+    return false;
+}
+
+bool dialer_finds_loop(const struct dialer *dialer, const struct dial_order *order,
+                       const struct address *address, struct problem *problem)
+{
+    const struct acl *acl = &order->snapshot->acl;
+    const struct destination *destination = &order->destination;
+    const struct endpoint *arrival = &order->client->arrival;
+    struct endpoint endpoint = {*address, destination->port};
+
+    /* Where a firewall takes a client from an address of this host, it need not take Larder. */
+    if (is_among(&dialer->interceptors, acl, &endpoint) ||
+        (endpoint_equals(arrival, &endpoint) && acl_is_own_address(acl, address)))
+        return !problem_set(problem, PROBLEM_BAD_REQUEST, 508,
+                            "The request is in a loop: %.*s port %d leads back to this proxy. If "
+                            "DNS points clients here, give Larder other dns.servers.",
+                            SLICE_PRINT(destination->host), destination->port);
+    if ((!destination->tunnel || arrival->port != 0) &&
+        is_among(&dialer->listeners, acl, &endpoint))
+        return !problem_set(problem, PROBLEM_LOOP, 508,
+                            "The request is in a loop: %.*s port %d is this proxy itself.",
+                            SLICE_PRINT(destination->host), destination->port);
     return false;
 }
 

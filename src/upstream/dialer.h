@@ -14,7 +14,7 @@ struct dialer {
     struct pool *pool;
     struct sharing *sharing;
     struct parent_health health;
-    struct endpoint_list listeners;
+    struct endpoint_list listeners, interceptors;
 };
 
 struct parent_walk dialer_begin_walk(struct dialer *dialer, const struct dial_order *order);
@@ -26,5 +26,7 @@ struct hop hop_through(const struct parent *parent, const struct dial_order *ord
 bool dial_is_allowed(const struct dial_order *order, const struct address *address,
                      struct problem *problem);
 
-bool dialer_listens_at(const struct dialer *dialer, const struct acl *acl,
-                       const struct endpoint *endpoint);
+/* Whether the order's destination, at this address, is the daemon itself. It then sets `problem`.
+ */
+bool dialer_finds_loop(const struct dialer *dialer, const struct dial_order *order,
+                       const struct address *address, struct problem *problem);

@@ -66,11 +66,12 @@ static void accept_in_http2(int socket)
     struct http_url target = {.secure = true};
     struct http_fault fault;
 
-    client_accept(&worker->clients, socket, &peer);
+    client_accept(&(struct door){&worker->clients, LISTENER_PROXY}, socket, &peer);
 
     struct client *client = CONTAINER_OF(list_first(&worker->clients.list), struct client, link);
     ENSURE(http_parse_authority(SLICE("a"), 443, &target, &fault));
-    client->grant = grant_create(client_snapshot(client), &peer.address, &target, "");
+    client->grant = grant_create(client_snapshot(client),
+                                 &(struct requester){.address = peer.address}, &target);
     client->phase = http2_begin(client);
 }
 

@@ -2,6 +2,7 @@
 FUZZ_TARGET_FILES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/heads.c tests/fuzz/heads.h
 FUZZ_TARGET_FILES += tests/fuzz/cache_control_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/chunked_fuzz.c
+FUZZ_TARGET_FILES += tests/fuzz/client_hello_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/config_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/date_fuzz.c
 FUZZ_TARGET_FILES += tests/fuzz/http2_client_fuzz.c
