@@ -44,6 +44,8 @@ struct snapshot *snapshot_create(struct settings *settings, bool is_start, struc
     snapshot->references = 1;
     snapshot->settings = settings;
     acl_init(&snapshot->acl, &settings->access);
+    if (settings->access.rate_limit_count > 0)
+        snapshot->rate_limits = rate_limits_create(&settings->access);
     if (!build(snapshot, is_start, failure)) {
         snapshot_release(snapshot);
         return NULL;
@@ -65,6 +67,8 @@ void snapshot_release(struct snapshot *snapshot)
         passwords_destroy(snapshot->passwords);
     if (snapshot->authority != NULL)
         tls_authority_destroy(snapshot->authority);
+    if (snapshot->rate_limits != NULL)
+        rate_limits_destroy(snapshot->rate_limits);
     if (snapshot->trust != NULL)
         tls_trust_destroy(snapshot->trust);
     domain_set_destroy(snapshot->inspected);

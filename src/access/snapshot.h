@@ -3,6 +3,7 @@
 
 #include "access/acl.h"
 #include "access/passwords.h"
+#include "access/rate_limits.h"
 #include "config/settings.h"
 #include "net/tls.h"
 
@@ -12,7 +13,8 @@ struct snapshot {
     atomic_int references;
     struct settings *settings;
     struct acl acl;
-    struct passwords *passwords; /* NULL: no authentication */
+    struct passwords *passwords;     /* NULL: no authentication */
+    struct rate_limits *rate_limits; /* NULL: there are none */
     struct tls_trust *trust;
     struct tls_authority *authority; /* NULL: nothing is inspected */
     struct domain_set *inspected;    /* as much of https.inspect as the authority covers */

@@ -19,6 +19,7 @@
     X(STALE_HITS, "stale_hits_total", TOTAL, "Hits that were served stale")                        \
     X(TUNNELS, "tunnels_total", TOTAL, "Tunnels carried")                                          \
     X(DENIED, "denied_total", TOTAL, "Requests and connections refused by access control")         \
+    X(WOULD_DENY, "would_deny_total", TOTAL, "Requests that a report_only rule would have denied") \
     X(ERRORS, "errors_total", TOTAL, "Requests answered with an error page")                       \
     X(SENT_BYTES, "sent_bytes_total", TOTAL, "Bytes sent to clients, tunnels excluded")            \
     X(HIT_BYTES, "hit_bytes_total", TOTAL, "Bytes sent to clients from the cache")                 \

@@ -53,6 +53,13 @@ static int64_t blocks_up_to(int64_t position)
     return position / SPOOL_BLOCK_SIZE + (position % SPOOL_BLOCK_SIZE > 0);
 }
 
+static int64_t end_of_stored_run(struct spool_file *file, int64_t position, int64_t limit)
+{
+    int64_t last = blocks_up_to(MIN(limit, INT64_MAX - SPOOL_BLOCK_SIZE));
+
+    return spool_file_find(file, position / SPOOL_BLOCK_SIZE, last, false) * SPOOL_BLOCK_SIZE;
+}
+
 /* The end of what is there, or coming, from `position` on without a break from one source. */
 static int64_t end_of_run(struct object *object, int64_t position, int64_t limit)
 {
@@ -64,11 +71,7 @@ static int64_t end_of_run(struct object *object, int64_t position, int64_t limit
     }
 
     struct spool_file *file = coverage_find_file(object, position);
-    if (file == NULL)
-        return position;
-
-    int64_t last = blocks_up_to(MIN(limit, INT64_MAX - SPOOL_BLOCK_SIZE));
-    return spool_file_find(file, position / SPOOL_BLOCK_SIZE, last, false) * SPOOL_BLOCK_SIZE;
+    return file != NULL ? end_of_stored_run(file, position, limit) : position;
 }
 
 /* Where the next thing that is there, or coming, begins after a missing `position`. */
@@ -129,6 +132,20 @@ bool object_is_arriving(struct object *object, struct http_span wanted)
     }
     pthread_mutex_unlock(&object->lock);
     return is_arriving;
+}
+
+int64_t object_stored_until(struct object *object, struct http_span wanted)
+{
+    int64_t end = wanted.start;
+
+    if (!object_is_arriving(object, wanted) && !object_has_gap(object, wanted))
+        return HTTP_TO_THE_END;
+    pthread_mutex_lock(&object->lock);
+    struct spool_file *file = coverage_find_file(object, wanted.start);
+    if (file != NULL)
+        end = end_of_stored_run(file, wanted.start, wanted.end);
+    pthread_mutex_unlock(&object->lock);
+    return end;
 }
 
 bool object_skip_hung_fills(struct object *object, int64_t patience)

@@ -68,6 +68,11 @@ void fill_note_ignored_range(struct fill *fill)
     fill_leave_unattended(fill);
 }
 
+void object_pace_fills(struct object *object)
+{
+    object->paces_fills = true;
+}
+
 void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wake)
 {
     ENSURE(fill->position == fill->start);
@@ -78,7 +83,7 @@ void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wak
 
 static enum fill_state judge_demand(const struct fill *fill)
 {
-    bool keeps = fill->keeping != KEEP_NOTHING;
+    bool keeps = fill->keeping != KEEP_NOTHING && !fill->object->paces_fills;
     bool may_be_endless = fill->end == HTTP_TO_THE_END && fill->position > UNATTENDED_LIMIT;
 
     if ((keeps && fill->unattended && !may_be_endless) || flow_has_readers(fill))

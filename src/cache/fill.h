@@ -36,6 +36,15 @@ bool object_has_gap(struct object *object, struct http_span wanted);
 /* Whether a fill has yet to bring some of the span. */
 bool object_is_arriving(struct object *object, struct http_span wanted);
 
+/* Where the stored bytes from the start of the span end. HTTP_TO_THE_END if it lacks none. */
+int64_t object_stored_until(struct object *object, struct http_span wanted);
+
+/*
+ * For a reader whose rate is limited. From now on the object's fills keep to the pace of their
+ * fastest reader even while they store, and do not go on for nobody.
+ */
+void object_pace_fills(struct object *object);
+
 /*
  * Stops counting on the fills that the origin has left without a byte for longer than `patience`,
  * so that what they have yet to bring is a gap. Returns whether there are any.

@@ -4,7 +4,7 @@
 
 /* The blocks that one fill may hold for the disk and for readers who lag. */
 #define WINDOW_BLOCKS 16
-/* How far a fill that stores nothing may run ahead of its fastest reader. */
+/* How far a fill that stores nothing, or is paced, may run ahead of its fastest reader. */
 #define LEAD (4 * SPOOL_BLOCK_SIZE)
 /* When all fills together hold more than this, each makes do with the least that works. */
 #define BUFFER_BUDGET (64 * MIB)
@@ -137,7 +137,8 @@ bool flow_must_wait(const struct fill *fill)
     if (fill->keeping == KEEP_WHOLE)
         return false;
     return fill->block_count >= window(fill) ||
-           (fill->keeping == KEEP_NOTHING && !some_reader_is_past(fill, pace_mark(fill)));
+           ((fill->keeping == KEEP_NOTHING || fill->object->paces_fills) &&
+            !some_reader_is_past(fill, pace_mark(fill)));
 }
 
 bool flow_waits_for_disk(const struct fill *fill)
@@ -177,7 +178,7 @@ void flow_follow(struct object *object, const struct reader *reader)
 {
     LIST_EACH (link, &object->fills) {
         struct fill *fill = fill_at(link);
-        if (fill->paused && reader->mark >= fill_first_held(fill))
+        if (fill->paused && (reader->mark >= fill_first_held(fill) || object->paces_fills))
             task_post(fill->wake);
     }
 }

@@ -35,6 +35,7 @@ struct object {
 
     bool shareable; /* it has a response, so others may join its readers */
     bool joinable;  /* it has a length and a strong validator, so missing parts can be fetched */
+    _Atomic bool paces_fills;    /* see object_pace_fills() */
     _Atomic bool ignores_ranges; /* its origin sends only whole bodies */
     _Atomic bool file_broken;
     atomic_int damaged_reads;

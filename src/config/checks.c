@@ -268,6 +268,14 @@ static bool check_users_of_rules(const struct settings *settings, struct failure
     return true;
 }
 
+static bool check_users_of_limits(const struct settings *settings, struct failure *failure)
+{
+    for (size_t index = 0; index < settings->access.rate_limit_count; index++)
+        if (!check_users(&settings->access.rate_limits[index].audience, settings, failure))
+            return false;
+    return true;
+}
+
 bool check_settings(const struct settings *settings, const char **culprit, struct failure *failure)
 {
     static const struct {
@@ -282,6 +290,7 @@ bool check_settings(const struct settings *settings, const char **culprit, struc
         {"https.ca_key", check_ca_key},
         {"access.rules", check_access_order},
         {"access.rules", check_users_of_rules},
+        {"access.rate_limits", check_users_of_limits},
     };
 
     for (size_t index = 0; index < COUNT_OF(checks); index++) {

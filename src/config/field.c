@@ -14,6 +14,7 @@ ASSERT_LIST(struct settings, parents, parent_count);
 ASSERT_LIST(struct cache_settings, rules, rule_count);
 ASSERT_LIST(struct preset, rules, rule_count);
 ASSERT_LIST(struct access_settings, rules, rule_count);
+ASSERT_LIST(struct access_settings, rate_limits, rate_limit_count);
 ASSERT_LIST(struct replacement_settings, partitions, partition_count);
 ASSERT_LIST(struct partition_settings, types, type_count);
 

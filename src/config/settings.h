@@ -97,6 +97,12 @@ struct access_rule {
     char *name; /* for the error page: as given, or its number */
 };
 
+struct rate_limit {
+    struct audience audience;
+    int64_t each, total; /* 0: no limit */
+    bool misses_only;
+};
+
 enum parent_type {
     PARENT_HTTP,
     PARENT_SOCKS5,
@@ -151,6 +157,8 @@ struct access_settings {
     struct port_list connect_ports;
     struct access_rule *rules;
     size_t rule_count;
+    struct rate_limit *rate_limits;
+    size_t rate_limit_count;
     char *password_file;            /* may be NULL */
     int64_t connections_per_client; /* 0: no limit */
 };

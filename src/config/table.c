@@ -183,6 +183,21 @@ static const struct table access_rule_table = {access_rule_rows, sizeof(OWNER), 
                                                release_access_rule};
 #undef OWNER
 
+#define OWNER struct rate_limit
+static const struct setting rate_limit_rows[] = {
+    {CLIENTS_ROW},
+    {USERS_ROW},
+    {SINGLE("misses_only", misses_only, boolean), .initial = "false",
+     .help = "A condition: the bytes come from an origin, as a tunnel's do."},
+    {SINGLE("each", each, rate), .initial = "0",
+     .help = "The most for each address, or with `users` for each user. `0` is no limit."},
+    {SINGLE("total", total, rate), .initial = "0",
+     .help = "The most for all of them together, shared evenly. `0` is no limit."},
+    {0},
+};
+static const struct table rate_limit_table = {rate_limit_rows, sizeof(OWNER), NULL, NULL};
+#undef OWNER
+
 #define OWNER struct parent
 static const struct setting parent_rows[] = {
     {SINGLE("type", type, word), .initial = "http", .choices = WORDS("http", "socks5"),
@@ -278,6 +293,8 @@ static const struct setting access_rows[] = {
      .help = "The ports that CONNECT may reach, whatever the rules allow."},
     {RECORDS("rules", access.rules, access_rule_table),
      .help = "Which destinations clients may reach. See ACCESS RULES."},
+    {RECORDS("rate_limits", access.rate_limits, rate_limit_table),
+     .help = "How fast clients may download. The first whose conditions hold applies."},
     {SINGLE("password_file", access.password_file, path),
      .help = "An htpasswd file. If it is set, clients must log in. See PASSWORDS."},
     {SINGLE("connections_per_client", access.connections_per_client, count), .initial = "0",

@@ -13,6 +13,9 @@
 #define TYPE_ROOM 128
 #define REFERER_ROOM 500
 #define AGENT_ROOM 320
+/* In the few lines that have them, these are taken from the referer's. */
+#define RULE_ROOM 128
+#define HOST_ROOM 256
 /* Keys, numbers, addresses and codes, in the format where they take most. */
 #define OWN_TEXT_ROOM 512
 
@@ -252,13 +255,18 @@ static char *put_json(char *out, struct log_formatter *formatter, const struct r
     out = put_own_string(PUT_KEY(out, "peer"), spell_address(formatter, &report->peer));
     out = put_string(PUT_KEY(out, "content_type"), media_type(report), TYPE_ROOM);
     out = PUT_KEY(out, "referer");
-    out = end_string(out, put_url(out + 1, report->referer, query, REFERER_ROOM));
+    out =
+        end_string(out, put_url(out + 1, report->referer, query,
+                                REFERER_ROOM - (report->rule != NULL ? RULE_ROOM + HOST_ROOM : 0)));
     out = put_string(PUT_KEY(out, "user_agent"), report->user_agent, AGENT_ROOM);
     out = put_own_string(PUT_KEY(out, "protocol"),
                          slice_from(http_protocol_name(report->is_http2, report->minor_version)));
     out =
         put_own_string(PUT_KEY(out, "origin_protocol"),
                        slice_from(report->origin_protocol != NULL ? report->origin_protocol : ""));
+    out = put_string(PUT_KEY(out, "rule"), slice_from(report->rule != NULL ? report->rule : ""),
+                     RULE_ROOM);
+    out = put_string(PUT_KEY(out, "would_deny"), report->reported_host, HOST_ROOM);
     return put_slice(out, SLICE("}\n"));
 }
 

@@ -101,6 +101,8 @@ static void count_request(struct reporter *reporter, const struct report *report
     counter_add(kind == COUNTER_TUNNELS ? COUNTER_TUNNEL_BYTES : COUNTER_SENT_BYTES, report->bytes);
     if (report->is_http2)
         counter_add(COUNTER_HTTP2_REQUESTS, 1);
+    if (report->reported_host.length > 0)
+        counter_add(COUNTER_WOULD_DENY, 1);
     if (kind != COUNTER_REQUESTS)
         counter_add(kind, 1);
     if (hit && detail != COUNTER_REQUESTS)

@@ -42,6 +42,8 @@ enum phase handover_to_tunnel(struct client *client)
         .to_client = buffer_slice(&exchange->output),
         .to_origin = buffer_slice(&client->input),
         .idle_limit = exchange->handover.snapshot->settings->timeouts.tunnel_idle,
+        .current_lease = &client->clients->transactions->fetch.lease,
+        .requester = &client->grant->client,
         .ended = tunnel_ended,
         .owner = client});
     buffer_free(&client->input);

@@ -22,6 +22,7 @@ struct flow {
 struct tunnel {
     struct flow to_client, to_origin;
     struct pipe_pool *pipes;
+    struct meter meter; /* on what goes to the client */
     struct task next_turn;
     struct timer timer;
     int64_t idle_limit;
@@ -77,11 +78,11 @@ static bool flush(struct tunnel *tunnel, struct flow *flow)
     return true;
 }
 
-static ssize_t read_source(struct tunnel *tunnel, struct flow *flow)
+static ssize_t read_source(struct tunnel *tunnel, struct flow *flow, size_t limit)
 {
     if (!connection_is_secure(flow->source) && !connection_is_secure(flow->sink) &&
         pipe_borrow(tunnel->pipes, &flow->pipe)) {
-        ssize_t count = connection_read_to_pipe(flow->source, flow->pipe.write_end, PIPE_CAPACITY);
+        ssize_t count = connection_read_to_pipe(flow->source, flow->pipe.write_end, limit);
         flow->piped = (size_t)MAX(count, 0);
         if (count <= 0)
             pipe_give_back(tunnel->pipes, flow->pipe, true);
@@ -90,8 +91,24 @@ static ssize_t read_source(struct tunnel *tunnel, struct flow *flow)
             return count;
     }
     char bytes[COPY_SIZE];
-    ssize_t count = connection_read(flow->source, bytes, sizeof bytes);
+    ssize_t count = connection_read(flow->source, bytes, MIN(sizeof bytes, limit));
     buffer_append(&flow->copied, (struct slice){bytes, (size_t)MAX(count, 0)});
+    return count;
+}
+
+static ssize_t read_within_rate(struct tunnel *tunnel, struct flow *flow)
+{
+    if (flow != &tunnel->to_client || !meter_may_limit(&tunnel->meter))
+        return read_source(tunnel, flow, PIPE_CAPACITY);
+
+    size_t limit = meter_allow(&tunnel->meter, COPY_SIZE, true);
+    if (limit == 0)
+        return IO_AGAIN;
+
+    ssize_t count =
+        read_source(tunnel, flow, meter_is_limiting(&tunnel->meter) ? limit : PIPE_CAPACITY);
+    meter_spend(&tunnel->meter, (size_t)MAX(count, 0));
+    meter_rest(&tunnel->meter);
     return count;
 }
 
@@ -119,7 +136,7 @@ static bool pump(struct tunnel *tunnel, struct flow *flow)
             break;
         if (reads == READS_PER_TURN || flow->delivered >= enough)
             return true;
-        ssize_t count = read_source(tunnel, flow);
+        ssize_t count = read_within_rate(tunnel, flow);
         if (count == IO_FAILED)
             lose_both(tunnel);
         if (count < 0)
@@ -153,6 +170,7 @@ static bool must_linger(struct tunnel *tunnel)
 
 static void end(struct tunnel *tunnel, bool clean)
 {
+    meter_stop(&tunnel->meter);
     timer_pause(&tunnel->timer);
     task_cancel(&tunnel->next_turn);
     connection_set_handler(tunnel->to_client.sink, NULL, NULL);
@@ -169,6 +187,9 @@ static void take_turn(void *owner)
     bool more_down = pump(tunnel, down);
     bool more_up = pump(tunnel, up);
 
+    /* It must not keep a place in line that it has no use for. */
+    if (down->done || (meter_is_limiting(&tunnel->meter) && !connection_may_read(down->source)))
+        meter_rest(&tunnel->meter);
     if (!down->done || !up->done) {
         watch_ended_source(tunnel, down);
         watch_ended_source(tunnel, up);
@@ -219,6 +240,8 @@ struct tunnel *tunnel_start(const struct tunnel_order *order)
     timer_init(&tunnel->timer, order->loop, on_timer);
     timer_start(&tunnel->timer, tunnel->idle_limit);
     task_init(&tunnel->next_turn, loop_tasks(order->loop), on_next_turn);
+    meter_start(&tunnel->meter, order->loop, order->current_lease, order->requester,
+                &tunnel->next_turn);
     task_post(&tunnel->next_turn);
     return tunnel;
 }
@@ -242,6 +265,7 @@ void tunnel_destroy(struct tunnel *tunnel)
 {
     destroy_flow(tunnel, &tunnel->to_client);
     destroy_flow(tunnel, &tunnel->to_origin);
+    meter_stop(&tunnel->meter);
     task_cancel(&tunnel->next_turn);
     timer_destroy(&tunnel->timer);
     free(tunnel);

@@ -2,6 +2,8 @@
 #include "transaction/await.h"
 #include "transaction/head.h"
 
+#include "cache/fill.h"
+
 enum step step_send_head(struct transaction *transaction)
 {
     head_send_of_source(transaction);
@@ -14,9 +16,26 @@ static enum step after_sending(struct transaction *transaction, ssize_t count)
         reader_rest(&transaction->source.reader);
         return await_client(transaction, count);
     }
+    meter_spend(&transaction->meter, (size_t)count);
     source_advance(&transaction->source, (size_t)count);
     deadline_clear(&transaction->deadline);
     return STEP_SEND_BODY;
+}
+
+/* Cuts `length` to what the client's rate limit allows now. Returns false if that is nothing. */
+static bool keep_to_rate(struct transaction *transaction, size_t *length)
+{
+    struct meter *meter = &transaction->meter;
+    const struct source *source = &transaction->source;
+    bool is_miss = source->reader.position >= transaction->hit_until;
+
+    /* The daemon's own pages are not limited. */
+    if (!meter_may_limit(meter) || source->stored.object == NULL)
+        return true;
+    *length = meter_allow(meter, *length, is_miss);
+    if (is_miss && meter_is_limiting(meter))
+        object_pace_fills(source->stored.object);
+    return *length > 0;
 }
 
 enum step step_send_body(struct transaction *transaction)
@@ -26,10 +45,17 @@ enum step step_send_body(struct transaction *transaction)
     struct piece piece = {0};
 
     ENSURE(head_is_sent(transaction));
-    switch (source_next(source, &piece)) {
+    enum read_status status = source_next(source, &piece);
+    if (status != READ_BYTES && status != READ_LOAN && meter_is_limiting(&transaction->meter))
+        meter_rest(&transaction->meter);
+    switch (status) {
     case READ_BYTES:
+        if (!keep_to_rate(transaction, &piece.bytes.length))
+            return await_origin(transaction);
         return after_sending(transaction, transport->methods->send_body(transport, piece.bytes));
     case READ_LOAN:
+        if (!keep_to_rate(transaction, &piece.loan.length))
+            return await_origin(transaction);
         return after_sending(transaction, transport->methods->send_file(transport, piece.loan));
     case READ_END:
         transport->methods->end_body(transport, buffer_slice(&transaction->fetch.trailers));

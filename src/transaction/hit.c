@@ -54,6 +54,10 @@ enum step step_hit(struct transaction *transaction)
     source_open_stored(source, &request->head, transaction->lookup.found);
     if (request_names_digest(request))
         source_await_proof(source);
+    transaction->hit_until =
+        meter_may_limit(&transaction->meter) && source->ranges.count > 0
+            ? object_stored_until(source->stored.object, source->ranges.spans[0])
+            : HTTP_TO_THE_END;
     note_hit(transaction);
     lookup_close(&transaction->lookup);
     if (source->ranges.count == 1 && reader_could_be_viewer(&source->reader) &&

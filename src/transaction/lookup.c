@@ -180,7 +180,7 @@ enum step step_restart(struct transaction *transaction)
     source_close(&transaction->source);
     open_lookup(transaction);
     transaction->lock_waits_left = 0;
-    transaction->report.time_saved = 0;
+    transaction->report.time_saved = transaction->hit_until = 0;
     return STEP_MISS;
 }
 

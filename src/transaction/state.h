@@ -1,6 +1,7 @@
 /* The inside of a transaction, for the files of this folder only. */
 #pragma once
 
+#include "access/meter.h"
 #include "fetch/fetch.h"
 #include "transaction/source.h"
 #include "transaction/steps.h"
@@ -35,10 +36,12 @@ struct transaction {
     struct purge *purge; /* local.c */
     struct dial *dial;   /* connect.c */
     struct connection *origin;
+    int64_t hit_until; /* for rate limits: from this byte of the body on, it counts as a miss */
     int64_t sent_when_blocked; /* deliver.c */
 
     /* These are not cleared, and keep their buffers from one transaction to the next. */
     struct deadline deadline;
+    struct meter meter; /* deliver.c */
     struct fetch_owner fetch;
     struct source source;
     struct buffer head, content_type; /* head.c */

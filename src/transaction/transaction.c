@@ -56,6 +56,8 @@ struct transaction *transaction_begin(struct transaction_context *context,
     transaction->fetch.wake = transaction->source.wake = transport->wake;
     transaction->fetch.reader = &transaction->source.reader;
     transaction->source.may_borrow = transport->can_send_files;
+    meter_start(&transaction->meter, context->fetch.loop, &context->fetch.lease,
+                &transaction->request->route.client, transport->wake);
     deadline_init(&transaction->deadline, context->fetch.loop, transport->wake);
     return transaction;
 }
@@ -136,6 +138,7 @@ static void cancel_jobs(struct transaction *transaction)
     if (transaction->dial != NULL)
         dial_cancel(transaction->dial);
     connection_close(transaction->origin);
+    meter_stop(&transaction->meter);
     deadline_destroy(&transaction->deadline);
 }
 

@@ -10,6 +10,7 @@ EXTRA_DIST += \
 	tests/bench/scale.py \
 	tests/bench/secure_load.py \
 	tests/bench/servers.py \
+	tests/bench/shares.py \
 	tests/bench/slow_disk.py \
 	tests/bench/spool_use.py \
 	tests/bench/stock.py \
@@ -18,12 +19,13 @@ EXTRA_DIST += \
 
 RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
 
-.PHONY: bench bench-packages bench-peers bench-link bench-scale bench-against
+.PHONY: bench bench-packages bench-peers bench-link bench-shares bench-scale bench-against
 
 # One after another, even under make -j.
 bench:
 	$(MAKE) $(AM_MAKEFLAGS) bench-peers
 	$(MAKE) $(AM_MAKEFLAGS) bench-link
+	$(MAKE) $(AM_MAKEFLAGS) bench-shares
 	$(MAKE) $(AM_MAKEFLAGS) bench-scale
 	$(MAKE) $(AM_MAKEFLAGS) bench-sim
 	$(MAKE) $(AM_MAKEFLAGS) bench-auto
@@ -45,6 +47,9 @@ bench-scale: all bench-packages tests/faults/disk_shim.so
 
 bench-link: all bench-packages
 	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/long_link.py $(BENCH_FLAGS)
+
+bench-shares: all bench-packages
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/shares.py
 
 # What a change costs: make bench-against OTHER=/path/to/the/build/before/it
 bench-against: all bench-packages

@@ -1,11 +1,12 @@
-"""Access rules on users, methods, URLs and times."""
+"""Access rules on users, methods, URLs and times, and rules that only report."""
 
 import base64
+import json
 import time
 
 import pytest
 
-from harness import run
+from harness import run, wait_until
 
 pytest_plugins = ["https_fixtures"]
 
@@ -78,3 +79,31 @@ def test_a_tunnel_ends_when_its_hours_do(start_larder, origin, faults):
     with pytest.raises(ConnectionResetError):
         tunnel.socket.recv(1)
     assert larder.get(url).status == 403
+
+
+def test_an_allow_list_can_be_tried_without_denying(start_larder, origin, names):
+    for name in ("listed.test", "unlisted.test", "store.test", "inner.test"):
+        names.add(name)
+    origin.serve("/page")
+    origin.reply("/away", 302, {"Location": origin.url("/page", "store.test")})
+    larder = start_larder({
+        "log": {"format": "json"}, "cache": {"rules": [{"follow_redirects": True}]},
+        "access": {"rules": [
+            {"action": "deny", "name": "inside", "report_only": True, "domains": ["inner.test"],
+             "networks": ["127.0.0.0/8"]},
+            {"action": "allow", "domains": ["listed.test", "inner.test"]},
+            {**DENY_THE_REST, "report_only": True},
+            {"action": "deny", "name": "real", "methods": ["DELETE"]}]}})
+    connection = larder.connect()
+
+    for host, path in (("listed.test", "/page"), ("unlisted.test", "/page"),
+                       ("listed.test", "/away"), ("inner.test", "/page"), ("inner.test", "/page")):
+        assert connection.get(origin.url(path, host)).status == 200
+    assert connection.request("DELETE", origin.url("/page", "unlisted.test")).status == 403
+
+    wait_until(lambda: larder.log_text().count("\n") == 6)
+    lines = map(json.loads, larder.log_text().splitlines())
+    assert [(line["rule"], line["would_deny"]) for line in lines] == [
+        (None, None), ("the rest", "unlisted.test"), ("the rest", "store.test"),
+        ("inside", "inner.test"), ("inside", "inner.test"), ("real", None)]
+    assert (larder.counter("would_deny_total"), larder.counter("denied_total")) == (4, 1)

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from harness import KIB, chromium, curl, make_body, run
-from test_real_clients import Repository, apt_download
+from harness.apt import Repository, apt_download
 
 pytest_plugins = ["https_fixtures"]
 

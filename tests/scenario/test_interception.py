@@ -30,14 +30,15 @@ class Scene:
 
     def origin(self, address=ORIGIN, secure=False):
         tls = self.authority.server_context("files.test", address) if secure else None
-        return self._cleanup.enter_context(self.gateway.origin(address, 443 if secure else 80, tls))
+        return self._cleanup.enter_context(self.gateway.origin(address, 443 if tls else 80, tls))
 
     def connect(self, address=ORIGIN, port=80):
         with self.gateway.lan.entered():
             return self._cleanup.enter_context(Connection(port, address))
 
     def shake_hands(self, name="files.test", address=ORIGIN, context=None):
-        return self.connect(address, 443).start_tls(context or self.authority.client_context(), name)
+        context = context or self.authority.client_context()
+        return self.connect(address, 443).start_tls(context, name)
 
 
 @pytest.fixture
@@ -93,7 +94,7 @@ def test_a_forged_host_poisons_nothing(scene):
 
 
 @BOTH_FAMILIES
-def test_with_no_host_the_original_destination_is_used_and_nothing_is_stored(scene, address, client):
+def test_with_no_host_the_original_destination_is_used_and_not_stored(scene, address, client):
     origin = scene.origin(address)
     origin.serve("/file")
     larder = scene.start()

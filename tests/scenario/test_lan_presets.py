@@ -80,7 +80,8 @@ def choices(larder, hosts):
     """What the script gives for each host, when a real JavaScript engine runs it."""
     program = (larder.get("/wpad.dat").text
                + "function dnsDomainIs(host, end) { return host.endsWith(end); }"
-               + f"console.log(JSON.stringify({json.dumps(hosts)}.map(h => FindProxyForURL('', h))))")
+               + f"const hosts = {json.dumps(hosts)};"
+               + "console.log(JSON.stringify(hosts.map(host => FindProxyForURL('', host))))")
     return dict(zip(hosts, json.loads(run("node", "-", input=program).stdout)))
 
 

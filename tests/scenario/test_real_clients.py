@@ -1,11 +1,11 @@
 """curl, apt and Chromium, each fetching twice."""
 
 import base64
-import hashlib
 
 import pytest
 
-from harness import KIB, MIB, SOURCE_DIR, chromium, curl, http_date, make_body, run
+from harness import KIB, MIB, SOURCE_DIR, chromium, curl, make_body
+from harness.apt import Repository, apt_download
 
 
 @pytest.mark.parametrize("version", ["--http1.1", "-0"])
@@ -52,54 +52,6 @@ def test_curl_reaches_https_by_connect(start_larder, start_origin, authority, na
     fetched = curl(larder, "--cacert", authority.file, origin.url("/file", "secure.test"))
     assert fetched.stdout == file.body
     assert larder.wait_for_log(result="TCP_TUNNEL")[0].url == f"secure.test:{origin.port}"
-
-
-class Repository:
-    """An apt mirror as a plain web server gives it: old files, with no explicit lifetime."""
-
-    PACKAGES = ("bread", "cheese", "pickle")
-
-    def __init__(self, origin, pattern="pool/main/{name}_{version}_all.deb"):
-        self._origin = origin
-        self._pattern = pattern
-        self.files = {}
-
-    def publish(self, version):
-        index = ""
-        for name in self.PACKAGES:
-            path = self._pattern.format(name=name, version=version)
-            body = self._put(path, make_body(len(name) * 50 * KIB, name + version), version)
-            index += (f"Package: {name}\nVersion: {version}\nArchitecture: all\nFilename: {path}\n"
-                      f"Size: {len(body)}\nSHA256: {hashlib.sha256(body).hexdigest()}\n\n")
-        body = self._put("dists/stable/main/binary-all/Packages", index.encode(), version)
-        release = (f"Suite: stable\nDate: {http_date(int(version) - 100)}\nArchitectures: all\n"
-                   f"Components: main\nSHA256:\n {hashlib.sha256(body).hexdigest()} {len(body)}"
-                   " main/binary-all/Packages\n")
-        self._put("dists/stable/Release", release.encode(), version)
-
-    def _put(self, path, body, version):
-        self.files[path.rpartition("/")[2]] = body
-        self._origin.serve(f"/debian/{path}", body, {
-            "Cache-Control": None, "ETag": None,
-            "Last-Modified": http_date((int(version) - 100) * 86400)})
-        return body
-
-
-def apt_download(folder, larder, source, settings=""):
-    """Updates and downloads as a new machine would, with nothing of this machine's apt."""
-    for part in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
-                 "var/cache/apt/archives/partial"):
-        (folder / part).mkdir(parents=True)
-    (folder / "status").touch()
-    (folder / "etc/apt/sources.list").write_text(f"deb [trusted=yes arch=all] {source} stable main")
-    (folder / "apt.conf").write_text(
-        f'Dir "{folder}"; Dir::State::status "{folder}/status"; APT::Sandbox::User "";\n'
-        f'Acquire::http::Proxy "{larder.url("")}"; Acquire::EnableSrvRecords "false";\n'
-        'Acquire::Languages "none"; Acquire::Retries "0"; APT::Update::Error-Mode "any";\n'
-        + settings)
-    for command in (["update"], ["download", *Repository.PACKAGES]):
-        run("apt-get", *command, cwd=folder, env={"APT_CONFIG": str(folder / "apt.conf")})
-    return {file.name: file.read_bytes() for file in folder.glob("*.deb")}
 
 
 @pytest.mark.parametrize("include", [None, [f"{SOURCE_DIR}/etc/rules/apt.conf"]],

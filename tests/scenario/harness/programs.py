@@ -42,12 +42,15 @@ def curl(larder, *arguments, **options):
                "--proxy", larder.url(""), *arguments, text=False, **options)
 
 
-def chromium(larder, *arguments, trusting=None, **options):
+def chromium(larder, *arguments, trusting=None, wrapper=(), **options):
     """Runs a new user's browser, such as with "--dump-dom" and a URL. `trusting` is a CA's file.
 
     It resolves no names itself: what it asks for unbidden goes to the daemon, and ends at the
-    test's name server.
+    test's name server. With no `larder` it has no proxy, so it must be in a namespace.
     """
+    assert larder or wrapper
+    proxy = larder and [f"--proxy-server={larder.url('')}",
+                        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         if trusting:
             os.makedirs(f"{home}/.pki/nssdb")
@@ -55,10 +58,9 @@ def chromium(larder, *arguments, trusting=None, **options):
                            ["-A", "-t", "C,,", "-n", "Larder", "-i", trusting]):
                 run("certutil", "-d", f"sql:{home}/.pki/nssdb", *action)
         return run(
-            "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
+            *wrapper, "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
             "--disable-background-networking", "--disable-component-update", "--disable-sync",
             *_LEAN_CHROMIUM,
             *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}",
-            f"--proxy-server={larder.url('')}",
-            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *arguments,
+            *(proxy or []), *arguments,
             env={"HOME": home, "XDG_CONFIG_HOME": home, "XDG_CACHE_HOME": home}, **options)

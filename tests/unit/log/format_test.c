@@ -50,15 +50,16 @@ TEST(one_report_in_each_format)
     assert_slice(line_in(LOG_FORMAT_COMBINED, &report),
                  "192.0.2.1 - ci [14/Nov/2023:22:13:20 +0000] \"GET http://origin.test/a? "
                  "HTTP/1.1\" 200 5368709120 \"http://origin.test/?\" \"agent/1 (\\x22x\\x22)\"\n");
-    assert_slice(line_in(LOG_FORMAT_JSON, &report),
-                 "{\"time\":\"2023-11-14T22:13:20.007Z\",\"duration_ms\":42,"
-                 "\"client\":\"192.0.2.1\",\"result\":\"TCP_MISS\",\"status\":200,"
-                 "\"bytes\":5368709420,\"body_bytes\":5368709120,\"method\":\"GET\","
-                 "\"url\":\"http://origin.test/a?\",\"user\":\"ci\","
-                 "\"hierarchy\":\"HIER_DIRECT\",\"peer\":\"2001:db8::1\","
-                 "\"content_type\":\"text/html\",\"referer\":\"http://origin.test/?\","
-                 "\"user_agent\":\"agent/1 (\\u0022x\\u0022)\","
-                 "\"protocol\":\"HTTP/1.1\",\"origin_protocol\":null}\n");
+    assert_slice(
+        line_in(LOG_FORMAT_JSON, &report),
+        "{\"time\":\"2023-11-14T22:13:20.007Z\",\"duration_ms\":42,"
+        "\"client\":\"192.0.2.1\",\"result\":\"TCP_MISS\",\"status\":200,"
+        "\"bytes\":5368709420,\"body_bytes\":5368709120,\"method\":\"GET\","
+        "\"url\":\"http://origin.test/a?\",\"user\":\"ci\","
+        "\"hierarchy\":\"HIER_DIRECT\",\"peer\":\"2001:db8::1\","
+        "\"content_type\":\"text/html\",\"referer\":\"http://origin.test/?\","
+        "\"user_agent\":\"agent/1 (\\u0022x\\u0022)\","
+        "\"protocol\":\"HTTP/1.1\",\"origin_protocol\":null,\"rule\":null,\"would_deny\":null}\n");
 }
 
 TEST(a_request_that_could_not_be_read_still_has_every_field)
@@ -214,7 +215,7 @@ TEST(no_text_breaks_the_shape_of_a_line)
         struct slice line = line_in(LOG_FORMAT_JSON, &report);
         json_t *object = json_loadb(line.data, line.length, JSON_ALLOW_NUL, NULL);
         ck_assert_uint_eq(count_pieces(line, '\n'), 1);
-        ck_assert_uint_eq(json_object_size(object), 17);
+        ck_assert_uint_eq(json_object_size(object), 19);
         json_decref(object);
     }
 }

@@ -26,6 +26,9 @@ static void on_ended(void *owner, bool clean)
 
 static void start_tunnel(int64_t idle_limit)
 {
+    static struct snapshot without_limits;
+    static struct lease lease = {&without_limits, 1}, *current = &lease;
+
     order = (struct tunnel_order){.loop = rig_loop(),
                                   .pipes = pipe_pool_create(),
                                   .client = rig_connection(&client),
@@ -33,6 +36,7 @@ static void start_tunnel(int64_t idle_limit)
                                   .to_client = SLICE("200 "),
                                   .to_origin = SLICE("early "),
                                   .idle_limit = idle_limit,
+                                  .current_lease = &current,
                                   .ended = on_ended};
     tunnel = tunnel_start(&order);
     rig_expect(client, "200 ");

@@ -1,0 +1,119 @@
+"""Rate limits in the daemon. The rates are in the unit tests, and in `make bench-shares`.
+
+A slow machine only makes a client get less, so these check only that it got no more than its due.
+"""
+
+import time
+
+import pytest
+
+from harness import KIB, MIB, make_body, wait_until
+
+pytest_plugins = ["http2_fixtures"]
+
+SLOW, FREE = "127.0.0.2", "127.0.0.3"
+RATE = 100 * KIB
+BODY = make_body(12 * MIB)
+
+
+def limit(**more):
+    return {"access": {"rate_limits": [{"clients": [SLOW], "each": f"{RATE}B/s", **more}]}}
+
+
+def assert_is_limited(response, since, free=0):
+    """`since` is a time before the limit began to count, and `free` what came before that."""
+    response.read(free + RATE // 2)
+    assert len(response.body) - free < RATE * (time.monotonic() - since) + RATE // 4
+
+
+def begin(larder, url, source=SLOW, headers=None):
+    return larder.connect(source=source).send_request("GET", url, headers).begin_response()
+
+
+def assert_reload_frees(larder, *responses):
+    larder.reload({"access": {"rate_limits": None}})
+    assert all(response.finish().body == BODY for response in responses)
+
+
+def test_a_limit_holds_for_hits_misses_and_tunnels_until_a_reload_lifts_it(start_larder, origin):
+    stored, missing = origin.serve("/stored", BODY), origin.serve("/missing", BODY)
+    larder = start_larder(limit())
+    larder.reload({"access": {"connect_ports": [origin.port]}})
+    assert larder.connect(source=FREE).get(stored.url).body == BODY
+    tunnel = larder.connect(source=SLOW)
+    tunnel.request("CONNECT", origin.authority)
+
+    since = time.monotonic()
+    responses = [begin(larder, stored.url), begin(larder, missing.url),
+                 tunnel.send_request("GET", "/stored").begin_response()]
+    for response in responses:
+        assert_is_limited(response, since)
+    assert time.monotonic() - since > 1.25
+    assert larder.connect(source=SLOW).get(origin.serve("/small").url).body == b"body"
+    assert_reload_frees(larder, *responses)
+
+
+def test_streams_of_http_2_are_limited_together(through_nginx, origin):
+    origin.serve("/file", BODY[:MIB])
+    pair = through_nginx(limit(clients=["127.0.0.1"]))
+    client, since = pair.enter(), time.monotonic()
+    streams = [client.open("GET", pair.url(f"/file?{number}")).begin() for number in "12"]
+    for stream in streams:
+        assert_is_limited(stream, since)
+    assert time.monotonic() - since > 0.75
+    pair.larder.reload({"access": {"rate_limits": None}})
+    assert all(stream.finish().body == BODY[:MIB] for stream in streams)
+
+
+def test_a_reload_limits_a_download_that_is_under_way(start_larder, origin):
+    file = origin.serve("/file", BODY)
+    gate = file.hold_body(KIB)
+    larder = start_larder()
+    response = begin(larder, file.url).read(KIB)
+    larder.reload(limit())
+    since = time.monotonic()
+    gate.open()
+    assert_is_limited(response, since)
+    assert_reload_frees(larder, response)
+
+
+@pytest.fixture
+def on_misses(start_larder):
+    return start_larder(limit(misses_only=True))
+
+
+def test_a_fetch_keeps_to_the_pace_of_a_limited_client_and_ends_with_it(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    first, second = on_misses.connect(source=SLOW), on_misses.connect(source=SLOW)
+    since = time.monotonic()
+    assert_is_limited(first.send_request("GET", file.url).begin_response(), since)
+    joined = second.send_request("GET", file.url).begin_response()
+    joined.read(on_misses.counter("origin_bytes_total") + KIB)
+    assert on_misses.counter("origin_bytes_total") < 2 * MIB
+
+    first.reset()
+    second.reset()
+    origin.wait_for_close(0)
+    assert on_misses.counter("origin_bytes_total") < 2 * MIB and len(origin.requests) == 1
+
+
+def test_a_limited_client_does_not_slow_one_that_shares_its_fetch(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    since = time.monotonic()
+    limited = begin(on_misses, file.url)
+    assert_is_limited(limited, since)
+    assert on_misses.connect(source=FREE).get(file.url).body == BODY
+    assert len(origin.requests) == 1
+    assert on_misses.connect(source=SLOW).get(file.url).body == BODY  # a hit, so at full speed
+    assert_reload_frees(on_misses, limited)
+
+
+def test_what_is_stored_of_a_resumed_download_comes_at_full_speed(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    on_misses.connect(source=FREE).get(file.url, {"Range": f"bytes=0-{8 * MIB - 1}"})
+    wait_until(lambda: on_misses.disk_usage() >= 8 * MIB, "the part to be on the disk")
+    since = time.monotonic()
+    response = begin(on_misses, file.url)
+    assert_is_limited(response, since, free=8 * MIB)
+    assert on_misses.counter("origin_bytes_total") < 10 * MIB
+    assert_reload_frees(on_misses, response)
