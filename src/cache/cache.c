@@ -87,10 +87,8 @@ static void destroy(struct cache *cache)
 
 static struct cache *create(void)
 {
-    struct cache *cache = aligned_alloc(_Alignof(struct cache), sizeof *cache);
+    struct cache *cache = allocate(sizeof *cache); /* its large tables take memory only once used */
 
-    ENSURE(cache != NULL);
-    memset(cache, 0, sizeof *cache);
     lock_init_brief(&cache->lock);
     object_table_init(&cache->objects);
     for (size_t bucket = 0; bucket < CACHE_LOCK_BUCKETS; bucket++)

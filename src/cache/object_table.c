@@ -19,6 +19,9 @@ static struct object **bucket_of(const struct object_shard *shard, uint64_t id)
 
 void object_table_init(struct object_table *table)
 {
+    table->shards =
+        aligned_alloc(_Alignof(struct object_shard), OBJECT_SHARDS * sizeof *table->shards);
+    ENSURE(table->shards != NULL);
     for (size_t index = 0; index < OBJECT_SHARDS; index++) {
         struct object_shard *shard = &table->shards[index];
         lock_init_brief(&shard->lock);
@@ -35,6 +38,7 @@ void object_table_destroy(struct object_table *table)
         free(table->shards[index].buckets);
         pthread_mutex_destroy(&table->shards[index].lock);
     }
+    free(table->shards);
 }
 
 static void chain(struct object_shard *shard, struct object *object)

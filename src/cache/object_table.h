@@ -16,7 +16,7 @@ struct object_shard {
 };
 
 struct object_table {
-    struct object_shard shards[OBJECT_SHARDS];
+    struct object_shard *shards; /* OBJECT_SHARDS of them */
 };
 
 void object_table_init(struct object_table *table);
