@@ -159,12 +159,12 @@ TEST(the_guard_judges_new_and_pooled_connections)
     dial_and_keep();
     rig_accept(listening);
 
-    order.client = rig_endpoint("192.0.2.1", 0).address; /* only ever judged */
+    client.address = rig_endpoint("192.0.2.1", 0).address; /* only ever judged */
     ck_assert(!can_reuse());
     begin();
     expect_problem(403, "own host");
     ck_assert_int_eq(accept(listening, NULL, NULL), -1);
-    order.client = server.endpoint.address;
+    client.address = server.endpoint.address;
     ck_assert(can_reuse());
     dialer_destroy(dialer);
 }
@@ -259,7 +259,7 @@ TEST(only_a_bypass_leads_to_a_direct_connection)
     aim_at("127.0.0.1", port);
     begin();
     expect_problem(502, "parent proxy");
-    order.client = rig_endpoint("192.0.2.1", 0).address;
+    client.address = rig_endpoint("192.0.2.1", 0).address;
     begin();
     expect_problem(403, "own host");
     dialer_destroy(dialer);
