@@ -18,6 +18,7 @@ void meter_stop(struct meter *meter)
     timer_destroy(&meter->timer);
     snapshot_release(meter->snapshot);
     meter->snapshot = NULL;
+    meter->limits_misses = false;
 }
 
 static void wake_owner(struct timer *timer)
@@ -32,6 +33,7 @@ static void claim_anew(struct meter *meter, struct snapshot *snapshot, bool is_m
         return;
     meter->snapshot = snapshot_hold(snapshot);
     meter->is_for_miss = is_miss;
+    meter->limits_misses = rate_limits_hold(snapshot->rate_limits, meter->client, true);
     timer_init(&meter->timer, meter->loop, wake_owner);
     rate_claim_open(&meter->claim, snapshot->rate_limits, meter->client, is_miss, clock_steady());
 }

@@ -15,7 +15,8 @@ struct meter {
 
     struct snapshot *snapshot; /* under which the claim was made; NULL if none was */
     bool is_for_miss;
-    size_t credit; /* taken, and not yet sent */
+    bool limits_misses; /* of this client; meter_allow() sets it */
+    size_t credit;      /* taken, and not yet sent */
     struct timer timer;
 };
 

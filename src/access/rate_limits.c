@@ -75,6 +75,11 @@ static struct group *find_group(struct rate_limits *limits, const struct request
     return NULL;
 }
 
+bool rate_limits_hold(struct rate_limits *limits, const struct requester *client, bool is_miss)
+{
+    return find_group(limits, client, is_miss) != NULL;
+}
+
 /* An account outlasts its connections, so that a client gains nothing by making new ones. */
 static void forget_an_idle_account(struct group *group, int64_t now)
 {

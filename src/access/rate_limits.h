@@ -25,6 +25,8 @@ struct rate_limits *rate_limits_create(const struct access_settings *settings);
 /* No claim may be open. */
 void rate_limits_destroy(struct rate_limits *limits);
 
+bool rate_limits_hold(struct rate_limits *limits, const struct requester *client, bool is_miss);
+
 /* Under the first limit that applies. The caller has set `wake`. */
 void rate_claim_open(struct rate_claim *claim, struct rate_limits *limits,
                      const struct requester *client, bool is_miss, int64_t now);

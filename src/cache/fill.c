@@ -176,8 +176,8 @@ static void retire(struct fill *fill, enum fill_ending ending)
     struct object *object = fill->object;
 
     pthread_mutex_lock(&object->lock);
-    /* A media object's fill may time out while its leader pauses. Each then tries for itself. */
-    if (ending == FILL_FAILED && object->media == NULL)
+    /* An origin may give up on a fill that is made to pause. Each reader then tries for itself. */
+    if (ending == FILL_FAILED && object->media == NULL && !object->paces_fills)
         flow_fail_readers(fill);
     fill->wake = NULL;
     fill->paused = false;

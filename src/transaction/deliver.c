@@ -33,7 +33,7 @@ static bool keep_to_rate(struct transaction *transaction, size_t *length)
     if (!meter_may_limit(meter) || source->stored.object == NULL)
         return true;
     *length = meter_allow(meter, *length, is_miss);
-    if (is_miss && meter_is_limiting(meter))
+    if (meter->limits_misses && transaction->hit_until != HTTP_TO_THE_END)
         object_pace_fills(source->stored.object);
     return *length > 0;
 }

@@ -117,3 +117,14 @@ def test_what_is_stored_of_a_resumed_download_comes_at_full_speed(on_misses, ori
     assert_is_limited(response, since, free=8 * MIB)
     assert on_misses.counter("origin_bytes_total") < 10 * MIB
     assert_reload_frees(on_misses, response)
+
+
+def test_an_origin_that_tires_of_the_pace_is_asked_for_the_rest(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    file.cut_at = MIB
+    since = time.monotonic()
+    response = begin(on_misses, file.url)
+    assert_is_limited(response, since)
+    file.cut_at = None
+    assert_reload_frees(on_misses, response)
+    assert "Range" in origin.requests[-1].headers
