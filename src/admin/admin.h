@@ -19,6 +19,8 @@ struct admin {
     struct snapshot *(*hold_snapshot)(void *daemon);
     /* Writes the outcome in one line, whether it is good or bad. */
     bool (*reload)(void *daemon, struct buffer *outcome);
+    /* Likewise. */
+    bool (*upgrade)(void *daemon, struct buffer *outcome);
     /* Takes a share in the daemon's own lease, for good. */
     bool (*stay)(void *daemon, struct failure *failure);
 };

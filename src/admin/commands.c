@@ -77,10 +77,10 @@ static bool dispatch(struct slice name, const struct command *command)
         const char *name;
         bool (*run)(const struct command *command);
     } commands[] = {
-        {"stats", command_stats},     {"list", command_list},     {"purge", command_purge},
-        {"sweep", command_sweep},     {"reload", command_reload}, {"why", command_why},
-        {"offline", command_offline}, {"ca", command_ca},         {"address", command_address},
-        {"stay", command_stay},
+        {"stats", command_stats},     {"list", command_list},       {"purge", command_purge},
+        {"sweep", command_sweep},     {"reload", command_reload},   {"why", command_why},
+        {"offline", command_offline}, {"ca", command_ca},           {"address", command_address},
+        {"stay", command_stay},       {"upgrade", command_upgrade},
     };
 
     for (size_t index = 0; index < COUNT_OF(commands); index++) {

@@ -19,3 +19,6 @@ void command_run(const struct admin *admin, struct slice request, struct answer 
 bool command_list(const struct command *command);
 bool command_purge(const struct command *command);
 bool command_why(const struct command *command);
+
+/* upgrade.c */
+bool command_upgrade(const struct command *command);

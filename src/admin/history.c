@@ -42,6 +42,11 @@ void history_destroy(struct history *history)
     free(history);
 }
 
+void history_keep_in(struct history *history, const char *state_dir)
+{
+    (void)history, (void)state_dir;
+}
+
 void history_sample(struct history *history, int64_t uptime)
 {
     struct row row = {.uptime = uptime};

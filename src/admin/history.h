@@ -8,6 +8,9 @@ struct history;
 struct history *history_create(void);
 void history_destroy(struct history *history);
 
+/* Once the daemon has its state folder and its own account. */
+void history_keep_in(struct history *history, const char *state_dir);
+
 /* Takes the readings that are due at `uptime`. Call it about once a second. */
 void history_sample(struct history *history, int64_t uptime);
 

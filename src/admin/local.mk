@@ -13,7 +13,8 @@ libadmin_a_SOURCES = \
 	src/admin/pages.c src/admin/pages.h \
 	src/admin/reach.h \
 	src/admin/stats.c src/admin/stats.h \
-	src/admin/status_page.c src/admin/status_page.h
+	src/admin/status_page.c src/admin/status_page.h \
+	src/admin/upgrade.c
 
 nodist_libadmin_a_SOURCES = src/admin/status_html.c
 CLEANFILES += src/admin/status_html.c

@@ -12,6 +12,7 @@ libbase_a_SOURCES = \
 	src/base/hash.c src/base/hash.h \
 	src/base/list.h \
 	src/base/lock.h \
+	src/base/machine.c src/base/machine.h \
 	src/base/number_set.c src/base/number_set.h \
 	src/base/pages.c src/base/pages.h \
 	src/base/slice.c src/base/slice.h \

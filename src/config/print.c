@@ -94,7 +94,9 @@ static void print_members(const struct table *table, const void *owner, int inde
                           struct buffer *output)
 {
     for (const struct setting *row = table->rows; row->name != NULL; row++) {
-        if (row->shape == SHAPE_INCLUDE)
+        /* A choice that is not made has no spelling. */
+        if (row->shape == SHAPE_INCLUDE ||
+            (row->type == &choice_type && field_count(row, owner) == 0))
             continue;
         buffer_printf(output, "%*s%s = ", indent, "", row->name);
         if (row->shape == SHAPE_GROUP) {

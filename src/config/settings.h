@@ -150,10 +150,12 @@ struct log_settings {
     char *access; /* a path, "-" for stdout, or NULL for no log */
     enum log_format format;
     bool query_strings;
+    bool top_clients;
 };
 
 struct access_settings {
     struct network_list clients, admins, proxy_protocol;
+    struct domain_set *admin_names; /* may be NULL */
     struct port_list connect_ports;
     struct access_rule *rules;
     size_t rule_count;
@@ -179,6 +181,7 @@ struct timeout_settings {
     int64_t collapse;  /* for the head of another request's fetch */
     int64_t idle_exit; /* with no client, after which the daemon stops; 0: never */
     int64_t drain;     /* for requests in progress at a stop */
+    int64_t upgrade;   /* for those, and for tunnels, after the daemon has handed over */
 };
 
 struct https_settings {

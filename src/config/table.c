@@ -279,6 +279,9 @@ static const struct setting log_rows[] = {
      .help = "Squid's native format, Apache's combined format, or a JSON object on each line."},
     {SINGLE("query_strings", log.query_strings, boolean), .initial = "false",
      .help = "Log the query of each URL. Queries often hold tokens and search terms."},
+    {SINGLE("top_clients", log.top_clients, boolean), .initial = "true",
+     .help = "Show the busiest clients and users, and recent denials, on the status page and in "
+             "`larderctl stats`."},
     {0},
 };
 
@@ -287,6 +290,9 @@ static const struct setting access_rows[] = {
      .help = "Who may use the proxy."},
     {LIST("admins", access.admins, network), .initial = "127.0.0.0/8,::1",
      .help = "Who may read the status page and `/metrics`, and send PURGE."},
+    {DOMAINS("admin_names", access.admin_names),
+     .help = "More names under which they may ask for the status page, such as a service's in a "
+             "cluster. An address, `localhost` and the machine's own name always do."},
     {LIST("proxy_protocol", access.proxy_protocol, network),
      .help = "Load balancers that name the real client with HAProxy's PROXY protocol."},
     {LIST("connect_ports", access.connect_ports, port_range), .initial = "80,443",
@@ -331,6 +337,8 @@ static const struct setting timeout_rows[] = {
      .help = "With no client connected, after which Larder stops by itself. `0` is never."},
     {SINGLE("drain", timeouts.drain, duration), .initial = "5s",
      .help = "For requests in progress to finish when Larder is told to stop."},
+    {SINGLE("upgrade", timeouts.upgrade, duration), .initial = "1h",
+     .help = "For downloads and tunnels to finish in the old process after `larderctl upgrade`."},
     {0},
 };
 

@@ -7,6 +7,7 @@ larderctl_SOURCES = \
 	src/ctl/folder.c src/ctl/folder.h \
 	src/ctl/java_store.c src/ctl/java_store.h \
 	src/ctl/launch.c src/ctl/launch.h \
+	src/ctl/locate.c src/ctl/locate.h \
 	src/ctl/main.c \
 	src/ctl/nesting.c src/ctl/nesting.h \
 	src/ctl/pin.c src/ctl/pin.h \

@@ -6,6 +6,7 @@
 #include "ctl/child.h"
 #include "ctl/folder.h"
 #include "ctl/launch.h"
+#include "ctl/locate.h"
 #include "ctl/run.h"
 #include "ctl/summary.h"
 
@@ -28,6 +29,7 @@ static const struct command {
     {"purge", "URL-OR-GLOB", SLOW, "remove every variant of the objects, for good"},
     {"sweep", NULL, SLOW, "evict down to the comfort level"},
     {"reload", NULL, MINUTE, "apply the configuration file again, and reopen the log"},
+    {"upgrade", NULL, SLOW, "hand over to the installed binary, and cut off nobody"},
     {"why", "URL", SLOW, "say whether a URL is cached, until when, or why not"},
     {"offline", "on|off", QUICK, "stop or resume contacting origins"},
     {"ca", NULL, QUICK, "print the certificate of the CA for inspected hosts"},
@@ -203,33 +205,6 @@ static enum verdict show_stats(const struct invocation *invocation, struct failu
     return verdict;
 }
 
-static bool sets_state_dir(const struct settings_source *source)
-{
-    for (size_t index = 0; index < source->pair_count; index++) {
-        if (slice_starts_with(slice_from(source->pairs[index]), SLICE("state_dir=")))
-            return true;
-    }
-    return false;
-}
-
-/* Only state_dir matters here, so a file that is broken or unreadable need not be in the way. */
-static char *find_state_dir(struct settings_source source, struct failure *failure)
-{
-    if (sets_state_dir(&source))
-        source.file = "/dev/null";
-
-    struct settings *settings = settings_load(&source, failure);
-    if (settings == NULL) {
-        fail(failure, "%s (the daemon was not asked; --set state_dir=FOLDER needs no file)",
-             failure->message);
-        return NULL;
-    }
-
-    char *state_dir = copy_string(settings->state_dir);
-    settings_free(settings);
-    return state_dir;
-}
-
 /* That of the run or `env` that this is inside, or else the first that is running. */
 static char *find_private_state_dir(struct failure *failure)
 {
@@ -249,7 +224,7 @@ static char *find_private_state_dir(struct failure *failure)
 static enum verdict ask_daemon(struct invocation *invocation, struct failure *failure)
 {
     char *state_dir = invocation->private ? find_private_state_dir(failure)
-                                          : find_state_dir(invocation->source, failure);
+                                          : locate_state_dir(invocation->source, failure);
     enum verdict verdict;
 
     invocation->call.state_dir = state_dir;
@@ -296,7 +271,7 @@ static enum verdict use_proxy(struct invocation *invocation, struct failure *fai
     struct wishes wishes = {
         .source = source,
         .settings = settings,
-        .names_daemon = source->file != NULL || sets_state_dir(source),
+        .names_daemon = source->file != NULL || locate_is_given(source),
         .wants_private = invocation->private,
         .proxy = invocation->proxy != NULL ? &proxy : NULL,
         .fingerprint = invocation->fingerprint != NULL ? &fingerprint : NULL,

@@ -3,13 +3,13 @@
 
 #include "admin/pages.h"
 #include "base/clock.h"
+#include "base/machine.h"
 #include "daemon/disks.h"
 #include "daemon/state_dir.h"
 #include "log/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -24,17 +24,6 @@ static void raise_descriptor_limit(void)
         limit.rlim_cur = limit.rlim_max;
         setrlimit(RLIMIT_NOFILE, &limit);
     }
-}
-
-static size_t count_workers(const struct settings *settings)
-{
-    cpu_set_t allowed;
-
-    if (settings->workers > 0)
-        return (size_t)settings->workers;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0)
-        return (size_t)CPU_COUNT(&allowed);
-    return (size_t)MAX(sysconf(_SC_NPROCESSORS_ONLN), 1);
 }
 
 /*
@@ -127,7 +116,8 @@ static void initialise(struct service *service, const struct settings_source *so
     *service = (struct service){
         .source = source,
         .admin.history = history_create(),
-        .admin.worker_count = count_workers(settings),
+        .admin.worker_count =
+            settings->workers > 0 ? (size_t)settings->workers : machine_cpu_count(),
         .admin.started = clock_steady(),
         .admin.daemon = service,
         .admin.hold_snapshot = service_hold_snapshot,
@@ -155,6 +145,7 @@ bool service_start(struct service *service, const struct settings_source *source
         settings_free(settings);
         return false;
     }
+    history_keep_in(service->admin.history, service->state_dir);
     service->snapshot = snapshot_create(settings, true, failure);
     if (service->snapshot == NULL || !open_cache(service, failure) ||
         !start_proxy(service, failure))
