@@ -14,7 +14,7 @@ PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([DEPENDENCIES],
     [libevent_core >= 2.1 libconfig libcares libxxhash >= 0.8 openssl >= 3 zlib libcrypt jansson dnl
-     libnghttp2 libpcre2-8 libgcrypt])
+     libnghttp2 libpcre2-8 libgcrypt libidn2])
 dnl Only larder-sim and its tests link this.
 PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3],
     [DEPENDENCIES_CFLAGS="$DEPENDENCIES_CFLAGS $ARCHIVE_CFLAGS"])
