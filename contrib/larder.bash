@@ -72,6 +72,10 @@ _larderctl() {
         _larder_offer_options "$1"
         return
     fi
+    if [[ " ${COMP_WORDS[*]:1:COMP_CWORD-1} " == *" tail "* ]]; then
+        _larder_offer hit miss tunnel denied would_deny error
+        return
+    fi
     commands=$("$1" --help | sed -n 's/^  \([a-z][a-z]*\) .*/\1/p')
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         ! grep -qxF -- "$word" <<<"$commands" || return 0

@@ -1,5 +1,5 @@
 EXTRA_DIST += contrib/build-deb contrib/debian contrib/gateway contrib/haproxy.cfg \
-	contrib/larder.bash contrib/larder.logrotate contrib/systemd
+	contrib/larder.bash contrib/larder.logrotate contrib/monitoring contrib/systemd
 
 # Bash loads a completion by the command's name, so one file is installed under all three.
 completiondir = $(datadir)/bash-completion/completions

@@ -12,7 +12,9 @@ struct admin {
     size_t worker_count;
     int64_t started;         /* by clock_steady() */
     struct endpoint address; /* where a client on this machine connects */
-    atomic_bool is_stopping; /* only the main thread writes it */
+    /* Only the main thread writes these. */
+    atomic_bool is_stopping;
+    atomic_bool has_successor; /* a new process has taken over, and this one only finishes */
 
     void *daemon;
     /* The snapshot in force, which the caller releases. It may wait, so it is not for a worker. */

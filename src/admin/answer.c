@@ -1,13 +1,14 @@
 #include "admin/answer.h"
 
 #include "admin/control_socket.h"
+#include "log/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 
 #define PIECE_SIZE (64 * KIB)
 
-static void send_unsent(struct answer *answer)
+void answer_flush(struct answer *answer)
 {
     struct slice unsent = buffer_slice(&answer->unsent);
 
@@ -19,16 +20,19 @@ static void send_unsent(struct answer *answer)
 static void add_line(struct answer *answer, enum control_tag tag, struct slice line)
 {
     buffer_printf(&answer->unsent, "%c", tag);
-    for (size_t index = 0; index < line.length; index++) {
-        unsigned char byte = (unsigned char)line.data[index];
-        if ((byte < ' ' && byte != '\t') || byte == 0x7f)
+    while (line.length > 0) {
+        unsigned char byte = (unsigned char)line.data[0];
+        size_t length = MAX(utf8_length(line), 1);
+        /* A terminal obeys 0x80 to 0x9f too, alone or as characters of UTF-8. */
+        if ((byte < ' ' && byte != '\t') || (byte >= 0x7f && byte <= 0x9f))
             buffer_printf(&answer->unsent, "\\x%02x", byte);
         else
-            buffer_append(&answer->unsent, (struct slice){line.data + index, 1});
+            buffer_append(&answer->unsent, slice_first(line, length));
+        line = slice_skip(line, length);
     }
     buffer_append(&answer->unsent, SLICE("\n"));
     if (buffer_length(&answer->unsent) >= PIECE_SIZE)
-        send_unsent(answer);
+        answer_flush(answer);
 }
 
 void answer_line(struct answer *answer, const char *format, ...)
@@ -56,6 +60,6 @@ void answer_finish(struct answer *answer, const struct failure *failure)
         add_line(answer, CONTROL_DONE, SLICE(""));
     else
         add_line(answer, CONTROL_FAILED, slice_from(failure->message));
-    send_unsent(answer);
+    answer_flush(answer);
     buffer_free(&answer->unsent);
 }

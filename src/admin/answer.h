@@ -15,5 +15,7 @@ PRINTF_LIKE(2) void answer_line(struct answer *answer, const char *format, ...);
 /* Adds each line of the text. */
 void answer_text(struct answer *answer, struct slice text);
 
+void answer_flush(struct answer *answer);
+
 /* Sends the rest and the verdict, and frees the answer. `failure` is NULL after a success. */
 void answer_finish(struct answer *answer, const struct failure *failure);

@@ -9,7 +9,7 @@ static bool command_stats(const struct command *command)
 {
     struct buffer stats = {0};
 
-    stats_write_json(command->admin, command->snapshot->settings, &stats);
+    stats_write_json(command->admin, command->snapshot, &stats);
     answer_text(command->answer, buffer_slice(&stats));
     buffer_free(&stats);
     return true;
@@ -101,14 +101,18 @@ static void stop(struct answer *answer)
 void command_run(const struct admin *admin, struct slice request, struct answer *answer)
 {
     struct slice name = slice_cut(&request, ' ');
+    struct failure failure;
 
     if (slice_equals(name, SLICE("quit"))) {
         stop(answer);
         return;
     }
+    if (slice_equals(name, SLICE("tail"))) {
+        answer_finish(answer, command_tail(admin, request, answer, &failure) ? NULL : &failure);
+        return;
+    }
 
     struct snapshot *snapshot = admin->hold_snapshot(admin->daemon);
-    struct failure failure;
     bool succeeded = dispatch(name, &(struct command){admin, snapshot, request, answer, &failure});
 
     snapshot_release(snapshot);

@@ -1,5 +1,6 @@
 #include "admin/history.h"
 
+#include "admin/lifetime.h"
 #include "base/clock.h"
 #include "base/counters.h"
 
@@ -24,6 +25,7 @@ struct span {
 };
 
 struct history {
+    struct lifetime *_Atomic lifetime; /* NULL until there is a state folder */
     pthread_mutex_t lock;
     struct span spans[COUNT_OF(span_lengths)];
 };
@@ -38,13 +40,21 @@ struct history *history_create(void)
 
 void history_destroy(struct history *history)
 {
+    if (history->lifetime != NULL)
+        lifetime_close(history->lifetime);
     pthread_mutex_destroy(&history->lock);
     free(history);
 }
 
 void history_keep_in(struct history *history, const char *state_dir)
 {
-    (void)history, (void)state_dir;
+    ENSURE(history->lifetime == NULL);
+    history->lifetime = lifetime_open(state_dir);
+}
+
+json_t *history_describe_lifetime(struct history *history)
+{
+    return history->lifetime != NULL ? lifetime_describe(history->lifetime) : json_object();
 }
 
 void history_sample(struct history *history, int64_t uptime)

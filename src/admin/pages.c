@@ -1,5 +1,6 @@
 #include "admin/pages.h"
 
+#include "admin/metrics.h"
 #include "admin/pac.h"
 #include "admin/page_guard.h"
 #include "admin/stats.h"
@@ -32,7 +33,7 @@ static void write_status(const struct visit *visit)
 
 static void write_stats(const struct visit *visit)
 {
-    stats_write_json(visit->admin, visit->request->snapshot->settings, &visit->reply->body);
+    stats_write_json(visit->admin, visit->request->snapshot, &visit->reply->body);
 }
 
 static void write_totals(const struct visit *visit)
@@ -47,7 +48,7 @@ static void write_history(const struct visit *visit)
 
 static void write_metrics(const struct visit *visit)
 {
-    stats_write_metrics(visit->admin, &visit->reply->body);
+    metrics_write(visit->admin, &visit->reply->body);
 }
 
 static void write_health(const struct visit *visit)
@@ -72,18 +73,18 @@ static void write_proxy_script(const struct visit *visit)
 
 static const struct page {
     const char *path, *type;
-    bool for_admins;
+    enum page_audience audience;
     void (*write)(const struct visit *visit);
 } pages[] = {
-    {"/", "text/html; charset=utf-8", true, write_status},
-    {"/stats.json", "application/json", true, write_stats},
-    {"/history.json", "application/json", true, write_history},
-    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", true, write_metrics},
-    {"/totals.json", "application/json", false, write_totals},
-    {"/healthz", PLAIN_TEXT, false, write_health},
-    {"/proxy.pac", PROXY_SCRIPT, false, write_proxy_script},
-    {"/wpad.dat", PROXY_SCRIPT, false, write_proxy_script},
-    {"/ca.crt", "application/x-x509-ca-cert", false, write_certificate},
+    {"/", "text/html; charset=utf-8", PAGE_FOR_ADMINS, write_status},
+    {"/stats.json", "application/json", PAGE_FOR_ADMINS, write_stats},
+    {"/history.json", "application/json", PAGE_FOR_ADMINS, write_history},
+    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", PAGE_FOR_MONITORS, write_metrics},
+    {"/totals.json", "application/json", PAGE_FOR_CLIENTS, write_totals},
+    {"/healthz", PLAIN_TEXT, PAGE_FOR_CLIENTS, write_health},
+    {"/proxy.pac", PROXY_SCRIPT, PAGE_FOR_CLIENTS, write_proxy_script},
+    {"/wpad.dat", PROXY_SCRIPT, PAGE_FOR_CLIENTS, write_proxy_script},
+    {"/ca.crt", "application/x-x509-ca-cert", PAGE_FOR_CLIENTS, write_certificate},
 };
 
 static const struct page *find_page(struct slice target)
@@ -97,13 +98,13 @@ static const struct page *find_page(struct slice target)
     return NULL;
 }
 
-static const char *find_refusal(const struct site_request *request)
+static const char *find_refusal(const struct site_request *request, const struct page *page)
 {
     char machine[HOST_NAME_MAX + 1] = "";
 
     if (gethostname(machine, sizeof machine - 1) != 0)
         machine[0] = '\0';
-    return page_guard_refusal(request, slice_from(machine));
+    return page_guard_refusal(request, page->audience, slice_from(machine));
 }
 
 static void write_fields(struct site_reply *reply, const struct page *served)
@@ -125,7 +126,7 @@ static void write_fields(struct site_reply *reply, const struct page *served)
 void pages_serve(void *site, const struct site_request *request, struct site_reply *reply)
 {
     const struct page *page = find_page(request->path.length > 0 ? request->path : SLICE("/"));
-    const char *refusal = page != NULL && page->for_admins ? find_refusal(request) : NULL;
+    const char *refusal = page != NULL ? find_refusal(request, page) : NULL;
     enum http_verb method = request->head->method;
 
     reply->status = 200;

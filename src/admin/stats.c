@@ -1,12 +1,11 @@
 #include "admin/stats.h"
 
+#include "admin/usage_json.h"
 #include "base/clock.h"
 #include "base/counters.h"
 #include "policy/what_if.h"
 
 #include <jansson.h>
-
-#define SHOWN_HOST_COUNT 10
 
 static double seconds(int64_t microseconds)
 {
@@ -33,25 +32,6 @@ static void add_counters(json_t *stats)
                         ratio(values[COUNTER_HITS], values[COUNTER_HITS] + values[COUNTER_MISSES]));
     json_object_set_new(stats, "byte_hit_ratio",
                         ratio(values[COUNTER_HIT_BYTES], values[COUNTER_SENT_BYTES]));
-}
-
-static json_t *list_top_hosts(const struct admin *admin)
-{
-    struct host_figures hosts[SHOWN_HOST_COUNT];
-    size_t count = reports_top_hosts(admin->reports, hosts, COUNT_OF(hosts));
-    json_t *list = json_array();
-
-    for (const struct host_figures *host = hosts; host < hosts + count; host++) {
-        const struct traffic *traffic = &host->traffic;
-        json_t *entry = json_object();
-        json_object_set_new(entry, "host", json_string(host->name));
-        json_object_set_new(entry, "requests", json_integer(traffic->requests));
-        json_object_set_new(entry, "hits", json_integer(traffic->hits));
-        json_object_set_new(entry, "bytes", json_integer(traffic->bytes));
-        json_object_set_new(entry, "hit_bytes", json_integer(traffic->hit_bytes));
-        json_array_append_new(list, entry);
-    }
-    return list;
 }
 
 /* The reasons that have occurred, the most frequent first. */
@@ -106,9 +86,10 @@ static int append_json(const char *text, size_t length, void *output)
     return 0;
 }
 
-void stats_write_json(const struct admin *admin, const struct settings *settings,
+void stats_write_json(const struct admin *admin, const struct snapshot *snapshot,
                       struct buffer *output)
 {
+    const struct settings *settings = snapshot->settings;
     json_t *stats = json_object();
 
     json_object_set_new(stats, "version", json_string(PACKAGE_VERSION));
@@ -118,7 +99,8 @@ void stats_write_json(const struct admin *admin, const struct settings *settings
     json_object_set_new(stats, "offline", json_boolean(admin_is_offline(admin)));
     json_object_set_new(stats, "policy", json_string(settings->cache.replacement.policy));
     add_counters(stats);
-    json_object_set_new(stats, "top_hosts", list_top_hosts(admin));
+    usage_json_add(stats, reports_usage(admin->reports), snapshot);
+    json_object_set_new(stats, "lifetime", history_describe_lifetime(admin->history));
     json_object_set_new(stats, "not_stored", list_not_stored(admin));
     if (settings->cache.replacement.what_if)
         json_object_set_new(stats, "what_if",
@@ -143,42 +125,4 @@ void stats_write_totals(const struct snapshot *snapshot, struct buffer *output)
     json_dump_callback(totals, append_json, output, JSON_COMPACT);
     buffer_append(output, SLICE("\n"));
     json_decref(totals);
-}
-
-static void write_heading(struct buffer *output, const struct counter_description *about)
-{
-    buffer_printf(output, "# HELP larder_%s %s.\n# TYPE larder_%s %s\n", about->name, about->help,
-                  about->name, about->kind == COUNTER_KIND_GAUGE ? "gauge" : "counter");
-}
-
-static void write_metric(struct buffer *output, const struct counter_description *about,
-                         int64_t value)
-{
-    write_heading(output, about);
-    if (about->kind == COUNTER_KIND_DURATION)
-        buffer_printf(output, "larder_%s %.6f\n", about->name, seconds(value));
-    else
-        buffer_printf(output, "larder_%s %lld\n", about->name, (long long)value);
-}
-
-void stats_write_metrics(const struct admin *admin, struct buffer *output)
-{
-    static const struct counter_description
-        build = {"build_info", COUNTER_KIND_GAUGE, "Always 1, with the version as a label"},
-        uptime = {"uptime_seconds", COUNTER_KIND_GAUGE, "Time since the start"},
-        offline = {"offline", COUNTER_KIND_GAUGE, "1 while no origin is contacted"},
-        outcomes = {"fetch_outcomes_total", COUNTER_KIND_TOTAL,
-                    "Fetched responses, by whether they were stored or why not"};
-
-    write_heading(output, &build);
-    buffer_printf(output, "larder_%s{version=\"%s\"} 1\n", build.name, PACKAGE_VERSION);
-    write_metric(output, &uptime, (clock_steady() - admin->started) / SECOND);
-    write_metric(output, &offline, admin_is_offline(admin));
-    for (enum counter counter = 0; counter < COUNTER_COUNT; counter++)
-        write_metric(output, &counter_descriptions[counter], counter_read(counter));
-    write_heading(output, &outcomes);
-    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
-        buffer_printf(output, "larder_%s{reason=\"%s\"} %lld\n", outcomes.name,
-                      outcome_label(outcome),
-                      (long long)cache_outcome_count(admin->cache, outcome));
 }

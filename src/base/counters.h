@@ -39,6 +39,7 @@
     X(PARENT_FAILURES, "parent_failures_total", TOTAL, "Times that a parent was unreachable")      \
     X(DNS_QUERIES, "dns_queries_total", TOTAL, "Names looked up and not found in the name cache")  \
     X(TLS_RESUMED, "tls_resumed_total", TOTAL, "TLS sessions resumed with origins")                \
+    X(CA_REFUSALS, "ca_refusals_total", TOTAL, "Inspections whose TLS handshake failed")           \
     X(STORED, "stored_total", TOTAL, "Objects admitted to the cache")                              \
     X(EVICTIONS, "evictions_total", TOTAL, "Objects removed by the replacement policy")            \
     X(INVALIDATIONS, "invalidations_total", TOTAL, "Objects removed by purges or unsafe methods")  \

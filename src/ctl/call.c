@@ -27,8 +27,8 @@ static void explain_silence(const struct call *call, FILE *input, struct failure
         fail(failure, "the daemon went away before it had answered in full");
 }
 
-static enum verdict read_answer(const struct call *call, FILE *input, FILE *output,
-                                struct failure *failure)
+static enum verdict read_answer(const struct call *call, FILE *input, line_handler *handle,
+                                void *owner, struct failure *failure)
 {
     enum verdict verdict = VERDICT_NO_ANSWER;
     char *line = NULL;
@@ -41,7 +41,7 @@ static enum verdict read_answer(const struct call *call, FILE *input, FILE *outp
             break;
         }
         if (line[0] == CONTROL_OUTPUT) {
-            fputs(line + 1, output);
+            handle(owner, line + 1);
         } else if (line[0] == CONTROL_DONE) {
             verdict = VERDICT_DONE;
         } else if (line[0] == CONTROL_FAILED) {
@@ -53,7 +53,8 @@ static enum verdict read_answer(const struct call *call, FILE *input, FILE *outp
     return verdict;
 }
 
-enum verdict call_daemon(const struct call *call, FILE *output, struct failure *failure)
+enum verdict call_for_lines(const struct call *call, line_handler *handle, void *owner,
+                            struct failure *failure)
 {
     int socket = control_socket_connect(call->state_dir, call->patience);
 
@@ -68,9 +69,19 @@ enum verdict call_daemon(const struct call *call, FILE *output, struct failure *
 
     FILE *input = fdopen(socket, "r");
     ENSURE(input != NULL);
-    enum verdict verdict = read_answer(call, input, output, failure);
+    enum verdict verdict = read_answer(call, input, handle, owner, failure);
     fclose(input);
     return verdict;
+}
+
+static void copy_line(void *output, const char *line)
+{
+    fputs(line, output);
+}
+
+enum verdict call_daemon(const struct call *call, FILE *output, struct failure *failure)
+{
+    return call_for_lines(call, copy_line, output, failure);
 }
 
 enum verdict call_for_text(const struct call *call, char **text, struct failure *failure)

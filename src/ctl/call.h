@@ -19,6 +19,11 @@ struct call {
     int64_t patience; /* for each wait on the daemon */
 };
 
+/* `line` ends in its newline. */
+typedef void line_handler(void *owner, const char *line);
+
+enum verdict call_for_lines(const struct call *call, line_handler *handle, void *owner,
+                            struct failure *failure);
 /* Copies the daemon's output to `output` as it comes. */
 enum verdict call_daemon(const struct call *call, FILE *output, struct failure *failure);
 /* The same into a string, which the caller frees whatever the verdict. */

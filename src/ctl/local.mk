@@ -19,6 +19,7 @@ larderctl_SOURCES = \
 	src/ctl/selection.c src/ctl/selection.h \
 	src/ctl/summary.c src/ctl/summary.h \
 	src/ctl/survey.c src/ctl/survey.h \
+	src/ctl/tail.c src/ctl/tail.h \
 	src/ctl/tools.c src/ctl/tools.h
 
 dist_man_MANS += man/larderctl.8

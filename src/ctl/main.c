@@ -9,6 +9,7 @@
 #include "ctl/locate.h"
 #include "ctl/run.h"
 #include "ctl/summary.h"
+#include "ctl/tail.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -25,6 +26,7 @@ static const struct command {
     {"run", "-- COMMAND...", QUICK, "run a command with its downloads cached"},
     {"env", NULL, QUICK, "print the environment that run would set, for eval"},
     {"stats", NULL, QUICK, "show hit ratios, savings and space; with --json, every figure"},
+    {"tail", "[FILTER]...", QUICK, "watch requests live, and why they miss"},
     {"list", "[GLOB]", SLOW, "list the stored objects"},
     {"purge", "URL-OR-GLOB", SLOW, "remove every variant of the objects, for good"},
     {"sweep", NULL, SLOW, "evict down to the comfort level"},
@@ -70,7 +72,8 @@ static void print_usage(void)
          "  -h, --help          print this text and exit\n"
          "  --version           print the version and exit\n"
          "\n"
-         "In a GLOB, * stands for any text. See larderctl(8).");
+         "In a GLOB, * stands for any text. A FILTER is a host, a client's address or network, or\n"
+         "one of hit, miss, tunnel, denied, would_deny and error. See larderctl(8).");
 }
 
 static void take_option(int option, const char **pairs, struct invocation *invocation)
@@ -127,8 +130,8 @@ static bool read_options(int count, char **arguments, const char **pairs,
 
 static bool check_options(const struct invocation *invocation, struct failure *failure)
 {
-    if (invocation->json && !is_command(invocation, "stats"))
-        return fail(failure, "--json is only for stats");
+    if (invocation->json && !is_command(invocation, "stats") && !is_command(invocation, "tail"))
+        return fail(failure, "--json is only for stats and tail");
     if (invocation->plain && !is_command(invocation, "env"))
         return fail(failure, "--plain is only for env");
     if (invocation->proxy == NULL)
@@ -146,6 +149,8 @@ static bool check_operands(const struct command *command, int count, char **oper
         return count == 0 || fail(failure, "%s takes no argument", command->name);
     if (strcmp(command->name, "run") == 0)
         return count > 0 || fail(failure, "run needs a command, as in: run -- make");
+    if (strcmp(command->name, "tail") == 0)
+        return tail_check_filters(operands, failure);
     if (count > 1)
         return fail(failure, "%s takes one argument (a glob needs quotes)", command->name);
     if (count == 0)
@@ -232,6 +237,8 @@ static enum verdict ask_daemon(struct invocation *invocation, struct failure *fa
         verdict = invocation->private ? VERDICT_NO_ANSWER : VERDICT_FAILED;
     else if (is_command(invocation, "stats"))
         verdict = show_stats(invocation, failure);
+    else if (is_command(invocation, "tail"))
+        verdict = tail_follow(invocation->call, invocation->words + 1, invocation->json, failure);
     else if (is_command(invocation, "quit"))
         verdict = launch_stop(state_dir, invocation->call.patience, failure);
     else

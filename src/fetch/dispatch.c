@@ -68,6 +68,7 @@ static bool serves_the_range(const struct fetch *fetch, const struct http_head *
 static enum step ask_for_exact_range(struct fetch *fetch)
 {
     fetch->has_exact_range = true;
+    fetch->outcome = OUTCOME_STORED;
     return fetch_again(fetch);
 }
 
@@ -77,6 +78,7 @@ static void note_unstored(struct fetch *fetch, const struct http_head *head, enu
     bool is_about_the_range = outcome == OUTCOME_PARTIAL || head->status == 416 ||
                               (outcome == outcome_of(HTTP_UNSTORABLE_RULE) && head->status == 206);
 
+    fetch->outcome = outcome;
     if (request->head.method != HTTP_METHOD_GET || head->status == 304)
         return;
     cache_note_outcome(fetch->context->cache, request->key, outcome, head->status);
@@ -112,8 +114,8 @@ static bool offer(struct fetch *fetch, const struct http_head *head, struct obje
     if (fetch->in_background)
         fill_leave_unattended(fetch->fill);
     cache_note_sharing(fetch->context->cache, fetch->request->key, true);
-    return fill_offer(fetch->fill, fetch->epoch, clock_steady() - fetch->began, is_media) ==
-           OUTCOME_STORED;
+    fetch->outcome = fill_offer(fetch->fill, fetch->epoch, clock_steady() - fetch->began, is_media);
+    return fetch->outcome == OUTCOME_STORED;
 }
 
 /* Makes an object that ranges can be cut from, and with `storable`, that others can share. */

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache/lock.h"
+#include "cache/outcome.h"
 #include "fetch/request.h"
 #include "upstream/upstream.h"
 
@@ -37,7 +38,8 @@ struct fetch_result {
     struct stored stored;
     int64_t length; /* of the body, as far as the head told */
     bool is_being_stored;
-    bool saw_conditions; /* the origin judged the client's own If-None-Match and the like */
+    enum outcome outcome; /* why it is not to be stored, as far as its head tells */
+    bool saw_conditions;  /* the origin judged the client's own If-None-Match and the like */
     bool has_age;
     struct connection *connection;
     struct address peer;

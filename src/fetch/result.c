@@ -77,6 +77,7 @@ void fetch_post(struct fetch *fetch, const struct http_head *head, struct fetch_
     result.protocol = head != NULL ? http_protocol_name(head->is_http2, head->minor_version) : NULL;
     result.saw_conditions = !fetch->attempt.is_conditional;
     result.has_age = head != NULL && http_has(head, HTTP_AGE);
+    result.outcome = fetch->outcome;
     result.peer = progress->peer;
     result.through_parent = progress->through_parent;
     fetch->owner->result = result;

@@ -54,6 +54,7 @@ struct fetch {
     struct stored known;
     struct cache_lock *lock;
     struct fill *fill;
+    enum outcome outcome; /* for the result */
     uint64_t epoch;
     int64_t began, paused_since; /* by clock_steady(); a pause moves `began` forward */
 

@@ -17,7 +17,7 @@
 #define RULE_ROOM 128
 #define HOST_ROOM 256
 /* Keys, numbers, addresses and codes, in the format where they take most. */
-#define OWN_TEXT_ROOM 512
+#define OWN_TEXT_ROOM 524
 
 _Static_assert(METHOD_ROOM + URL_ROOM + USER_ROOM + TYPE_ROOM + REFERER_ROOM + AGENT_ROOM +
                        OWN_TEXT_ROOM <=
@@ -267,6 +267,7 @@ static char *put_json(char *out, struct log_formatter *formatter, const struct r
     out = put_string(PUT_KEY(out, "rule"), slice_from(report->rule != NULL ? report->rule : ""),
                      RULE_ROOM);
     out = put_string(PUT_KEY(out, "would_deny"), report->reported_host, HOST_ROOM);
+    out = put_own_string(PUT_KEY(out, "reason"), slice_from(reason_label(report->reason)));
     return put_slice(out, SLICE("}\n"));
 }
 

@@ -1,7 +1,7 @@
 /* Turns a report into one line of the access log. larder(8) describes the three formats. */
 #pragma once
 
-#include "log/report.h"
+#include "log/record.h"
 
 /* One thread's memory of the dates and addresses that it has spelled. */
 struct log_formatter;

@@ -2,17 +2,21 @@
 
 #include "base/counters.h"
 #include "log/format.h"
+#include "log/tail.h"
+#include "log/usage.h"
 #include "log/writer.h"
 
 struct reports {
     struct log_writer *writer;
-    struct top_hosts *top_hosts;
+    struct usage *usage;
+    struct tails tails;
 };
 
 struct reporter {
     struct log_formatter *formatter;
     struct log_queue *queue;
-    struct host_table *hosts;
+    struct usage_share *usage;
+    struct tails *tails;
 };
 
 /* What a result counts as. COUNTER_REQUESTS, which every result counts as, also stands for none. */
@@ -46,14 +50,17 @@ struct reports *reports_create(int log_file, struct failure *failure)
     if (writer == NULL)
         return NULL;
     struct reports *reports = allocate(sizeof *reports);
-    *reports = (struct reports){writer, top_hosts_create()};
+    reports->writer = writer;
+    reports->usage = usage_create();
+    pthread_mutex_init(&reports->tails.lock, NULL);
     return reports;
 }
 
 void reports_destroy(struct reports *reports)
 {
     log_writer_stop(reports->writer);
-    top_hosts_destroy(reports->top_hosts);
+    usage_destroy(reports->usage);
+    pthread_mutex_destroy(&reports->tails.lock);
     free(reports);
 }
 
@@ -62,9 +69,14 @@ void reports_replace_log(struct reports *reports, int log_file)
     log_writer_replace_file(reports->writer, log_file);
 }
 
-size_t reports_top_hosts(struct reports *reports, struct host_figures *hosts, size_t limit)
+struct usage *reports_usage(struct reports *reports)
 {
-    return top_hosts_read(reports->top_hosts, hosts, limit);
+    return reports->usage;
+}
+
+struct tails *reports_tails(struct reports *reports)
+{
+    return &reports->tails;
 }
 
 struct reporter *reporter_create(struct reports *reports)
@@ -73,7 +85,8 @@ struct reporter *reporter_create(struct reports *reports)
 
     reporter->formatter = log_formatter_create();
     reporter->queue = log_writer_add_queue(reports->writer);
-    reporter->hosts = top_hosts_add_table(reports->top_hosts);
+    reporter->usage = usage_add_share(reports->usage);
+    reporter->tails = &reports->tails;
     return reporter;
 }
 
@@ -91,11 +104,18 @@ static enum counter kind_of(const struct report *report)
     return tallies[report->result].kind;
 }
 
-static void count_request(struct reporter *reporter, const struct report *report)
+static void offer_to_tails(struct reporter *reporter, const struct log_settings *settings,
+                           const struct report *report, enum counter kind)
+{
+    if (tails_are_read(reporter->tails))
+        tails_offer(reporter->tails, reporter->formatter, settings->query_strings, report, kind);
+}
+
+static void count_request(struct reporter *reporter, const struct log_settings *settings,
+                          const struct report *report)
 {
     enum counter kind = kind_of(report), detail = tallies[report->result].detail;
     bool hit = kind == COUNTER_HITS;
-    struct traffic traffic = {1, hit, report->bytes, hit ? report->bytes : 0};
 
     counter_add(COUNTER_REQUESTS, 1);
     counter_add(kind == COUNTER_TUNNELS ? COUNTER_TUNNEL_BYTES : COUNTER_SENT_BYTES, report->bytes);
@@ -111,8 +131,18 @@ static void count_request(struct reporter *reporter, const struct report *report
         counter_add(COUNTER_HIT_BYTES, report->bytes);
         counter_add(COUNTER_TIME_SAVED, MAX(report->time_saved, 0));
     }
-    if (report->host.length > 0 && kind != COUNTER_DENIED)
-        host_table_count(reporter->hosts, report->host, &traffic);
+    usage_count(reporter->usage, report, kind, settings->top_clients);
+    if (kind == COUNTER_DENIED || report->reported_host.length > 0)
+        usage_note(reporter->usage, INCIDENT_DENIAL, report, settings->top_clients);
+    offer_to_tails(reporter, settings, report, kind);
+}
+
+static void count_refusal(struct reporter *reporter, const struct log_settings *settings,
+                          const struct report *report)
+{
+    counter_add(COUNTER_CA_REFUSALS, 1);
+    usage_note(reporter->usage, INCIDENT_CA_REFUSAL, report, settings->top_clients);
+    offer_to_tails(reporter, settings, report, COUNTER_ERRORS);
 }
 
 /* Health checks, scrapes and the status page's feeds would drown everything else in the log. */
@@ -130,7 +160,9 @@ void reporter_submit(struct reporter *reporter, const struct log_settings *setti
                      const struct report *report)
 {
     if (report->result != RESULT_LOCAL)
-        count_request(reporter, report);
+        count_request(reporter, settings, report);
+    else if (report->reason == REASON_CA_REFUSED)
+        count_refusal(reporter, settings, report);
     else if (is_routine_poll(report))
         return;
     if (settings->access != NULL)

@@ -48,8 +48,7 @@ static size_t copy_plain(char *out, struct slice text, unsigned char lowest)
     return count;
 }
 
-/* The length of the UTF-8 sequence at the front, or 0 for ASCII, controls and invalid bytes. */
-static size_t utf8_length(struct slice text)
+size_t utf8_length(struct slice text)
 {
     static const uint32_t lowest[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
     unsigned char lead = (unsigned char)text.data[0];

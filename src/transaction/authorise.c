@@ -1,6 +1,16 @@
 /* The checks that come before anything is looked up or fetched. */
 #include "transaction/state.h"
 
+/* An orchestrator's probe comes from an address that nobody can list, and learns only "ok". */
+static bool is_probe(const struct request *request)
+{
+    struct slice rest = request->url.path;
+
+    return request->route.kind == ROUTE_LOCAL &&
+           slice_equals(slice_cut(&rest, '?'), SLICE("/healthz")) &&
+           (request->head.method == HTTP_METHOD_GET || request->head.method == HTTP_METHOD_HEAD);
+}
+
 enum step step_check_client(struct transaction *transaction)
 {
     const struct request *request = transaction->request;
@@ -9,7 +19,8 @@ enum step step_check_client(struct transaction *transaction)
     bool is_for_us = route->kind == ROUTE_LOCAL || request_is_purge(request);
 
     if (!network_list_contains(&access->clients, &route->client.address) &&
-        !(is_for_us && network_list_contains(&access->admins, &route->client.address)))
+        !(is_for_us && network_list_contains(&access->admins, &route->client.address)) &&
+        !is_probe(request))
         return DENY(transaction, "access.clients", 403,
                     "Denied by access.clients, which does not list %s.",
                     address_format(&route->client.address).text);

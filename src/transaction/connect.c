@@ -79,3 +79,8 @@ struct handover transaction_hand_over(struct transaction *transaction)
     return (struct handover){grant, request->snapshot, transaction->origin,
                              buffer_slice(&transaction->fetch.early)};
 }
+
+void transaction_note_refused_ca(struct transaction *transaction)
+{
+    transaction->report.reason = REASON_CA_REFUSED;
+}

@@ -98,6 +98,7 @@ static enum step take_arriving(struct transaction *transaction, const struct fet
         transaction->lookup.found.object != NULL)
         transaction->report.result = RESULT_REFRESH_FAILED_ERROR;
     lookup_close(&transaction->lookup);
+    transaction->outcome = result->outcome;
     transaction->cache_status.stored = result->is_being_stored;
     source_open_fetched(&transaction->source, &request->head, result);
     if (request_names_digest(request))

@@ -56,6 +56,7 @@ static void send_head(struct transaction *transaction, struct response_head head
     if (!http_response_has_body(HTTP_METHOD_GET, head.status))
         head.length = HTTP_LENGTH_UNKNOWN;
     transaction->report.status = head.status;
+    transaction->report.time_to_head = clock_steady() - transaction->began;
     buffer_append(&transaction->content_type, content_type);
     transport->methods->send_head(transport, &head);
 }

@@ -4,6 +4,7 @@ libtransaction_a_SOURCES = \
 	src/transaction/await.c src/transaction/await.h \
 	src/transaction/connect.c \
 	src/transaction/deliver.c \
+	src/transaction/explain.c src/transaction/explain.h \
 	src/transaction/forward.c \
 	src/transaction/head.c src/transaction/head.h \
 	src/transaction/hit.c \

@@ -7,7 +7,7 @@
 struct site_request {
     const struct snapshot *snapshot;
     const struct http_head *head; /* its body, if any, is not read */
-    struct address client;        /* one that access.clients or access.admins allows */
+    struct address client;        /* in access.clients or access.admins, unless for /healthz */
     struct endpoint local;        /* where the connection came in */
     struct slice path;            /* with the query */
 };

@@ -25,6 +25,7 @@ struct transaction {
     /* What the client and the log are told of it. */
     struct cache_status cache_status;
     struct report report;
+    enum outcome outcome; /* of its own fetch, as far as the head told */
 
     /* Each of these belongs to the steps of one file. */
     const struct registry *registry; /* mirror.c; NULL for any other entrance */

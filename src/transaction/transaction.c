@@ -2,6 +2,7 @@
 #include "transaction/state.h"
 
 #include "cache/purge.h"
+#include "transaction/explain.h"
 
 /* After this many steps in a row, the others on the worker have a turn. */
 #define STEPS_PER_TURN 32
@@ -123,6 +124,9 @@ static void submit_report(struct transaction *transaction, enum transaction_stat
     report->content_type = buffer_slice(&transaction->content_type);
     report->referer = http_value(head, HTTP_REFERER);
     report->user_agent = http_value(head, HTTP_USER_AGENT);
+    report->is_intercepted = transport->listener != LISTENER_PROXY;
+    if (report->result != RESULT_MEMORY_HIT && !report->error_page)
+        report->reason = explain_result(transaction);
     if (request->snapshot->acl.has_reports)
         add_reporting_rule(transaction);
     reporter_submit(transaction->context->reporter, &request->settings->log, report);

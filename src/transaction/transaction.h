@@ -53,5 +53,8 @@ struct handover {
 
 struct handover transaction_hand_over(struct transaction *transaction);
 
+/* After TRANSACTION_INSPECT: the client has broken off the handshake. */
+void transaction_note_refused_ca(struct transaction *transaction);
+
 /* Logs it as DONE, BROKEN or TIMED_OUT, and lets go of all that it holds. */
 void transaction_end(struct transaction *transaction, enum transaction_status ending);

@@ -110,7 +110,7 @@ def test_json_lines(start_larder, origin):
         "method": "GET", "url": page.url, "user": None, "hierarchy": "HIER_DIRECT",
         "peer": "127.0.0.1", "content_type": "text/plain", "referer": None,
         "user_agent": 'café café "\\', "protocol": "HTTP/1.1", "origin_protocol": "HTTP/1.1",
-        "rule": None, "would_deny": None}
+        "rule": None, "would_deny": None, "reason": "absent"}
 
 
 def test_calamaris_reads_the_squid_format(larder, origin):

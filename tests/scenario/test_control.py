@@ -115,6 +115,21 @@ def test_an_upgraded_url_is_found_by_either_scheme(start_larder, start_origin, a
         assert larder.ctl("why", start + rest).stdout.startswith(f"https://{rest} is cached.")
 
 
+def test_a_url_or_glob_with_no_scheme_stands_for_both(larder, origin):
+    def bare(path):
+        return origin.url(path).removeprefix("http://")
+
+    for path in ("/a", "/pool/b", "/pool/c"):
+        larder.get(origin.serve(path).url)
+    larder.wait_for_counter("stored_total", 3)
+    assert larder.ask("why", bare("/a")).startswith(f"{origin.url('/a')} is cached.")
+    assert f"https://{bare('/never')} is not cached." in larder.ask("why", bare("/never"))
+    assert listed(larder, bare("/a")) == [origin.url("/a")]
+    assert len(listed(larder, "127.*")) == len(listed(larder, "http*")) == 3
+    assert larder.ctl("purge", bare("/pool/*")).stdout == "purged 2 objects\n"
+    assert larder.ctl("purge", bare("/a")).stdout == "purged 1 object\n"
+
+
 def test_why(larder, origin):
     def why(url):
         return larder.ctl("why", url).stdout
@@ -167,7 +182,9 @@ def test_mistakes_get_a_clear_error_and_their_own_status(larder):
         (("purge", "a", "b"), 2, "a glob needs quotes"),
         (("purge", "*\nx"), 2, "line break"),
         (("offline", "maybe"), 2, '"on" or "off"'),
-        (("purge", "origin.test/page"), 1, "is not a URL"),
+        (("purge", "/page"), 1, "is not a URL"),
+        (("tail", "result=good"), 2, "a result is hit, miss"),
+        (("tail", "hots=a.test"), 2, 'not "hots"'),
         (("purge", "*" + "a" * 40000), 1, "too long"),
         (("ca",), 1, "https.inspect"),
         (("--set", f"state_dir={larder.folder}/other", "stats"), 3, "no Larder is running"),

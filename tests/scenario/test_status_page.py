@@ -6,7 +6,8 @@ import re
 
 from harness import chromium, wait_until
 
-FOR_ADMINS = ("/", "/stats.json", "/history.json", "/metrics")
+WITH_NAMES = ("/", "/stats.json", "/history.json")
+FOR_ADMINS = (*WITH_NAMES, "/metrics")
 FOR_CLIENTS = ("/healthz", "/proxy.pac", "/wpad.dat")
 
 
@@ -16,6 +17,7 @@ def statuses(connection, paths, headers=None):
 
 def text_of(page, element_id):
     inside = re.search(rf'<(\w+) [^>]*id="{element_id}"[^>]*>(.*?)</\1>', page, re.S)[2]
+    inside = inside.replace("<wbr>", "")
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", inside)).split())
 
 
@@ -24,7 +26,7 @@ def test_chromium_shows_the_figures(larder, origin, names):
     origin.serve("/page", b"x" * 100_000)
     origin.serve("/private", headers={"Cache-Control": "private"})
     for path in ("/page", "/page", "/page", "/page", "/private"):
-        larder.get(origin.url(path, "origin.test"))
+        larder.connect(source="127.0.0.2").get(origin.url(path, "origin.test"))
     wait_until(lambda: json.loads(larder.get("/history.json").text)["spans"][0]["rows"][-1][1] == 3,
                "the hits to be in the history")
 
@@ -35,7 +37,10 @@ def test_chromium_shows_the_figures(larder, origin, names):
     assert text_of(page, "state") == "Serving"
     assert text_of(page, "hit-ratio") == "60.0%"
     assert re.fullmatch(r"29\d KiB", text_of(page, "bytes-saved"))
-    assert re.search(r"origin\.test 5 39\d KiB 60.0%", text_of(page, "hosts"))
+    assert re.search(r"origin\.test Missed because .* 5 39\d KiB – 60.0%", text_of(page, "hosts"))
+    assert re.search(r"127\.0\.0\.2 5 39\d KiB", text_of(page, "clients"))
+    assert re.match(r"29\d KiB since ", text_of(page, "bytes-lifetime"))
+    assert text_of(page, "hit-quantiles").startswith("Half within ")
     assert "The origin marked it private 1" in text_of(page, "reasons")
     assert text_of(page, "for-browser") == larder.url("/proxy.pac")
     assert re.search(r'<i class="hit" style="height: [1-9]', page)
@@ -47,8 +52,8 @@ def test_the_page_updates_itself_and_hosts_stay_text(larder, origin):
         response = larder.get(request.path)
         refreshes = len(origin.requests_for("/stats.json"))
         host = {"host": f"<b>{refreshes}</b>", "requests": 1, "hits": 1, "bytes": 1}
-        hosts = f'"top_hosts":[{json.dumps(host)}]'.encode()
-        body = re.sub(rb'"top_hosts":\[.*?]', hosts, response.body)
+        hosts = f'"top_hosts_by_bytes":[{json.dumps(host)}]'.encode()
+        body = re.sub(rb'"top_hosts_by_bytes":\[.*?]', hosts, response.body)
         kept = ("Content-Type", "Cache-Control", "Content-Security-Policy")
         request.respond(response.status, {name: response.headers[name] for name in kept}, body)
 
@@ -75,8 +80,21 @@ def test_other_clients_get_only_the_open_pages(start_larder):
 def test_a_name_that_a_stranger_controls_is_refused(larder):
     connection = larder.connect()
     assert statuses(connection, FOR_ADMINS, {"Host": f"localhost:{larder.port}"}) == {200}
-    assert statuses(connection, FOR_ADMINS, {"Host": f"rebound.test:{larder.port}"}) == {403}
+    assert statuses(connection, WITH_NAMES, {"Host": f"rebound.test:{larder.port}"}) == {403}
     assert statuses(connection, FOR_CLIENTS, {"Host": f"wpad.test:{larder.port}"}) == {200}
+
+
+def test_a_cluster_can_probe_and_scrape_under_a_name_of_its_own(start_larder):
+    larder = start_larder({"access": {"clients": ["127.0.0.1"], "admins": ["127.0.0.2"],
+                                      "admin_names": ["larder.tools.test"]}})
+    listed, other = ({"Host": f"{name}.tools.test:{larder.port}"} for name in ("larder", "other"))
+    assert statuses(larder.connect(source="127.0.0.2"), FOR_ADMINS, listed) == {200}
+    assert statuses(larder.connect(source="127.0.0.2"), ["/metrics"], other) == {200}
+    assert statuses(larder.connect(source="127.0.0.2"), WITH_NAMES, other) == {403}
+    stranger = larder.connect(source="127.0.0.3")
+    assert statuses(stranger, ["/healthz", "/healthz?probe"], {"Host": "any.test"}) == {200}
+    for path in (*FOR_ADMINS, "/proxy.pac", "/totals.json", "/healthz/x", "http://a.test/healthz"):
+        assert larder.connect(source="127.0.0.3").get(path, listed).status == 403, path
 
 
 def test_no_proxy_can_fetch_the_pages_for_administrators(larder, start_larder):

@@ -16,7 +16,8 @@ static bool admits(const char *client, const char *fields)
     ck_assert(address_parse(slice_from(client), &request.client));
     ck_assert(http_parse_request(text, strlen(text), &head, &fault));
 
-    bool admitted = page_guard_refusal(&request, SLICE("pantry.office.test")) == NULL;
+    bool admitted =
+        page_guard_refusal(&request, PAGE_FOR_ADMINS, SLICE("pantry.office.test")) == NULL;
     free(text);
     return admitted;
 }

@@ -59,7 +59,8 @@ TEST(one_report_in_each_format)
         "\"hierarchy\":\"HIER_DIRECT\",\"peer\":\"2001:db8::1\","
         "\"content_type\":\"text/html\",\"referer\":\"http://origin.test/?\","
         "\"user_agent\":\"agent/1 (\\u0022x\\u0022)\","
-        "\"protocol\":\"HTTP/1.1\",\"origin_protocol\":null,\"rule\":null,\"would_deny\":null}\n");
+        "\"protocol\":\"HTTP/1.1\",\"origin_protocol\":null,\"rule\":null,\"would_deny\":null,"
+        "\"reason\":null}\n");
 }
 
 TEST(a_request_that_could_not_be_read_still_has_every_field)
@@ -193,6 +194,25 @@ static size_t count_pieces(struct slice line, char separator)
     return count;
 }
 
+TEST(the_longest_line_fits)
+{
+    static char text[6000];
+    struct slice full = {memset(text, 'a', sizeof text - 1), sizeof text - 1};
+    struct report report = ordinary_miss();
+
+    ck_assert(address_parse(SLICE("2001:1db8:ffff:ffff:ffff:ffff:ffff:ffff"), &report.client));
+    report.peer = report.client;
+    report.result = RESULT_CLIENT_REFRESH_MISS;
+    report.timed_out = report.through_parent = true;
+    report.bytes = report.body_bytes = report.duration = INT64_MAX;
+    report.method = report.url = report.user = report.content_type = full;
+    report.referer = report.user_agent = report.reported_host = full;
+    report.rule = text;
+    report.origin_protocol = "HTTP/1.1";
+    for (report.reason = REASON_NONE; report.reason < REASON_COUNT; report.reason++)
+        ck_assert_uint_le(line_in(LOG_FORMAT_JSON, &report).length, LOG_LINE_LIMIT);
+}
+
 TEST(no_text_breaks_the_shape_of_a_line)
 {
     static char texts[6][6000];
@@ -215,7 +235,7 @@ TEST(no_text_breaks_the_shape_of_a_line)
         struct slice line = line_in(LOG_FORMAT_JSON, &report);
         json_t *object = json_loadb(line.data, line.length, JSON_ALLOW_NUL, NULL);
         ck_assert_uint_eq(count_pieces(line, '\n'), 1);
-        ck_assert_uint_eq(json_object_size(object), 19);
+        ck_assert_uint_eq(json_object_size(object), 20);
         json_decref(object);
     }
 }
