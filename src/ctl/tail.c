@@ -3,15 +3,13 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "base/units.h"
-#include "log/filter.h"
-#include "log/text.h"
 
 #include <jansson.h>
 #include <unistd.h>
 
 #define SUCCESSOR_PATIENCE (3 * SECOND)
 #define RETRY_PAUSE (50 * MILLISECOND)
-#define FIELD_ROOM 2600
+#define FIELD_ROOM 2600 /* more than the log gives to a URL */
 
 struct watch {
     bool as_json;
@@ -20,7 +18,7 @@ struct watch {
 
 /* Returned by value, so that it can be an argument of printf. */
 struct field {
-    char text[FIELD_ROOM + sizeof CLIPPED];
+    char text[FIELD_ROOM + sizeof "\\xff"];
 };
 
 /* The caller frees the result. */
@@ -38,13 +36,11 @@ static char *join(char **filters)
 
 bool tail_check_filters(char **filters, struct failure *failure)
 {
-    char *words = join(filters);
-    struct filter filter;
-    bool are_good = strchr(words, '\n') == NULL ? filter_parse(slice_from(words), &filter, failure)
-                                                : fail(failure, "a filter has a line break");
-
-    free(words);
-    return are_good;
+    for (; *filters != NULL; filters++) {
+        if (strchr(*filters, '\n') != NULL)
+            return fail(failure, "a filter has a line break");
+    }
+    return true;
 }
 
 /* Only printable ASCII reaches the terminal. */
@@ -55,8 +51,16 @@ static struct field field(const json_t *request, const char *key)
                             ? (struct slice){json_string_value(value), json_string_length(value)}
                             : SLICE("-");
     struct field field;
+    size_t length = 0;
 
-    *put_escaped(field.text, text, ESCAPE_HEX, FIELD_ROOM) = '\0';
+    for (size_t index = 0; index < text.length && length < FIELD_ROOM; index++) {
+        unsigned char byte = (unsigned char)text.data[index];
+        if (byte >= ' ' && byte <= '~')
+            field.text[length++] = (char)byte;
+        else
+            length += (size_t)snprintf(field.text + length, sizeof "\\xff", "\\x%02x", byte);
+    }
+    field.text[length] = '\0';
     return field;
 }
 

@@ -61,7 +61,7 @@ static void write_recommendation(const struct study *study, struct buffer *outpu
 
     if (!advise(study, &advice))
         return;
-    buffer_printf(output, "<section class=\"advice\"><div><h2>Pick ");
+    buffer_printf(output, "<section class=\"advice\"><div><h2>Pick the policy ");
     buffer_append_html(output, slice_from(study_curve_name(study, advice.policy)));
     buffer_printf(output, "</h2><p>");
     advice_write_reason(study, &advice, &text);

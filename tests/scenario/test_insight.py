@@ -8,7 +8,8 @@ import subprocess
 
 import pytest
 
-from harness import BUILD_DIR, KIB, PATIENCE, run, wait_until
+from harness import BUILD_DIR, KIB, PATIENCE, Connection, run, wait_until
+from harness.namespaces import Namespace
 
 pytest_plugins = ["https_fixtures"]
 
@@ -47,6 +48,21 @@ def test_the_advised_line_can_be_pasted_and_then_the_advice_goes(make_site, auth
     larder.reload({"presets": json.loads(python["line"].removeprefix("presets = ").rstrip(";"))})
     assert sorted(larder.settings["presets"]) == ["containers", "go", "python"]
     assert advice(larder) == {}
+
+
+def test_advice_warns_before_intercepted_clients_are_inspected(
+        make_larder, start_origin, authority, cleanup, tmp_path):
+    """DNS has sent the client here, so its ClientHello stands for port 443 of the name."""
+    cleanup.enter_context(Namespace(tmp_path))
+    origin = start_origin("127.0.0.2", 443, authority.server_context("pypi.org"))
+    origin.serve("/file")
+    larder = make_larder({"intercept": {"https": ["127.0.0.1:3130"]}})
+    larder.hosts_file.write_text("127.0.0.2 pypi.org\n")
+    larder.start()
+    with Connection(3130).start_tls(authority.client_context(), "pypi.org") as connection:
+        assert connection.get("/file").status == 200
+    told = wait_until(lambda: advice(larder))
+    assert set(told) == {"preset", "intercepted"} and "https.clients" in told["intercepted"]["text"]
 
 
 def test_a_preset_for_plain_http_is_advised_for_misses(larder, origin, names):
