@@ -41,6 +41,7 @@ struct snapshot *snapshot_create(struct settings *settings, bool is_start, struc
 {
     struct snapshot *snapshot = allocate(sizeof *snapshot);
 
+    settings_warn(settings);
     snapshot->references = 1;
     snapshot->settings = settings;
     acl_init(&snapshot->acl, &settings->access);

@@ -20,7 +20,7 @@ struct snapshot {
     struct domain_set *inspected;    /* as much of https.inspect as the authority covers */
 };
 
-/* Takes over the settings, also on failure. The result has one reference. */
+/* Takes over the settings, also on failure, and logs their warnings. It has one reference. */
 struct snapshot *snapshot_create(struct settings *settings, bool is_start, struct failure *failure);
 struct snapshot *snapshot_hold(struct snapshot *snapshot);
 void snapshot_release(struct snapshot *snapshot);

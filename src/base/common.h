@@ -1,6 +1,8 @@
 /* The few macros and allocation calls that every file needs. */
 #pragma once
 
+#include "base/portability.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>

@@ -3,6 +3,7 @@ libbase_a_SOURCES = \
 	src/base/address.c src/base/address.h \
 	src/base/buffer.c src/base/buffer.h \
 	src/base/bytes.h \
+	src/base/cgroup.c src/base/cgroup.h \
 	src/base/clock.h \
 	src/base/common.c src/base/common.h \
 	src/base/content_digest.c src/base/content_digest.h \
@@ -15,6 +16,7 @@ libbase_a_SOURCES = \
 	src/base/machine.c src/base/machine.h \
 	src/base/number_set.c src/base/number_set.h \
 	src/base/pages.c src/base/pages.h \
+	src/base/portability.c src/base/portability.h \
 	src/base/slice.c src/base/slice.h \
 	src/base/spares.h \
 	src/base/spelling.c src/base/spelling.h \

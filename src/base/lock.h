@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "base/common.h"
 
 #include <pthread.h>
 #include <stdbool.h>

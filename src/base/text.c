@@ -152,3 +152,16 @@ bool text_read_file(const char *path, int64_t limit, struct buffer *text, struct
         close(descriptor);
     return count == 0;
 }
+
+size_t text_measure_blank(struct slice text)
+{
+    if (text.length == 0)
+        return 0;
+    if ((unsigned char)text.data[0] < 0x80)
+        return text.data[0] == ' ' || (text.data[0] >= '\t' && text.data[0] <= '\r');
+    if (slice_starts_with(text, SLICE("\u00a0")))
+        return 2;
+    if (slice_starts_with(text, SLICE("\ufeff")) || slice_starts_with(text, SLICE("\u200b")))
+        return 3;
+    return 0;
+}

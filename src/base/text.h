@@ -30,3 +30,9 @@ void text_decode_end(struct text_decoder *decoder, struct buffer *text);
 
 /* Appends the clean text of a file of at most `limit` bytes. A failure names file and cause. */
 bool text_read_file(const char *path, int64_t limit, struct buffer *text, struct failure *failure);
+
+/*
+ * The length of the blank that the text starts with, or 0. Text that is pasted from web pages
+ * brings no-break and zero-width spaces, and joined files bring a byte-order mark.
+ */
+size_t text_measure_blank(struct slice text);

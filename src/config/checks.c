@@ -151,12 +151,17 @@ bool finish_access_rule(void *record, size_t number, struct failure *failure)
     if (rule->domains_file == NULL)
         return true;
     rule->file_domains = domain_set_create();
-    return domains_file_read(rule->domains_file, rule->file_domains, failure);
+    return domains_file_read(rule->domains_file, rule->file_domains, &rule->file_warnings, failure);
 }
 
 void release_access_rule(void *record)
 {
-    domain_set_destroy(((struct access_rule *)record)->file_domains);
+    struct access_rule *rule = record;
+
+    domain_set_destroy(rule->file_domains);
+    for (size_t index = 0; index < rule->file_warnings.count; index++)
+        free(rule->file_warnings.items[index]);
+    free(rule->file_warnings.items);
 }
 
 bool finish_parent(void *record, size_t number, struct failure *failure)

@@ -1,5 +1,7 @@
 #include "config/field.h"
 
+#include "config/domains_file.h"
+
 /* Every list has this layout, with a pointer of its own type. So it is copied, and never cast. */
 struct any_list {
     char *items;
@@ -159,7 +161,7 @@ bool field_add(const struct value_input *input, void *owner, struct failure *fai
         struct domain_set **domains = domains_of(setting, owner);
         if (*domains == NULL)
             *domains = domain_set_create();
-        return domain_set_add(*domains, input->text, failure);
+        return domains_add(*domains, input->text, failure);
     }
     void *value =
         setting->shape == SHAPE_LIST ? append_item(setting, owner) : field_of(setting, owner);

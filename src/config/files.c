@@ -5,10 +5,7 @@
 #include "config/types.h"
 
 #include <errno.h>
-#include <glob.h>
 #include <unistd.h>
-
-#define FILE_SIZE_LIMIT (16 * MIB)
 
 struct parsed_file {
     struct parsed_file *older;
@@ -16,20 +13,24 @@ struct parsed_file {
     config_t tree;
 };
 
+char *files_directory_of(const char *path)
+{
+    return slice_to_string((struct slice){path, (size_t)(strrchr(path, '/') + 1 - path)});
+}
+
 static bool parse_file(struct files *files, const char *path, struct failure *failure)
 {
     struct buffer text = {0};
     unsigned line;
 
-    if (!text_read_file(path, FILE_SIZE_LIMIT, &text, failure)) {
+    if (!text_read_file(path, CONFIG_SIZE_LIMIT, &text, failure)) {
         buffer_free(&text);
         return false;
     }
     struct parsed_file *file = allocate(sizeof *file);
     file->older = files->newest;
     file->path = copy_string(path);
-    file->directory =
-        slice_to_string((struct slice){path, (size_t)(strrchr(path, '/') + 1 - path)});
+    file->directory = files_directory_of(path);
     files->newest = file;
     files->count++;
 
@@ -51,9 +52,7 @@ static char *absolute_pattern(struct slice pattern, const char *directory)
     return absolute;
 }
 
-/* A glob may match nothing, but its directory must be there, and so must a plain name. */
-static bool find_files(struct slice pattern, const char *directory, glob_t *found,
-                       struct failure *failure)
+bool files_find(struct slice pattern, const char *directory, glob_t *found, struct failure *failure)
 {
     char *absolute = absolute_pattern(pattern, directory), *own_part = slice_to_string(pattern);
     int result = glob(absolute, GLOB_ERR, NULL, found), error = errno;
@@ -81,7 +80,7 @@ bool files_include(struct files *files, const struct reader *from, const config_
                    struct slice pattern)
 {
     glob_t found = {0};
-    bool good = find_files(pattern, from->directory, &found, from->failure) ||
+    bool good = files_find(pattern, from->directory, &found, from->failure) ||
                 reader_blame(from, node, "include");
 
     for (size_t index = 0; good && index < found.gl_pathc; index++) {
@@ -117,7 +116,7 @@ bool files_read(struct files *files, const char *path, struct failure *failure)
         return false;
 
     const struct parsed_file *file = files->newest;
-    const struct reader reader = {file->path, file->directory, failure};
+    const struct reader reader = {file->path, file->directory, failure, NULL};
     const config_setting_t *root = config_root_setting(&file->tree);
     const config_setting_t *include = config_setting_get_member(root, "include");
 
@@ -135,7 +134,8 @@ bool files_blame(const struct files *files, const char *name, struct failure *fa
     for (const struct parsed_file *file = files->newest; file != NULL; file = file->older) {
         const config_setting_t *node = config_lookup(&file->tree, name);
         if (node != NULL)
-            return reader_blame(&(struct reader){file->path, file->directory, failure}, node, name);
+            return reader_blame(&(struct reader){file->path, file->directory, failure, NULL}, node,
+                                name);
     }
     return fail(failure, "%s: %s", name, failure->message);
 }

@@ -3,6 +3,9 @@
 
 #include "config/reader.h"
 
+#include <glob.h>
+
+#define CONFIG_SIZE_LIMIT (16 * MIB)
 #define INCLUDE_DEPTH_LIMIT 8
 #define FILE_COUNT_LIMIT 1000
 
@@ -12,6 +15,13 @@ struct files {
     struct parsed_file *newest;
     size_t count, depth;
 };
+
+/* Of an absolute path. The caller frees the result. */
+char *files_directory_of(const char *path);
+
+/* A glob may match nothing, but its directory must be there, and so must a plain name. */
+bool files_find(struct slice pattern, const char *directory, glob_t *found,
+                struct failure *failure);
 
 /* `path` is absolute. */
 bool files_read(struct files *files, const char *path, struct failure *failure);

@@ -2,6 +2,7 @@ noinst_LIBRARIES += libsettings.a
 libsettings_a_SOURCES = \
 	src/config/checks.c src/config/checks.h \
 	src/config/domains_file.c src/config/domains_file.h \
+	src/config/environment.c src/config/environment.h \
 	src/config/field.c src/config/field.h \
 	src/config/files.c src/config/files.h \
 	src/config/periods.c src/config/periods.h \
@@ -11,10 +12,12 @@ libsettings_a_SOURCES = \
 	src/config/regex.c src/config/regex.h \
 	src/config/registries.c src/config/registries.h \
 	src/config/settings.c src/config/settings.h \
+	src/config/skim.c src/config/skim.h \
 	src/config/string_types.c \
 	src/config/syntax.c src/config/syntax.h \
 	src/config/table.c src/config/table.h \
-	src/config/types.c src/config/types.h
+	src/config/types.c src/config/types.h \
+	src/config/warnings.c
 
 # In the order of "all". Those that know their hosts come before those that go by a URL's shape.
 PRESET_FILES = \
@@ -81,8 +84,12 @@ TESTS += tests/unit/config_test
 tests_unit_config_test_LDADD = $(UNIT_LDADD)
 tests_unit_config_test_SOURCES = \
 	tests/unit/config/encodings_test.c \
+	tests/unit/config/cgroup_test.c \
+	tests/unit/config/domains_file_test.c \
+	tests/unit/config/environment_test.c \
 	tests/unit/config/example_test.c \
 	tests/unit/config/fixture.c tests/unit/config/fixture.h \
 	tests/unit/config/mistakes_test.c \
 	tests/unit/config/presets_test.c \
-	tests/unit/config/settings_test.c
+	tests/unit/config/settings_test.c \
+	tests/unit/config/skim_test.c

@@ -1,10 +1,13 @@
-/* Loading: the defaults, then the files, then each --set in turn, then presets and checks. */
+/* Loading: the defaults, the files, the environment, each --set in turn, presets and checks. */
 #include "config/settings.h"
 
+#include "base/machine.h"
 #include "config/checks.h"
+#include "config/environment.h"
 #include "config/field.h"
 #include "config/files.h"
 #include "config/presets.h"
+#include "config/skim.h"
 #include "config/syntax.h"
 
 #include <errno.h>
@@ -12,6 +15,8 @@
 #include <unistd.h>
 
 #define DEFAULT_FILE SYSCONFDIR "/larder/larder.conf"
+/* The rest of a limit is for the index, connections, and the pages of the spool. */
+#define MEMORY_LIMIT_DIVISOR 4
 
 /* A reload comes after root has been given up, and must arrive at the same default. */
 static uid_t starting_user;
@@ -45,6 +50,13 @@ static char *default_state_dir(void)
     if (starting_user != 0 && home != NULL)
         return absolute_path(SLICE(".cache/larder"), home);
     return copy_string("/var/cache/larder");
+}
+
+static int64_t default_memory(int64_t usual)
+{
+    int64_t share = machine_memory_limit() / MEMORY_LIMIT_DIVISOR / MIB * MIB;
+
+    return MIN(usual, share);
 }
 
 static const struct setting *find_by_key(struct slice key, struct failure *failure)
@@ -88,7 +100,8 @@ static bool set_from_node(struct files *files, const struct reader *reader,
     const config_setting_t *node = config_setting_get_elem(root, 0);
 
     if (config_setting_length(root) > 1) {
-        fail(reader->failure, "more follows the value; give each setting its own --set");
+        fail(reader->failure, "more follows the value; give each setting its own %s",
+             reader->variable != NULL ? "variable" : "--set");
         return reader_blame(reader, node, key);
     }
     if (setting->shape == SHAPE_INCLUDE)
@@ -128,6 +141,13 @@ static bool set_as_typed(struct files *files, const struct reader *reader,
     return reader_blame(reader, NULL, key);
 }
 
+static bool apply_value(struct files *files, const struct reader *reader,
+                        const struct setting *setting, const char *key, struct slice value)
+{
+    return is_file_syntax(setting, value) ? set_as_in_file(files, reader, setting, key, value)
+                                          : set_as_typed(files, reader, setting, key, value);
+}
+
 static bool apply_pair(struct files *files, const struct reader *reader, const char *pair)
 {
     struct slice value = slice_from(pair), name = slice_trim(slice_cut(&value, '='));
@@ -138,9 +158,41 @@ static bool apply_pair(struct files *files, const struct reader *reader, const c
         return fail(reader->failure, "--set %s: write KEY=VALUE, like cache.size=1G", key.text);
     if (setting == NULL)
         return reader_blame(reader, NULL, key.text);
-    value = slice_trim(value);
-    return is_file_syntax(setting, value) ? set_as_in_file(files, reader, setting, key.text, value)
-                                          : set_as_typed(files, reader, setting, key.text, value);
+    return apply_value(files, reader, setting, key.text, slice_trim(value));
+}
+
+static bool apply_pairs(struct files *files, const struct settings_source *source,
+                        const struct reader *reader)
+{
+    for (size_t index = 0; index < source->pair_count; index++)
+        if (!apply_pair(files, reader, source->pairs[index]))
+            return false;
+    return true;
+}
+
+/* `only` is the key of the one variable to apply, or NULL for all. */
+static bool apply_environment(struct files *files, const char *only, struct reader reader)
+{
+    struct variables *variables = environment_read();
+    bool good = true;
+
+    for (size_t index = 0; good && index < variables->count; index++) {
+        const struct variable *variable = &variables->items[index];
+        const char *key = variable->key.text;
+        reader.variable = variable->name.text;
+        if (variable->value.length > 0 && (only == NULL || strcmp(only, key) == 0))
+            good = apply_value(files, &reader, variable->setting, key, variable->value);
+    }
+    free(variables);
+    return good;
+}
+
+static bool is_on_command_line(const struct settings_source *source, const char *key)
+{
+    for (size_t index = 0; index < source->pair_count; index++)
+        if (slice_starts_with(slice_from(source->pairs[index]), slice_from(key)))
+            return true;
+    return false;
 }
 
 static bool read_first_file(struct files *files, const char *given, const struct reader *reader)
@@ -154,13 +206,15 @@ static bool read_first_file(struct files *files, const char *given, const struct
     return good;
 }
 
-/* Puts the place that set it, in a file or on the command line, in front of the message. */
+/* Puts the place that set it in front of the message. */
 static bool blame(const struct files *files, const struct settings_source *source,
                   const struct reader *reader, const char *culprit)
 {
-    for (size_t index = 0; index < source->pair_count; index++)
-        if (slice_starts_with(slice_from(source->pairs[index]), slice_from(culprit)))
-            return reader_blame(reader, NULL, culprit);
+    if (is_on_command_line(source, culprit))
+        return reader_blame(reader, NULL, culprit);
+    if (environment_value(culprit).length > 0)
+        return fail(reader->failure, "%s: %s: %s", environment_name(culprit).text, culprit,
+                    reader->failure->message);
     return files_blame(files, culprit, reader->failure);
 }
 
@@ -181,34 +235,92 @@ static bool load_into(struct files *files, const struct settings_source *source,
 {
     const char *culprit;
 
-    if (!read_first_file(files, source->file, command_line))
+    files->settings->cache.memory = default_memory(files->settings->cache.memory);
+    if (!read_first_file(files, source->file, command_line) ||
+        !apply_environment(files, NULL, *command_line) || !apply_pairs(files, source, command_line))
         return false;
-    for (size_t index = 0; index < source->pair_count; index++)
-        if (!apply_pair(files, command_line, source->pairs[index]))
-            return false;
     if (!load_presets(files->settings, source->file, command_line))
         return blame(files, source, command_line, "presets");
     return check_settings(files->settings, &culprit, command_line->failure) ||
            blame(files, source, command_line, culprit);
 }
 
-struct settings *settings_load(const struct settings_source *source, struct failure *failure)
+/* The value of a --set for `include`. Of any other, nothing. */
+static struct slice included_by(const char *pair)
+{
+    struct slice value = slice_from(pair), key = slice_trim(slice_cut(&value, '='));
+
+    return slice_equals(key, SLICE("include")) ? slice_trim(value) : SLICE("");
+}
+
+/* A file that was asked for by name must be there, or a slip would lead to another daemon. */
+static bool skim_one(struct files *files, const struct settings_source *source,
+                     const struct reader *command_line, const char *key)
+{
+    struct failure *failure = command_line->failure;
+    struct skim skim = {files->settings, find_by_key(slice_from(key), failure), .failure = failure};
+
+    if (is_on_command_line(source, key))
+        return true;
+    if (environment_value(key).length > 0)
+        return apply_environment(files, key, *command_line);
+
+    char *path = absolute_path(slice_from(source->file != NULL ? source->file : DEFAULT_FILE),
+                               command_line->directory);
+    bool good = skim_file(&skim, path, source->file != NULL) &&
+                skim_included(&skim, environment_value("include"), command_line->directory);
+    for (size_t index = 0; good && index < source->pair_count; index++)
+        good = skim_included(&skim, included_by(source->pairs[index]), command_line->directory);
+    free(path);
+    return good;
+}
+
+static bool skim_into(struct files *files, const struct settings_source *source,
+                      const struct reader *command_line, const char *const *keys)
+{
+    for (const char *const *key = keys; *key != NULL; key++)
+        if (!skim_one(files, source, command_line, *key))
+            return false;
+    for (size_t index = 0; index < source->pair_count; index++)
+        if (included_by(source->pairs[index]).length == 0 &&
+            !apply_pair(files, command_line, source->pairs[index]))
+            return false;
+    return true;
+}
+
+/* With no `keys`, all is loaded. */
+static struct settings *load(const struct settings_source *source, const char *const *keys,
+                             struct failure *failure)
 {
     struct settings *settings = allocate(sizeof *settings);
     struct files files = {.settings = settings};
     char *directory = getcwd(NULL, 0);
     /* In a directory that has been removed, relative paths lead nowhere, and fail when used. */
-    struct reader command_line = {NULL, directory != NULL ? directory : "/proc/self/cwd", failure};
+    struct reader command_line = {NULL, directory != NULL ? directory : "/proc/self/cwd", failure,
+                                  NULL};
 
     fields_initialise(&settings_table, settings);
     settings->state_dir = default_state_dir();
-    if (!load_into(&files, source, &command_line)) {
+    settings->source = *source;
+    if (keys != NULL ? !skim_into(&files, source, &command_line, keys)
+                     : !load_into(&files, source, &command_line)) {
         settings_free(settings);
         settings = NULL;
     }
     files_free(&files);
     free(directory);
     return settings;
+}
+
+struct settings *settings_load(const struct settings_source *source, struct failure *failure)
+{
+    return load(source, NULL, failure);
+}
+
+struct settings *settings_skim(const struct settings_source *source, const char *const *keys,
+                               struct failure *failure)
+{
+    return load(source, keys, failure);
 }
 
 void settings_free(struct settings *settings)

@@ -91,7 +91,8 @@ struct access_rule {
     struct string_list methods, urls;
     struct domain_set *domains;
     char *domains_file;
-    struct domain_set *file_domains; /* what the file holds, which counts as part of `domains` */
+    struct domain_set *file_domains;  /* what the file holds, which counts as part of `domains` */
+    struct string_list file_warnings; /* of its lines that were skipped */
     struct network_list networks;
     struct port_list ports;
     char *name; /* for the error page: as given, or its number */
@@ -205,8 +206,15 @@ struct pac_settings {
     enum choice fallback;
 };
 
+struct settings_source {
+    const char *file;         /* NULL: SYSCONFDIR/larder/larder.conf if it exists */
+    const char *const *pairs; /* KEY=VALUE from --set, which win over files and the environment */
+    size_t pair_count;
+};
+
 struct settings {
-    struct endpoint_list listen; /* port 0 takes any free port */
+    struct settings_source source; /* what they were loaded from; its strings are the loader's */
+    struct endpoint_list listen;   /* port 0 takes any free port */
     char *state_dir;
     char *user; /* may be NULL */
     int64_t workers;
@@ -226,16 +234,20 @@ struct settings {
     size_t parent_count;
 };
 
-struct settings_source {
-    const char *file;         /* NULL: SYSCONFDIR/larder/larder.conf if it exists */
-    const char *const *pairs; /* KEY=VALUE from --set, which win over the file */
-    size_t pair_count;
-};
-
 /* Returns NULL on failure. All paths in the result are absolute. The caller frees the result with
  * settings_free(). */
 struct settings *settings_load(const struct settings_source *source, struct failure *failure);
 void settings_free(struct settings *settings);
+
+/*
+ * The same, for finding a daemon. Only `keys`, which end in NULL, are taken from the files and the
+ * environment, so other mistakes there do no harm. They must be in no group, and hold strings.
+ */
+struct settings *settings_skim(const struct settings_source *source, const char *const *keys,
+                               struct failure *failure);
+
+/* Logs what loaded, but can hardly be what was meant. */
+void settings_warn(const struct settings *settings);
 
 /* Writes every setting as a file that loads to the same values. Passwords are left out. */
 void settings_print(const struct settings *settings, struct buffer *output);

@@ -1,9 +1,11 @@
 /* One pass checks the order of the tokens and writes them anew, each on its own original line. */
 #include "config/syntax.h"
 
-#include "base/buffer.h"
+#include "base/spelling.h"
+#include "base/text.h"
 
 #define NESTING_LIMIT 16
+#define MEMBER_LIMIT 256
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define DIGITS "0123456789"
 
@@ -14,10 +16,17 @@ enum expectation {
     EXPECT_SEPARATOR,
 };
 
+/* A name that a group has so far. */
+struct member {
+    struct slice name;
+    unsigned line;
+};
+
 struct bracket {
     char closer;
     unsigned line;
     struct slice name; /* of the setting whose value it opens */
+    size_t first_member;
 };
 
 struct scanner {
@@ -27,6 +36,8 @@ struct scanner {
     struct slice name; /* of the setting that is being read */
     struct bracket open[NESTING_LIMIT];
     size_t depth;
+    struct member members[MEMBER_LIMIT]; /* of the groups that are open, the outermost first */
+    size_t member_count;
     bool owes_comma; /* held back until an item follows, as libconfig refuses a last one */
     struct buffer output;
     struct failure *failure;
@@ -71,25 +82,37 @@ static bool emit(struct scanner *scanner, size_t count, struct slice token, enum
     return true;
 }
 
-/* Text that is pasted from web pages brings no-break spaces, and joined files bring a BOM. */
 static size_t measure_blank(struct slice text)
 {
     if (slice_starts_with(text, SLICE("#")) || slice_starts_with(text, SLICE("//")))
         return span(text, "\n", false).length;
-    if (slice_starts_with(text, SLICE("\u00a0")))
-        return 2;
-    if (slice_starts_with(text, SLICE("\ufeff")) || slice_starts_with(text, SLICE("\u200b")))
-        return 3;
     if (slice_starts_with(text, SLICE("/*"))) {
         const char *end = memmem(text.data + 2, text.length - 2, "*/", 2);
         return end != NULL ? (size_t)(end + 2 - text.data) : 0;
     }
-    return span(text, " \t\n\r\f", true).length;
+    size_t spaces = span(text, " \t\n\r\f", true).length;
+    return spaces > 0 ? spaces : text_measure_blank(text);
 }
 
 static bool in_list(const struct scanner *scanner)
 {
     return scanner->depth > 0 && scanner->open[scanner->depth - 1].closer != '}';
+}
+
+/* libconfig finds a repeat too, but names neither it nor the first. */
+static bool add_member(struct scanner *scanner, struct slice name)
+{
+    size_t first = scanner->depth > 0 ? scanner->open[scanner->depth - 1].first_member : 0;
+
+    for (size_t index = first; index < scanner->member_count; index++)
+        if (slice_equals(name, scanner->members[index].name))
+            return fail(scanner->failure,
+                        "duplicate setting %.*s: line %u has it already; make the two into one",
+                        SLICE_PRINT(scanner->name), scanner->members[index].line);
+    if (scanner->member_count == MEMBER_LIMIT)
+        return fail(scanner->failure, "a group has more settings than there are");
+    scanner->members[scanner->member_count++] = (struct member){name, scanner->line};
+    return true;
 }
 
 static bool scan_name(struct scanner *scanner)
@@ -108,7 +131,7 @@ static bool scan_name(struct scanner *scanner)
                     SLICE_PRINT(slice_skip(word, name.length + 1)));
     scanner->name = slice_first(name, 80);
     buffer_append(&scanner->output, SLICE(" "));
-    return emit(scanner, name.length, name, EXPECT_EQUALS);
+    return add_member(scanner, name) && emit(scanner, name.length, name, EXPECT_EQUALS);
 }
 
 static bool scan_equals(struct scanner *scanner)
@@ -118,21 +141,40 @@ static bool scan_equals(struct scanner *scanner)
     return emit(scanner, 1, SLICE("="), EXPECT_VALUE);
 }
 
-static bool scan_string(struct scanner *scanner)
+/* The string that the text starts with, in its quotes. Empty if its line does not close it. */
+static struct slice find_string(struct slice text)
 {
-    struct slice text = scanner->rest;
-
     for (size_t index = 1; index < text.length && text.data[index] != '\n'; index++) {
         struct slice here = slice_skip(text, index);
         if (here.data[0] == '"')
-            return emit(scanner, index + 1, slice_first(text, index + 1), EXPECT_SEPARATOR);
-        if (here.data[0] == '\0' || slice_equals_caseless(slice_first(here, 4), SLICE("\\x00")))
-            return fail(scanner->failure, "the value of %.*s holds a zero byte",
-                        SLICE_PRINT(scanner->name));
+            return slice_first(text, index + 1);
         index += slice_starts_with(here, SLICE("\\\"")) || slice_starts_with(here, SLICE("\\\\"));
     }
-    return fail(scanner->failure, "a string in %.*s has no closing quote on its line",
-                SLICE_PRINT(scanner->name));
+    return SLICE("");
+}
+
+static bool holds_zero_byte(struct slice string)
+{
+    for (size_t index = 0; index < string.length; index++) {
+        struct slice here = slice_skip(string, index);
+        if (here.data[0] == '\0' || slice_equals_caseless(slice_first(here, 4), SLICE("\\x00")))
+            return true;
+        index += slice_starts_with(here, SLICE("\\\\"));
+    }
+    return false;
+}
+
+static bool scan_string(struct scanner *scanner)
+{
+    struct slice string = find_string(scanner->rest);
+
+    if (string.length == 0)
+        return fail(scanner->failure, "a string in %.*s has no closing quote on its line",
+                    SLICE_PRINT(scanner->name));
+    if (holds_zero_byte(string))
+        return fail(scanner->failure, "the value of %.*s holds a zero byte",
+                    SLICE_PRINT(scanner->name));
+    return emit(scanner, string.length, string, EXPECT_SEPARATOR);
 }
 
 /* Messages name the setting and never quote its value, which may be a password. */
@@ -169,8 +211,8 @@ static bool scan_value(struct scanner *scanner)
         return scan_bare_value(scanner);
     if (scanner->depth == NESTING_LIMIT)
         return fail(scanner->failure, "brackets nest more than %d deep", NESTING_LIMIT);
-    scanner->open[scanner->depth++] =
-        (struct bracket){strchr("{}[]()", first)[1], scanner->line, scanner->name};
+    scanner->open[scanner->depth++] = (struct bracket){strchr("{}[]()", first)[1], scanner->line,
+                                                       scanner->name, scanner->member_count};
     return first == '{' ? emit(scanner, 1, SLICE("{"), EXPECT_NAME)
                         : emit(scanner, 1, SLICE("("), EXPECT_VALUE);
 }
@@ -187,6 +229,7 @@ static bool scan_closer(struct scanner *scanner)
         return fail(scanner->failure, "found %c where the bracket of line %u needs its %c", closer,
                     bracket->line, bracket->closer);
     scanner->name = bracket->name;
+    scanner->member_count = bracket->first_member;
     scanner->owes_comma = false;
     return emit(scanner, 1, closer == '}' ? SLICE("}") : SLICE(")"), EXPECT_SEPARATOR);
 }
@@ -266,4 +309,53 @@ bool syntax_parse(struct slice text, config_t *tree, unsigned *line, struct fail
     }
     buffer_free(&scanner.output);
     return parsed;
+}
+
+/* A word, a string, a string that is never closed, or else one byte. Empty at the end. */
+static struct slice take_token(struct slice *rest)
+{
+    for (size_t blank; (blank = measure_blank(*rest)) > 0;)
+        *rest = slice_skip(*rest, blank);
+
+    bool is_string = slice_starts_with(*rest, SLICE("\""));
+    struct slice token = is_string ? find_string(*rest) : span(*rest, LETTERS DIGITS "_-", true);
+    if (token.length == 0)
+        token = is_string ? span(*rest, "\n", false) : slice_first(*rest, 1);
+    *rest = slice_skip(*rest, token.length);
+    return token;
+}
+
+/* Takes the strings up to the next word. */
+static void skim_value(struct slice *rest, struct buffer *output)
+{
+    for (struct slice ahead = *rest, token; (token = take_token(&ahead)).length > 0;
+         *rest = ahead) {
+        if (is_one_of(token.data[0], LETTERS ";"))
+            break;
+        if (token.data[0] == '"' && find_string(token).length > 0 && !holds_zero_byte(token))
+            buffer_printf(output, "%.*s,", SLICE_PRINT(token));
+    }
+}
+
+unsigned syntax_skim(struct slice text, const char *name, config_t *tree)
+{
+    struct buffer output = {0};
+    struct failure failure;
+    const char *last = NULL;
+    unsigned line;
+
+    buffer_printf(&output, "%s = (", name);
+    for (struct slice rest = text, token; (token = take_token(&rest)).length > 0;) {
+        if (is_one_of(token.data[0], LETTERS) && nearest_spelling(token, &name, 1) != NULL) {
+            last = token.data;
+            skim_value(&rest, &output);
+        }
+    }
+    buffer_append(&output, SLICE(")"));
+    ENSURE(syntax_parse(buffer_slice(&output), tree, &line, &failure));
+    buffer_free(&output);
+    line = last != NULL;
+    for (const char *byte = text.data; last != NULL && byte < last; byte++)
+        line += *byte == '\n';
+    return line;
 }

@@ -15,3 +15,10 @@
  * list. On failure `line` says where. Either way, the caller ends with config_destroy().
  */
 bool syntax_parse(struct slice text, config_t *tree, unsigned *line, struct failure *failure);
+
+/*
+ * Gets what it can out of text that may have any mistakes. The tree's one member is a list of the
+ * strings that follow `name`, or a misspelling of it, in any group. Returns the last line that has
+ * the name, or 0. The caller ends with config_destroy().
+ */
+unsigned syntax_skim(struct slice text, const char *name, config_t *tree);

@@ -171,8 +171,8 @@ static const struct setting access_rule_rows[] = {
     {DOMAINS("domains", domains), .never_empty = true,
      .help = "A condition: the destination is one of these, or one of `domains_file`."},
     {SINGLE("domains_file", domains_file, path), .never_empty = true,
-     .help = "A file of more domains, one on each line or laid out as a hosts file, with comments "
-             "after `#`."},
+     .help = "A file of more domains, one on each line, or a hosts file or an Adblock list. See "
+             "LISTS OF DOMAINS."},
     {LIST("networks", networks, network), .never_empty = true,
      .help = "A condition: the destination's address is in one of these."},
     {LIST("ports", ports, port_range), .never_empty = true,
@@ -235,7 +235,8 @@ static const struct setting cache_rows[] = {
      .help = "Disks to spread objects over, in proportion to size. With these, `cache.size` is not "
              "used."},
     {SINGLE("memory", cache.memory, size), .initial = "256MiB",
-     .help = "The memory for copies of popular objects. With `0`, every hit is read from disk."},
+     .help = "The memory for copies of popular objects. With `0`, every hit is read from disk. "
+             "The default is lowered to a quarter of the cgroup's memory limit."},
     {SINGLE("policy", cache.replacement.policy, policy), .initial = "auto",
      .help = "Which objects leave the disk when it is full."},
     {SINGLE("memory_policy", cache.memory_policy, policy), .initial = "lru",
@@ -397,7 +398,8 @@ static const struct setting top_rows[] = {
     {SINGLE("user", user, text), .needs_restart = true,
      .help = "The user to run as, when started as root."},
     {SINGLE("workers", workers, count), .initial = "0", .most = "1024", .needs_restart = true,
-     .help = "The threads that serve clients. `0` is one for each CPU that Larder may run on."},
+     .help = "The threads that serve clients. `0` is one for each CPU that Larder may run on, "
+             "or that its cgroup's quota amounts to."},
     {SINGLE("offline", offline, boolean), .initial = "false",
      .help = "Serve whatever is stored, however stale, and never contact an origin."},
     {LIST("presets", presets, preset),

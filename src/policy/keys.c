@@ -12,7 +12,7 @@
 enum key {
     SIZE,
     LOG2SIZE,
-    ETIME,
+    ENTRY_TIME, /* ETIME is taken by errno.h */
     ATIME,
     DAY_ATIME,
     NREF,
@@ -25,7 +25,7 @@ enum key {
 static const struct policy_option options[] = {
     [SIZE] = {"size", OPTION_WORD, .help = "the largest first"},
     [LOG2SIZE] = {"log2size", OPTION_WORD, .help = "the largest power of two first"},
-    [ETIME] = {"etime", OPTION_WORD, .help = "the earliest to enter first"},
+    [ENTRY_TIME] = {"etime", OPTION_WORD, .help = "the earliest to enter first"},
     [ATIME] = {"atime", OPTION_WORD, .help = "the least recently used first"},
     [DAY_ATIME] = {"day-atime", OPTION_WORD, .help = "the earliest day of last use (UTC) first"},
     [NREF] = {"nref", OPTION_WORD, .help = "the fewest references first"},
@@ -89,7 +89,7 @@ static bool start(struct policy *policy, const struct option_value *values,
                   const struct replacement_settings *settings, struct failure *failure)
 {
     struct keys *keys = keys_of(policy);
-    unsigned random = values[RANDOM].position, etime = values[ETIME].position;
+    unsigned random = values[RANDOM].position, etime = values[ENTRY_TIME].position;
 
     (void)settings;
     for (enum key key = 0; key < KEY_COUNT; key++) {

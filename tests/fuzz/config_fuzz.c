@@ -16,7 +16,7 @@ static bool load_and_print(struct slice text, struct buffer *print)
 {
     struct settings *settings = allocate(sizeof *settings);
     struct failure failure;
-    struct reader reader = {"fuzz.conf", "/", &failure};
+    struct reader reader = {"fuzz.conf", "/", &failure, NULL};
     const char *culprit;
     config_t tree;
     unsigned line;
@@ -36,6 +36,16 @@ static bool load_and_print(struct slice text, struct buffer *print)
     return loaded;
 }
 
+/* Any text can be skimmed, and gives a list. */
+static void skim(struct slice text)
+{
+    config_t tree;
+
+    syntax_skim(text, "include", &tree);
+    ENSURE(config_setting_is_list(config_lookup(&tree, "include")));
+    config_destroy(&tree);
+}
+
 FUZZ_TARGET(config)
 {
     struct buffer text = {0}, first = {0}, second = {0};
@@ -43,6 +53,7 @@ FUZZ_TARGET(config)
 
     text_decode(&decoder, input, &text);
     text_decode_end(&decoder, &text);
+    skim(buffer_slice(&text));
     if (!holds(buffer_slice(&text), SLICE("domains_file")) &&
         load_and_print(buffer_slice(&text), &first)) {
         ENSURE(load_and_print(buffer_slice(&first), &second));

@@ -75,3 +75,22 @@ TEST(its_examples_cover_every_setting_and_load_again_once_printed)
     ck_assert_str_eq(strstr(first, " bypass"), strstr(second, " bypass"));
     buffer_free(&text);
 }
+
+TEST(skimming_takes_no_other_setting_for_those_that_it_seeks)
+{
+    struct buffer text = {0};
+    struct failure failure;
+
+    write_file("rules/empty.conf", "");
+    write_file("blocked.txt", "a.test");
+    const struct settings *loaded = load_uncommented(is_default_or_example, &text);
+    struct settings *skimmed =
+        settings_skim(&(struct settings_source){.file = scratch_path("larder.conf")},
+                      (const char *const[]){"state_dir", "listen", NULL}, &failure);
+
+    ck_assert_msg(skimmed != NULL, "%s", failure.message);
+    ck_assert_str_eq(skimmed->state_dir, loaded->state_dir);
+    ck_assert_uint_eq(skimmed->listen.count, loaded->listen.count);
+    settings_free(skimmed);
+    buffer_free(&text);
+}

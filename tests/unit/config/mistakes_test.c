@@ -50,7 +50,8 @@ TEST(the_traps_of_libconfig_are_closed)
         {"user = \u201ca\u201d;", ":1:", "straight double quotes"},
         {"\ncache = {\nsize = \"1G\";\n", ":2:", "never closed with }"},
         {"listen = [\"a\"\n);", ":2:", "line 1 needs its ]"},
-        {"log = {};\nlog = {};", ":2:", "duplicate"},
+        {"log = {};\nlog = {};", ":2:", "duplicate setting log: line 1 has it"},
+        {"\nlog = { format = 1; access = {};\nformat = 2; };", ":3:", "setting format: line 2"},
         {"workers 4;", ":1:", "expected = after workers"},
         {"\nworkers =\n# four\n", ":2:", "missing"},
         {"a = ((((((((((((((((((1))))))))))))))))));", ":1:", "nest"},
@@ -119,7 +120,7 @@ TEST(a_rule_that_cannot_do_what_it_says_is_refused)
         {ACCESS_RULE("action = \"deny\"; }, { action = \"allow\";"), ":1:", "never reached"},
     };
 
-    write_file("list", "a.test\n||b.test^\n");
+    write_file("list", "# none\nb.test/\n");
     expect_refusals(mistakes, COUNT_OF(mistakes));
 }
 
