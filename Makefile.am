@@ -24,6 +24,7 @@ BUILT_SOURCES =
 CLEANFILES =
 dist_man_MANS =
 EXTRA_DIST = LICENSE README.md docs
+EXTRA_DIST += contrib/Containerfile contrib/Containerfile.dockerignore contrib/container.conf
 
 libunit_a_SOURCES = tests/unit/unit.c tests/unit/unit.h
 
