@@ -116,7 +116,7 @@ bool files_read(struct files *files, const char *path, struct failure *failure)
         return false;
 
     const struct parsed_file *file = files->newest;
-    const struct reader reader = {file->path, file->directory, failure, NULL};
+    const struct reader reader = {file->path, file->directory, failure};
     const config_setting_t *root = config_root_setting(&file->tree);
     const config_setting_t *include = config_setting_get_member(root, "include");
 
@@ -134,8 +134,7 @@ bool files_blame(const struct files *files, const char *name, struct failure *fa
     for (const struct parsed_file *file = files->newest; file != NULL; file = file->older) {
         const config_setting_t *node = config_lookup(&file->tree, name);
         if (node != NULL)
-            return reader_blame(&(struct reader){file->path, file->directory, failure, NULL}, node,
-                                name);
+            return reader_blame(&(struct reader){file->path, file->directory, failure}, node, name);
     }
     return fail(failure, "%s: %s", name, failure->message);
 }

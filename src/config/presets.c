@@ -49,7 +49,7 @@ static bool read_text(const char *name, struct slice text, struct preset *preset
     config_t tree;
     unsigned line;
     bool good = syntax_parse(text, &tree, &line, failure)
-                    ? read_members(&(struct reader){name, "/", failure, NULL}, &preset_table, "",
+                    ? read_members(&(struct reader){name, "/", failure}, &preset_table, "",
                                    config_root_setting(&tree), preset)
                     : fail(failure, "%s:%u: %s", name, line, failure->message);
 

@@ -67,10 +67,8 @@ bool reader_blame(const struct reader *reader, const config_setting_t *node, con
 {
     struct failure *failure = reader->failure;
 
-    if (reader->variable != NULL)
-        return fail(failure, "%s: %s: %s", reader->variable, name, failure->message);
     if (reader->file == NULL)
-        return fail(failure, "--set %s: %s", name, failure->message);
+        return fail(failure, SET_BLAME "%s: %s", name, failure->message);
     return fail(failure, "%s:%u: %s: %s", reader->file, config_setting_source_line(node), name,
                 failure->message);
 }

@@ -10,11 +10,13 @@ struct full_name {
     char text[160];
 };
 
+/* How a message starts that blames no file. */
+#define SET_BLAME "--set "
+
 struct reader {
     const char *file;      /* for messages; NULL for --set and the environment */
     const char *directory; /* absolute; relative paths start from it */
     struct failure *failure;
-    const char *variable; /* for messages, while one of the environment is read; else NULL */
 };
 
 struct full_name join_name(const char *group, struct slice name);

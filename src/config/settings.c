@@ -100,8 +100,7 @@ static bool set_from_node(struct files *files, const struct reader *reader,
     const config_setting_t *node = config_setting_get_elem(root, 0);
 
     if (config_setting_length(root) > 1) {
-        fail(reader->failure, "more follows the value; give each setting its own %s",
-             reader->variable != NULL ? "variable" : "--set");
+        fail(reader->failure, "more follows the value; give each setting its own --set");
         return reader_blame(reader, node, key);
     }
     if (setting->shape == SHAPE_INCLUDE)
@@ -170,8 +169,21 @@ static bool apply_pairs(struct files *files, const struct settings_source *sourc
     return true;
 }
 
+/* It is read as a --set is, and then takes the blame in its place. */
+static bool apply_variable(struct files *files, const struct reader *reader,
+                           const struct variable *variable)
+{
+    struct failure *failure = reader->failure;
+
+    if (apply_value(files, reader, variable->setting, variable->key.text, variable->value))
+        return true;
+    if (slice_starts_with(slice_from(failure->message), SLICE(SET_BLAME)))
+        fail(failure, "%s: %s", variable->name.text, failure->message + strlen(SET_BLAME));
+    return false;
+}
+
 /* `only` is the key of the one variable to apply, or NULL for all. */
-static bool apply_environment(struct files *files, const char *only, struct reader reader)
+static bool apply_environment(struct files *files, const char *only, const struct reader *reader)
 {
     struct variables *variables = environment_read();
     bool good = true;
@@ -179,9 +191,8 @@ static bool apply_environment(struct files *files, const char *only, struct read
     for (size_t index = 0; good && index < variables->count; index++) {
         const struct variable *variable = &variables->items[index];
         const char *key = variable->key.text;
-        reader.variable = variable->name.text;
         if (variable->value.length > 0 && (only == NULL || strcmp(only, key) == 0))
-            good = apply_value(files, &reader, variable->setting, key, variable->value);
+            good = apply_variable(files, reader, variable);
     }
     free(variables);
     return good;
@@ -237,7 +248,7 @@ static bool load_into(struct files *files, const struct settings_source *source,
 
     files->settings->cache.memory = default_memory(files->settings->cache.memory);
     if (!read_first_file(files, source->file, command_line) ||
-        !apply_environment(files, NULL, *command_line) || !apply_pairs(files, source, command_line))
+        !apply_environment(files, NULL, command_line) || !apply_pairs(files, source, command_line))
         return false;
     if (!load_presets(files->settings, source->file, command_line))
         return blame(files, source, command_line, "presets");
@@ -263,7 +274,7 @@ static bool skim_one(struct files *files, const struct settings_source *source,
     if (is_on_command_line(source, key))
         return true;
     if (environment_value(key).length > 0)
-        return apply_environment(files, key, *command_line);
+        return apply_environment(files, key, command_line);
 
     char *path = absolute_path(slice_from(source->file != NULL ? source->file : DEFAULT_FILE),
                                command_line->directory);
@@ -296,8 +307,7 @@ static struct settings *load(const struct settings_source *source, const char *c
     struct files files = {.settings = settings};
     char *directory = getcwd(NULL, 0);
     /* In a directory that has been removed, relative paths lead nowhere, and fail when used. */
-    struct reader command_line = {NULL, directory != NULL ? directory : "/proc/self/cwd", failure,
-                                  NULL};
+    struct reader command_line = {NULL, directory != NULL ? directory : "/proc/self/cwd", failure};
 
     fields_initialise(&settings_table, settings);
     settings->state_dir = default_state_dir();

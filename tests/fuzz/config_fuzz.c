@@ -16,7 +16,7 @@ static bool load_and_print(struct slice text, struct buffer *print)
 {
     struct settings *settings = allocate(sizeof *settings);
     struct failure failure;
-    struct reader reader = {"fuzz.conf", "/", &failure, NULL};
+    struct reader reader = {"fuzz.conf", "/", &failure};
     const char *culprit;
     config_t tree;
     unsigned line;
