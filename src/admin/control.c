@@ -60,6 +60,36 @@ bool control_listen(struct control *control, struct failure *failure)
     return true;
 }
 
+void control_adopt(struct control *control, int listener)
+{
+    control->listener = listener;
+    lstat(control->path, &control->identity);
+}
+
+void control_let_go(struct control *control)
+{
+    if (control->listener >= 0)
+        close(control->listener);
+    control->listener = -1;
+}
+
+bool control_is_busy(const struct control *control)
+{
+    for (size_t index = 0; index < SESSION_LIMIT; index++) {
+        if (control->sessions[index].admin != NULL && !control->sessions[index].finished)
+            return true;
+    }
+    return false;
+}
+
+void control_await_commands(const struct control *control, int64_t limit)
+{
+    int64_t deadline = clock_steady() + limit;
+
+    while (control_is_busy(control) && clock_steady() < deadline)
+        usleep(MILLISECOND);
+}
+
 int control_descriptor(const struct control *control)
 {
     return control->listener;

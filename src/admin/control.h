@@ -19,3 +19,13 @@ bool control_listen(struct control *control, struct failure *failure);
 int control_descriptor(const struct control *control);
 /* False if descriptors have run out, and calling again at once would not help. */
 bool control_accept(struct control *control);
+
+/* Takes over the socket of the daemon that is being upgraded, with the callers who wait at it. */
+void control_adopt(struct control *control, int listener);
+/* Closes the socket and leaves its file, which is another process's. */
+void control_let_go(struct control *control);
+
+/* Whether any command is in progress. */
+bool control_is_busy(const struct control *control);
+/* Gives commands in progress up to `limit` to finish. */
+void control_await_commands(const struct control *control, int64_t limit);

@@ -68,5 +68,16 @@ void cache_visit_all(struct cache *cache, cache_visitor *visit, void *owner);
 int64_t cache_purge_key(struct cache *cache, struct slice key);
 int64_t cache_purge_matching(struct cache *cache, struct slice pattern);
 
+/*
+ * Saves the index and leaves the disks to a successor, while the workers go on. From then on this
+ * cache serves what it can still read, and stores nothing. It writes its invalidations to `relay`,
+ * a pipe that does not block. False if that is not done in `patience`; it may be called again.
+ */
+bool cache_let_go(struct cache *cache, int relay, int64_t patience, struct failure *failure);
+/* Whether it has begun to, which cannot be undone. */
+bool cache_is_leaving(const struct cache *cache);
+/* Carries out the invalidations that wait at the other end of that pipe. */
+void cache_follow_relay(struct cache *cache, int relay);
+
 /* Sweeps down to the comfort level, and returns how many objects went. */
 int64_t cache_sweep(struct cache *cache);

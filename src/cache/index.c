@@ -3,6 +3,8 @@
 #include "base/counters.h"
 #include "cache/slow_reads.h"
 
+#include <unistd.h>
+
 /* Roughly what malloc and the object table add to an object. */
 #define BOOKKEEPING_WEIGHT 96
 #define EARLY_HIT_LIMIT 16
@@ -12,7 +14,7 @@ void index_lock(struct cache *cache)
     pthread_mutex_lock(&cache->lock);
 }
 
-void index_unlock(struct cache *cache)
+static void set_gauges(struct cache *cache)
 {
     int64_t bytes = 0;
 
@@ -23,6 +25,12 @@ void index_unlock(struct cache *cache)
     counter_set(COUNTER_OBJECTS, (int64_t)cache->directory.count);
     counter_set(COUNTER_CACHE_BYTES, bytes);
     counter_set(COUNTER_MEMORY_BYTES, replacement_usage(cache->memory).used);
+}
+
+void index_unlock(struct cache *cache)
+{
+    if (!cache->is_leaving)
+        set_gauges(cache);
     pthread_mutex_unlock(&cache->lock);
 }
 
@@ -167,6 +175,8 @@ int64_t index_invalidate(struct cache *cache, uint64_t id)
 
     cache->invalidated[id_group(id) % INVALIDATION_SLOTS] = ++cache->epoch;
     counter_add(COUNTER_INVALIDATIONS, dropped);
+    if (cache->is_leaving && write(cache->relay, &id, sizeof id) < 0)
+        log_warning("cannot pass an invalidation on to the new process");
     return dropped;
 }
 
@@ -204,7 +214,8 @@ void index_remember(struct cache *cache, struct object *object)
                                                  .media_type = on_disk->media_type,
                                                  .cost = on_disk->cost,
                                                  .expires = on_disk->expires};
-    if (replacement_offer(cache->memory, &object->memory_entry, cache_now(cache)))
+    if (!cache->is_leaving &&
+        replacement_offer(cache->memory, &object->memory_entry, cache_now(cache)))
         object_hold(object)->in_memory_tier = true;
 }
 

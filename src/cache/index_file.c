@@ -17,7 +17,10 @@ _Static_assert(8 + 1 + REPLACEMENT_SAVED_ENTRY_LIMIT <= SPOOL_INDEX_ALLOWANCE,
 
 static void save_entry(void *output, struct policy_entry *policy_entry, struct slice saved)
 {
-    bytes_put(output, CONTAINER_OF(policy_entry, struct entry, policy)->locator, 8);
+    struct entry *entry = CONTAINER_OF(policy_entry, struct entry, policy);
+
+    entry->held = false;
+    bytes_put(output, entry->locator, 8);
     bytes_put(output, saved.length, 1);
     buffer_append(output, saved);
 }

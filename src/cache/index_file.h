@@ -6,5 +6,5 @@
 /* Adds to the directory from the volume's saved index, or else from the records. */
 void index_file_load(struct volume *volume);
 
-/* Writes the index. It empties the volume's driver, so it is the last use of it. */
+/* Writes the index. It empties the volume's driver, so no entry is held afterwards. */
 void index_file_save(struct volume *volume, struct buffer *output);

@@ -99,7 +99,7 @@ static void close_volume(struct volume *volume)
     index_lock(cache);
     index_follow_spools(cache);
     replacement_shed(cache->memory, INT64_MAX / 2, cache_now(cache));
-    if (!volume->cut_short)
+    if (!volume->cut_short && !cache->is_leaving)
         index_file_save(volume, &index);
     volume->spool = NULL;
     volume->due = clock_steady() + (int64_t)buffer_length(&index) / LEAST_SAVING_RATE * SECOND;
@@ -240,6 +240,8 @@ void keepers_watch(struct cache *cache)
 {
     int64_t out_of_order = 0;
 
+    if (cache->is_leaving)
+        return;
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
         bool hangs = volume->stage != VOLUME_REFUSED && volume_hangs(volume);
         if (hangs && !volume->hang_logged) {

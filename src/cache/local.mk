@@ -35,6 +35,7 @@ libcache_a_SOURCES = \
 	src/cache/save.c src/cache/save.h \
 	src/cache/slow_reads.c src/cache/slow_reads.h \
 	src/cache/state.h \
+	src/cache/succession.c \
 	src/cache/volume.c src/cache/volume.h \
 	src/cache/writeback.c src/cache/writeback.h \
 	src/cache/media/media.c src/cache/media/media.h \

@@ -54,6 +54,8 @@ struct cache {
     struct keepers keepers;
     _Atomic int64_t buffered; /* bytes of blocks that fills hold */
     _Atomic uint64_t epoch;   /* counts invalidations */
+    _Atomic bool is_leaving;  /* see cache_let_go(); the gauges are then the successor's */
+    int relay;
     const struct media_hooks *hooks;
     struct media_cache *media; /* the hooks' own */
 

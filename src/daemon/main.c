@@ -29,6 +29,8 @@ static const char usage[] =
 
 struct invocation {
     struct settings_source source;
+    char *const *arguments;
+    struct inheritance *inheritance;
     const char *preset_to_print;
     bool check, print_config, list_presets, help, version;
 };
@@ -48,7 +50,7 @@ static bool read_arguments(int count, char **arguments, const char **pairs,
         {0},
     };
 
-    *invocation = (struct invocation){.source.pairs = pairs};
+    *invocation = (struct invocation){.source.pairs = pairs, .arguments = arguments};
     for (int option; (option = getopt_long(count, arguments, "c:h", options, NULL)) != -1;) {
         if (option == '?')
             return false;
@@ -122,13 +124,14 @@ static void fill_standard_descriptors(void)
         close(descriptor);
 }
 
-static bool serve(const struct settings_source *source, struct settings *settings,
+static bool serve(const struct invocation *invocation, struct settings *settings,
                   struct failure *failure)
 {
     struct service service;
 
     fill_standard_descriptors();
-    bool started = service_start(&service, source, settings, failure);
+    bool started = service_start(&service, &invocation->source, invocation->arguments, settings,
+                                 invocation->inheritance, failure);
     if (started)
         service_run(&service);
     service_destroy(&service);
@@ -150,7 +153,7 @@ static bool carry_out(const struct invocation *invocation, struct failure *failu
     if (settings == NULL)
         return false;
     if (!invocation->check && !invocation->print_config)
-        return serve(&invocation->source, settings, failure);
+        return serve(invocation, settings, failure);
 
     bool valid = examine(invocation, settings, failure);
     settings_free(settings);
@@ -162,15 +165,21 @@ int main(int count, char **arguments)
     const char **pairs = reallocate(NULL, (size_t)count, sizeof *pairs);
     struct invocation invocation;
     struct failure failure;
+    struct inheritance inheritance;
     int status = EXIT_SUCCESS;
+    bool is_understood = read_arguments(count, arguments, pairs, &invocation);
 
-    if (!read_arguments(count, arguments, pairs, &invocation)) {
+    inheritance_init(&inheritance);
+    invocation.inheritance = &inheritance;
+    if (!is_understood) {
         fputs("Try \"larder --help\".\n", stderr);
         status = EXIT_USAGE;
     } else if (!carry_out(&invocation, &failure)) {
-        log_error("%s", failure.message);
+        if (!inheritance_report(&inheritance, &failure))
+            log_error("%s", failure.message);
         status = EXIT_FAILURE;
     }
+    inheritance_free(&inheritance);
     free(pairs);
     return status;
 }

@@ -7,6 +7,9 @@
 #include "daemon/systemd.h"
 #include "log/file.h"
 
+#include <fcntl.h>
+#include <sys/eventfd.h>
+
 struct snapshot *service_hold_snapshot(void *daemon)
 {
     struct service *service = daemon;
@@ -17,6 +20,13 @@ struct snapshot *service_hold_snapshot(void *daemon)
     return snapshot;
 }
 
+static void replace_log(struct service *service, int file)
+{
+    log_file_close(service->log_file);
+    service->log_file = fcntl(file, F_DUPFD_CLOEXEC, 0);
+    reports_replace_log(service->admin.reports, file);
+}
+
 /* The account may have no right to make the file anew. The old one is then better than none. */
 static void reopen_log(struct service *service)
 {
@@ -24,7 +34,7 @@ static void reopen_log(struct service *service)
     int file;
 
     if (log_file_open(service->snapshot->settings->log.access, 0, &file, &failure))
-        reports_replace_log(service->admin.reports, file);
+        replace_log(service, file);
     else
         log_warning("%s; still writing to the file that was open", failure.message);
 }
@@ -83,6 +93,8 @@ static void switch_snapshot(struct service *service, struct snapshot *snapshot)
     struct snapshot *old = service->snapshot;
 
     server_reconfigure(service->admin.server, snapshot);
+    for (size_t index = 0; index < service->remnant_count; index++)
+        server_reconfigure(service->remnants[index].server, snapshot);
     /* Otherwise every reload would undo what "larderctl offline" has set. */
     if (snapshot->settings->offline != old->settings->offline)
         server_set_offline(service->admin.server, snapshot->settings->offline);
@@ -105,8 +117,14 @@ static bool apply(struct service *service, struct snapshot *snapshot, struct fai
     }
     switch_snapshot(service, snapshot);
     if (log_moves)
-        reports_replace_log(service->admin.reports, file);
+        replace_log(service, file);
     return true;
+}
+
+static void notify(const struct service *service, const char *state)
+{
+    if (!service->is_retired)
+        systemd_notify(state);
 }
 
 static bool reload(struct service *service, struct buffer *restart_names, struct failure *failure)
@@ -115,14 +133,14 @@ static bool reload(struct service *service, struct buffer *restart_names, struct
         return fail(failure, "the daemon is stopping");
 
     char *state = format_string("RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady());
-    systemd_notify(state);
+    notify(service, state);
     free(state);
 
     struct snapshot *snapshot = load_snapshot(service, restart_names, failure);
     bool applied = snapshot != NULL && apply(service, snapshot, failure);
     if (snapshot != NULL)
         snapshot_release(snapshot);
-    systemd_notify("READY=1");
+    notify(service, "READY=1");
     return applied;
 }
 
@@ -151,10 +169,14 @@ bool service_reload(void *daemon, struct buffer *outcome)
     pthread_mutex_lock(&service->lock);
     bool reloaded = reload(service, &restart_names, &failure);
     reopen_log(service); /* log rotation must work even while the configuration is broken */
-    if (reloaded)
+    if (service->is_retired)
+        buffer_printf(outcome, "%s", reloaded ? "reloaded only the old process" : failure.message);
+    else if (reloaded)
         report_success(buffer_slice(&restart_names), outcome);
     else
         report_failure(&failure, outcome);
+    service->has_reloaded = true;
+    eventfd_write(service->bell, 1);
     pthread_mutex_unlock(&service->lock);
     buffer_free(&restart_names);
     return reloaded;

@@ -9,6 +9,11 @@
 #include <netinet/in.h>
 #include <unistd.h>
 
+#define SYSTEMD_KIND "systemd"
+
+static const char *const kind_names[] = {
+    [LISTENER_PROXY] = "proxy", [LISTENER_HTTP] = "http", [LISTENER_HTTPS] = "https"};
+
 static bool read_inherited(int socket, struct endpoint *endpoint, struct failure *failure)
 {
     struct sockaddr_storage name = {0};
@@ -23,10 +28,10 @@ static bool read_inherited(int socket, struct endpoint *endpoint, struct failure
     return true;
 }
 
-static void add(struct sockets *sockets, int descriptor, enum listener_kind kind)
+static void add(struct sockets *sockets, struct own_socket socket)
 {
     sockets->items = reallocate(sockets->items, sockets->count + 1, sizeof *sockets->items);
-    sockets->items[sockets->count++] = (struct listening_socket){descriptor, kind};
+    sockets->items[sockets->count++] = socket;
 }
 
 static bool has_port(const struct endpoint_list *list, uint16_t port)
@@ -38,8 +43,8 @@ static bool has_port(const struct endpoint_list *list, uint16_t port)
 }
 
 /* Its port tells what it is for. */
-static bool inherit(struct sockets *sockets, int socket, const struct intercept_settings *intercept,
-                    struct failure *failure)
+static bool add_systemds(struct sockets *sockets, int socket,
+                         const struct intercept_settings *intercept, struct failure *failure)
 {
     struct endpoint endpoint = {0};
 
@@ -49,12 +54,23 @@ static bool inherit(struct sockets *sockets, int socket, const struct intercept_
     enum listener_kind kind = has_port(&intercept->http, endpoint.port)    ? LISTENER_HTTP
                               : has_port(&intercept->https, endpoint.port) ? LISTENER_HTTPS
                                                                            : LISTENER_PROXY;
-    add(sockets, socket, kind);
-    for (size_t worker = 1; worker < sockets->worker_count; worker++) {
-        int copy = fcntl(socket, F_DUPFD_CLOEXEC, 0);
-        if (copy < 0)
-            return fail(failure, "cannot share a socket among the workers: %s", strerror(errno));
-        add(sockets, copy, kind);
+    add(sockets, (struct own_socket){socket, kind, .is_systemds = true});
+    return true;
+}
+
+static bool take_systemds(struct sockets *sockets, struct sockets *inherited,
+                          const struct intercept_settings *intercept, struct failure *failure)
+{
+    for (size_t index = 0; index < systemd_socket_count(); index++)
+        if (!add_systemds(sockets, SYSTEMD_FIRST_SOCKET + (int)index, intercept, failure))
+            return false;
+    for (size_t index = 0; index < inherited->count; index++) {
+        struct own_socket *socket = &inherited->items[index];
+        if (!socket->is_systemds)
+            continue;
+        if (!add_systemds(sockets, socket->descriptor, intercept, failure))
+            return false;
+        socket->descriptor = -1;
     }
     return true;
 }
@@ -76,8 +92,7 @@ static bool is_missing_ipv6_loopback(const struct endpoint *endpoint)
     return missing;
 }
 
-static const struct listening_socket *find_kind(const struct sockets *sockets,
-                                                enum listener_kind kind)
+static const struct own_socket *find_kind(const struct sockets *sockets, enum listener_kind kind)
 {
     for (size_t index = 0; index < sockets->count; index++)
         if (sockets->items[index].kind == kind)
@@ -85,14 +100,38 @@ static const struct listening_socket *find_kind(const struct sockets *sockets,
     return NULL;
 }
 
-static bool bind_one(struct sockets *sockets, struct endpoint endpoint, enum listener_kind kind,
-                     struct failure *failure)
+/* Port 0 is content with the port that its kind had, unless the list names that one too. */
+static bool take_inherited(struct sockets *sockets, struct sockets *inherited,
+                           const struct endpoint_list *list, struct endpoint wanted,
+                           enum listener_kind kind)
 {
-    int *descriptors = reallocate(NULL, sockets->worker_count, sizeof *descriptors);
-    bool is_bound = listen_on(&endpoint, descriptors, sockets->worker_count, failure);
+    size_t before = sockets->count;
 
-    for (size_t worker = 0; is_bound && worker < sockets->worker_count; worker++)
-        add(sockets, descriptors[worker], kind);
+    for (size_t index = 0; index < inherited->count; index++) {
+        struct own_socket *socket = &inherited->items[index];
+        if (socket->descriptor < 0)
+            continue;
+
+        struct endpoint found = socket_local_endpoint(socket->descriptor);
+        if (wanted.port == 0 && socket->kind == kind && !has_port(list, found.port) &&
+            address_equals(&wanted.address, &found.address))
+            wanted.port = found.port;
+        if (endpoint_equals(&wanted, &found)) {
+            add(sockets, (struct own_socket){.descriptor = socket->descriptor, .kind = kind});
+            socket->descriptor = -1;
+        }
+    }
+    return sockets->count > before;
+}
+
+static bool bind_one(struct sockets *sockets, struct endpoint endpoint, enum listener_kind kind,
+                     size_t worker_count, struct failure *failure)
+{
+    int *descriptors = reallocate(NULL, worker_count, sizeof *descriptors);
+    bool is_bound = listen_on(&endpoint, descriptors, worker_count, failure);
+
+    for (size_t worker = 0; is_bound && worker < worker_count; worker++)
+        add(sockets, (struct own_socket){.descriptor = descriptors[worker], .kind = kind});
     free(descriptors);
     if (is_bound || !is_missing_ipv6_loopback(&endpoint))
         return is_bound;
@@ -100,37 +139,98 @@ static bool bind_one(struct sockets *sockets, struct endpoint endpoint, enum lis
     return true;
 }
 
-/* Sockets from systemd take the place of the setting for their kind. */
-static bool bind_all(struct sockets *sockets, const struct endpoint_list *wanted,
-                     enum listener_kind kind, struct failure *failure)
-{
-    if (find_kind(sockets, kind) != NULL)
-        return true;
-    for (size_t index = 0; index < wanted->count; index++)
-        if (!bind_one(sockets, wanted->items[index], kind, failure))
-            return false;
-    return true;
-}
-
 bool sockets_open(struct sockets *sockets, const struct settings *settings, size_t worker_count,
-                  struct failure *failure)
+                  struct sockets *inherited, struct failure *failure)
 {
-    *sockets = (struct sockets){.worker_count = worker_count};
-    for (size_t index = 0; index < systemd_socket_count(); index++)
-        if (!inherit(sockets, SYSTEMD_FIRST_SOCKET + (int)index, &settings->intercept, failure))
-            return false;
-    return bind_all(sockets, &settings->listen, LISTENER_PROXY, failure) &&
-           bind_all(sockets, &settings->intercept.http, LISTENER_HTTP, failure) &&
-           bind_all(sockets, &settings->intercept.https, LISTENER_HTTPS, failure) &&
-           (find_kind(sockets, LISTENER_PROXY) != NULL ||
-            fail(failure, "there is no address to listen on"));
+    const struct endpoint_list *lists[] = {[LISTENER_PROXY] = &settings->listen,
+                                           [LISTENER_HTTP] = &settings->intercept.http,
+                                           [LISTENER_HTTPS] = &settings->intercept.https};
+
+    if (!take_systemds(sockets, inherited, &settings->intercept, failure))
+        return false;
+    for (enum listener_kind kind = LISTENER_PROXY; kind <= LISTENER_HTTPS; kind++) {
+        /* Sockets from systemd take the place of the setting for their kind. */
+        size_t count = find_kind(sockets, kind) == NULL ? lists[kind]->count : 0;
+        for (size_t index = 0; index < count; index++) {
+            struct endpoint wanted = lists[kind]->items[index];
+            if (!take_inherited(sockets, inherited, lists[kind], wanted, kind) &&
+                !bind_one(sockets, wanted, kind, worker_count, failure))
+                return inherited->count > 0 &&
+                       fail(failure, "%s; this change may need a restart", failure->message);
+        }
+    }
+    return find_kind(sockets, LISTENER_PROXY) != NULL ||
+           fail(failure, "there is no address to listen on");
 }
 
 void sockets_free(struct sockets *sockets)
 {
-    for (size_t index = 0; index < sockets->count && !sockets->are_handed_over; index++)
-        close(sockets->items[index].descriptor);
+    for (size_t index = 0; index < sockets->count; index++)
+        if (sockets->items[index].descriptor >= 0)
+            close(sockets->items[index].descriptor);
     free(sockets->items);
+    *sockets = (struct sockets){0};
+}
+
+/* How many sockets, from this one on, have the same endpoint. */
+static size_t count_alike(const struct sockets *sockets, size_t first)
+{
+    struct endpoint endpoint = socket_local_endpoint(sockets->items[first].descriptor);
+    size_t end = first + 1;
+
+    for (; end < sockets->count; end++) {
+        struct endpoint next = socket_local_endpoint(sockets->items[end].descriptor);
+        if (!endpoint_equals(&endpoint, &next))
+            break;
+    }
+    return end - first;
+}
+
+struct listening_socket *sockets_deal(const struct sockets *sockets, size_t worker_count,
+                                      size_t *count, struct failure *failure)
+{
+    struct listening_socket *dealt = reallocate(NULL, sockets->count * worker_count, sizeof *dealt);
+
+    *count = 0;
+    for (size_t first = 0, alike; first < sockets->count; first += alike) {
+        alike = count_alike(sockets, first);
+        for (size_t turn = 0; turn < MAX(alike, worker_count); turn++) {
+            const struct own_socket *socket = &sockets->items[first + turn % alike];
+            int copy = fcntl(socket->descriptor, F_DUPFD_CLOEXEC, 0);
+            if (copy < 0) {
+                fail(failure, "cannot share a socket among the workers: %s", strerror(errno));
+                while (*count > 0)
+                    close(dealt[--*count].descriptor);
+                free(dealt);
+                return NULL;
+            }
+            dealt[(*count)++] = (struct listening_socket){copy, socket->kind};
+        }
+    }
+    return dealt;
+}
+
+bool sockets_send(const struct sockets *sockets, int channel, int64_t patience)
+{
+    for (size_t index = 0; index < sockets->count; index++) {
+        const struct own_socket *socket = &sockets->items[index];
+        const char *kind = socket->is_systemds ? SYSTEMD_KIND : kind_names[socket->kind];
+        if (!channel_send(channel, "listener", kind, socket->descriptor, patience))
+            return false;
+    }
+    return true;
+}
+
+void sockets_receive(struct sockets *sockets, struct message *message)
+{
+    struct own_socket socket = {.descriptor = message->descriptor,
+                                .is_systemds = strcmp(message->text, SYSTEMD_KIND) == 0};
+
+    for (enum listener_kind kind = LISTENER_PROXY; kind <= LISTENER_HTTPS; kind++)
+        if (strcmp(message->text, kind_names[kind]) == 0)
+            socket.kind = kind;
+    add(sockets, socket);
+    message->descriptor = -1;
 }
 
 struct endpoint sockets_proxy_endpoint(const struct sockets *sockets)
@@ -147,7 +247,7 @@ void sockets_announce(const struct sockets *sockets)
     struct endpoint first = sockets_proxy_endpoint(sockets);
     struct address_text proxy = endpoint_format(&first);
 
-    for (size_t index = 0; index < sockets->count; index += sockets->worker_count) {
+    for (size_t index = 0; index < sockets->count; index += count_alike(sockets, index)) {
         struct endpoint endpoint = socket_local_endpoint(sockets->items[index].descriptor);
         log_notice("%s on %s", activities[sockets->items[index].kind],
                    endpoint_format(&endpoint).text);

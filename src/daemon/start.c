@@ -10,11 +10,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 /* Long enough for most indexes, so that the first requests hit. A bigger one loads meanwhile. */
 #define INDEX_PATIENCE (250 * MILLISECOND)
+/* In an upgrade nobody waits for it, since the old process serves meanwhile. */
+#define INHERITED_INDEX_PATIENCE (10 * SECOND)
 
 static void raise_descriptor_limit(void)
 {
@@ -44,6 +47,13 @@ static int open_log_as_root(const char *path, const struct account *account)
     return file;
 }
 
+static bool start_reports(struct service *service, int file, struct failure *failure)
+{
+    service->log_file = fcntl(file, F_DUPFD_CLOEXEC, 0);
+    service->admin.reports = reports_create(file, failure);
+    return service->admin.reports != NULL;
+}
+
 static bool open_log_and_drop_root(struct service *service, const char *path,
                                    const struct account *account, struct failure *failure)
 {
@@ -53,10 +63,32 @@ static bool open_log_and_drop_root(struct service *service, const char *path,
         log_file_close(file);
         return false;
     }
-    if (file == NO_LOG_FILE && !log_file_open(path, 0, &file, failure))
-        return false;
-    service->admin.reports = reports_create(file, failure);
-    return service->admin.reports != NULL;
+    return (file != NO_LOG_FILE || log_file_open(path, 0, &file, failure)) &&
+           start_reports(service, file, failure);
+}
+
+/*
+ * Before any port accepts, so that whoever finds one open can use larderctl too. It is done as the
+ * account, whose folder and socket they are. service_mind_state_dir() reports any lesser trouble.
+ */
+static bool open_control(struct service *service, const struct account *account,
+                         struct failure *failure)
+{
+    uid_t user = geteuid();
+    gid_t group = getegid();
+
+    if (account->name != NULL && user != 0)
+        return account_become(account, failure); /* which says why not */
+
+    bool acts = account->name != NULL && setegid(account->group) == 0;
+    enum claim claim = CLAIM_UNUSABLE;
+    if (account->name == NULL || (acts && seteuid(account->user) == 0))
+        claim = state_dir_claim(service->state_dir, &service->state_lock, failure);
+    if (claim == CLAIM_HELD)
+        control_listen(service->control, failure);
+    if (acts)
+        ENSURE(seteuid(user) == 0 && setegid(group) == 0);
+    return claim != CLAIM_TAKEN;
 }
 
 /* Takes what only root may be able to take, and then stops being root. */
@@ -65,49 +97,107 @@ static bool take_resources(struct service *service, const struct settings *setti
 {
     struct account account;
 
-    raise_descriptor_limit();
     if (!account_find(settings->user, &account, failure) ||
         !state_dir_is_free(settings->state_dir, failure))
         return false;
     disks_prepare(&settings->cache, &account);
-    if (!sockets_open(&service->sockets, settings, service->admin.worker_count, failure))
+    state_dir_prepare(settings->state_dir, &account);
+    if (!open_control(service, &account, failure) ||
+        !sockets_open(&service->sockets, settings, service->admin.worker_count,
+                      &(struct sockets){0}, failure))
         return false;
     if (settings->user == NULL && geteuid() == 0)
         log_warning("running as root: set \"user\" to an account of Larder's own");
-    state_dir_prepare(settings->state_dir, &account);
     return open_log_and_drop_root(service, settings->log.access, &account, failure) &&
            state_dir_claim(settings->state_dir, &service->state_lock, failure) != CLAIM_TAKEN;
 }
 
-static bool open_cache(struct service *service, struct failure *failure)
+static bool inherit_log(struct service *service, const char *path, struct inheritance *inheritance,
+                        struct failure *failure)
 {
-    struct cache_options options = cache_options_from(&service->snapshot->settings->cache);
+    int file;
 
-    service->admin.cache = cache_open(service->state_dir, &options, failure);
-    if (service->admin.cache == NULL)
-        return false;
-    cache_await_index(service->admin.cache, INDEX_PATIENCE);
-    return true;
+    if (log_file_open(path, 0, &file, failure))
+        return start_reports(service, file, failure);
+    return inheritance->log_path != NULL && strcmp(inheritance->log_path, path) == 0 &&
+           start_reports(service, take_descriptor(&inheritance->log_file), failure);
 }
 
-static bool start_proxy(struct service *service, struct failure *failure)
+/* The old process has given up root long ago, so it provides what only root could take. */
+static bool inherit_resources(struct service *service, const struct settings *settings,
+                              struct inheritance *inheritance, struct failure *failure)
+{
+    struct account account;
+
+    if (!inheritance_receive(inheritance, &service->lineage, failure) ||
+        !account_find(settings->user, &account, failure))
+        return false;
+    if (account.name != NULL)
+        return fail(failure, "a change of user needs a restart");
+    if (!state_dir_is_held_by(settings->state_dir, inheritance->state_lock))
+        return fail(failure, "a change of state_dir needs a restart");
+    service->state_lock = take_descriptor(&inheritance->state_lock);
+    service->own_share = take_descriptor(&inheritance->own_share);
+    return sockets_open(&service->sockets, settings, service->admin.worker_count,
+                        &inheritance->sockets, failure) &&
+           inherit_log(service, settings->log.access, inheritance, failure);
+}
+
+struct cache *service_open_cache(struct service *service, int64_t patience, struct failure *failure)
+{
+    struct snapshot *snapshot = service_hold_snapshot(service);
+    struct cache_options options = cache_options_from(&snapshot->settings->cache);
+    struct cache *cache = cache_open(service->state_dir, &options, failure);
+
+    snapshot_release(snapshot);
+    if (cache != NULL)
+        cache_await_index(cache, patience);
+    return cache;
+}
+
+struct server *service_start_server(struct service *service, struct cache *cache, bool offline,
+                                    struct failure *failure)
 {
     struct admin *admin = &service->admin;
     struct server_order order = {
         .snapshot = service->snapshot,
-        .cache = admin->cache,
+        .cache = cache,
         .reports = admin->reports,
         .site.serve = pages_serve,
         .site.owner = admin,
         .worker_count = admin->worker_count,
-        .sockets = service->sockets.items,
-        .socket_count = service->sockets.count,
+        .offline = offline,
     };
+    struct listening_socket *sockets =
+        sockets_deal(&service->sockets, admin->worker_count, &order.socket_count, failure);
 
-    service->sockets.are_handed_over = true;
+    order.sockets = sockets;
+
+    struct server *server = sockets != NULL ? server_start(&order, failure) : NULL;
+    free(sockets);
+    return server;
+}
+
+static bool start_proxy(struct service *service, struct inheritance *inheritance,
+                        struct failure *failure)
+{
+    struct admin *admin = &service->admin;
+    bool inherits = inheritance->channel >= 0, offline = service->snapshot->settings->offline;
+
+    if (inherits && !inheritance_await_cache(inheritance, &offline, failure))
+        return false;
     admin->address = sockets_proxy_endpoint(&service->sockets);
-    admin->server = server_start(&order, failure);
-    return admin->server != NULL;
+    admin->cache =
+        service_open_cache(service, inherits ? INHERITED_INDEX_PATIENCE : INDEX_PATIENCE, failure);
+    if (admin->cache != NULL)
+        admin->server = service_start_server(service, admin->cache, offline, failure);
+    if (admin->server == NULL)
+        return false;
+    if (inherits) {
+        control_adopt(service->control, take_descriptor(&inheritance->control));
+        inheritance_complete(inheritance, &service->lineage);
+    }
+    return true;
 }
 
 static void initialise(struct service *service, const struct settings_source *source,
@@ -122,33 +212,47 @@ static void initialise(struct service *service, const struct settings_source *so
         .admin.daemon = service,
         .admin.hold_snapshot = service_hold_snapshot,
         .admin.reload = service_reload,
+        .admin.upgrade = service_upgrade,
         .admin.stay = service_stay,
         .idle.since = clock_steady(),
         .idle.lease = -1,
         .own_share = -1,
+        .log_file = NO_LOG_FILE,
         .control = control_create(&service->admin, settings->state_dir),
         .state_dir = copy_string(settings->state_dir),
         .state_lock = -1,
     };
     pthread_mutex_init(&service->lock, NULL);
+    pthread_cond_init(&service->upgrade_ended, NULL);
+    lineage_init(&service->lineage);
     history_sample(service->admin.history, 0);
 }
 
+static bool prepare(struct service *service, const struct settings *settings,
+                    struct inheritance *inheritance, struct failure *failure)
+{
+    raise_descriptor_limit();
+    service->signals = service_catch_signals();
+    service->bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    if (service->signals < 0 || service->bell < 0)
+        return fail(failure, "cannot catch signals: %s", strerror(errno));
+    return inheritance->channel >= 0 ? inherit_resources(service, settings, inheritance, failure)
+                                     : take_resources(service, settings, failure);
+}
+
 bool service_start(struct service *service, const struct settings_source *source,
-                   struct settings *settings, struct failure *failure)
+                   char *const *arguments, struct settings *settings,
+                   struct inheritance *inheritance, struct failure *failure)
 {
     initialise(service, source, settings);
-    service->signals = service_catch_signals();
-    if (service->signals < 0)
-        fail(failure, "cannot catch signals: %s", strerror(errno));
-    if (service->signals < 0 || !take_resources(service, settings, failure)) {
+    service->arguments = arguments;
+    if (!prepare(service, settings, inheritance, failure)) {
         settings_free(settings);
         return false;
     }
     history_keep_in(service->admin.history, service->state_dir);
     service->snapshot = snapshot_create(settings, true, failure);
-    if (service->snapshot == NULL || !open_cache(service, failure) ||
-        !start_proxy(service, failure))
+    if (service->snapshot == NULL || !start_proxy(service, inheritance, failure))
         return false;
     service_mind_state_dir(service);
     sockets_announce(&service->sockets);
@@ -160,6 +264,7 @@ void service_destroy(struct service *service)
     struct admin *admin = &service->admin;
 
     control_destroy(service->control);
+    service_free_remnants(service);
     if (admin->server != NULL)
         server_destroy(admin->server);
     if (admin->reports != NULL)
@@ -176,8 +281,13 @@ void service_destroy(struct service *service)
         close(service->own_share);
     if (service->signals >= 0)
         close(service->signals);
+    if (service->bell >= 0)
+        close(service->bell);
+    log_file_close(service->log_file);
+    lineage_free(&service->lineage);
     sockets_free(&service->sockets);
     history_destroy(admin->history);
     free(service->state_dir);
+    pthread_cond_destroy(&service->upgrade_ended);
     pthread_mutex_destroy(&service->lock);
 }

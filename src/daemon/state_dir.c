@@ -85,7 +85,7 @@ void state_dir_prepare(const char *path, const struct account *account)
     closedir(folder);
 }
 
-static bool still_holds(const char *path, int lock)
+bool state_dir_is_held_by(const char *path, int lock)
 {
     struct stat named, held;
 
@@ -95,7 +95,7 @@ static bool still_holds(const char *path, int lock)
 
 enum claim state_dir_claim(const char *path, int *lock, struct failure *failure)
 {
-    if (still_holds(path, *lock))
+    if (state_dir_is_held_by(path, *lock))
         return CLAIM_HELD;
 
     int folder = make_and_open(path);

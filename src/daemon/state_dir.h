@@ -15,6 +15,9 @@ enum claim {
 /* Fails if another daemon holds the lock. It changes nothing. */
 bool state_dir_is_free(const char *path, struct failure *failure);
 
+/* Whether `lock` is a descriptor of the folder that `path` now names. */
+bool state_dir_is_held_by(const char *path, int lock);
+
 /* Makes the folder while the process is still root, and gives it to the account if it is empty. */
 void state_dir_prepare(const char *path, const struct account *account);
 

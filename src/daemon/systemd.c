@@ -1,8 +1,15 @@
 #include "daemon/systemd.h"
 
+#include <unistd.h>
+
 #ifdef HAVE_SYSTEMD
 
 #include <systemd/sd-daemon.h>
+
+static bool can_notify(void)
+{
+    return getenv("NOTIFY_SOCKET") != NULL;
+}
 
 void systemd_notify(const char *state)
 {
@@ -25,6 +32,11 @@ int64_t systemd_watchdog_limit(void)
 
 #else
 
+static bool can_notify(void)
+{
+    return false;
+}
+
 void systemd_notify(const char *state)
 {
     (void)state;
@@ -41,3 +53,18 @@ int64_t systemd_watchdog_limit(void)
 }
 
 #endif
+
+void systemd_name_main_process(pid_t process)
+{
+    char *state = format_string("MAINPID=%ld", (long)process);
+
+    systemd_notify(state);
+    free(state);
+}
+
+bool systemd_can_follow(void)
+{
+    const char *started = getenv("SYSTEMD_EXEC_PID");
+
+    return started == NULL || strtol(started, NULL, 10) != getpid() || can_notify();
+}

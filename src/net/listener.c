@@ -195,6 +195,16 @@ struct listener *listener_start(struct loop *loop, int socket, listener_accepted
     return listener;
 }
 
+void listener_take_backlog(struct listener *listener)
+{
+    struct tcp_info state = {0};
+
+    /* Of a listening socket, this field holds the length of the queue. */
+    getsockopt(listener->socket, IPPROTO_TCP, TCP_INFO, &state, &(socklen_t){sizeof state});
+    for (uint32_t left = state.tcpi_unacked; left > 0 && accept_one(listener); left--)
+        continue;
+}
+
 void listener_stop(struct listener *listener)
 {
     event_del(&listener->event);

@@ -21,5 +21,7 @@ struct listener;
  */
 struct listener *listener_start(struct loop *loop, int socket, listener_accepted *accepted,
                                 void *owner);
+/* Accepts those who are waiting now: closing the socket's last descriptor would reset them. */
+void listener_take_backlog(struct listener *listener);
 /* Not from inside `accepted`. */
 void listener_stop(struct listener *listener);

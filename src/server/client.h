@@ -14,7 +14,8 @@ struct clients {
     void (*emptied)(struct clients *clients); /* called when the last connection has closed */
 
     struct list list;
-    bool draining; /* no connection takes another request */
+    bool draining;             /* no connection takes another request */
+    bool awaits_last_requests; /* except for one, which its client may be sending just now */
     struct spares spare_exchanges, spare_streams;
     struct buffer spare_input;
 };

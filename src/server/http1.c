@@ -61,7 +61,7 @@ enum phase phase_proxy_header(struct client *client)
     }
 
     ssize_t count = read_more(client);
-    if (count == IO_AGAIN && client_takes_more_requests(client))
+    if (count == IO_AGAIN && client_may_stay_idle(client))
         return client_wait(client, FOR_THE_REST, client_timeouts(client)->request);
     return count > 0 ? PHASE_PROXY_HEADER : PHASE_CLOSE;
 }
@@ -101,7 +101,7 @@ static enum phase wait_for_request(struct client *client)
 
     if (buffer_length(&client->input) > 0)
         return wait_for_the_rest(client);
-    if (!client_takes_more_requests(client))
+    if (!client_may_stay_idle(client))
         return PHASE_CLOSE;
     give_back_input(client);
     return client_wait(client, FOR_FIRST_BYTE,
@@ -188,7 +188,7 @@ enum phase phase_discard(struct client *client)
     char bytes[16 * KIB];
     ssize_t count = connection_read(client->connection, bytes, sizeof bytes);
 
-    if (count == 0 || count == IO_FAILED || client->clients->draining ||
+    if (count == 0 || count == IO_FAILED || clients_are_hurried(client->clients) ||
         deadline_has_passed(&client->deadline, FOR_THE_REST,
                             MIN(LINGER_LIMIT, client_timeouts(client)->stall)))
         return PHASE_CLOSE;

@@ -12,6 +12,8 @@
 #define SPARE_OUTPUT_LIMIT (4 * KIB)
 /* A client that has been sent everything, and says nothing for this long, has read it. */
 #define LAST_SILENCE SECOND
+/* By then, requests that a client sent before it had read a warning have arrived. */
+#define WARNING_TIME (5 * SECOND)
 
 /* nghttp2's callbacks only take notes. Transactions run later, outside of it. */
 
@@ -215,6 +217,19 @@ static void say_goodbye(struct client_session *session, uint32_t error)
     session->is_ending = true;
 }
 
+/* The first GOAWAY of RFC 9113 section 6.8, which refuses nothing. A new client asks first. */
+static void warn_of_goodbye(struct client_session *session)
+{
+    nghttp2_session *nghttp2 = session->http2.session;
+
+    if (session->warned_at == 0 && nghttp2_session_get_last_proc_stream_id(nghttp2) > 0) {
+        session->warned_at = clock_steady();
+        nghttp2_submit_shutdown_notice(nghttp2);
+    } else if (session->warned_at != 0 && clock_steady() - session->warned_at > WARNING_TIME) {
+        say_goodbye(session, NGHTTP2_NO_ERROR);
+    }
+}
+
 static enum phase hang_up(struct client *client, uint32_t error)
 {
     say_goodbye(client->session, error);
@@ -307,8 +322,10 @@ enum phase phase_http2(struct client *client)
         return PHASE_CLOSE;
     start_streams(session);
     reopen_window(session);
-    if (!client_takes_more_requests(client) || client->grant->is_revoked)
+    if (!client_may_stay_idle(client) || client->grant->is_revoked)
         say_goodbye(session, NGHTTP2_NO_ERROR);
+    else if (client->clients->draining)
+        warn_of_goodbye(session);
 
     int outcome = http2_send(&session->http2);
     if (outcome == IO_FAILED)

@@ -35,9 +35,10 @@ static struct server *create_server(const struct server_order *order)
     server->site = order->site;
     server->quota = quota_create();
     server->rights = rights_create();
-    server->offline = order->snapshot->settings->offline;
+    server->offline = order->offline;
     server->workers = allocate(order->worker_count * sizeof *server->workers);
     server->workers_with_clients = order->worker_count;
+    server->holds = order->worker_count + 1;
     snprintf(server->pseudonym, sizeof server->pseudonym, "larder-%08x", (unsigned)random_secret());
     pthread_mutex_init(&server->command_lock, NULL);
     sem_init(&server->reconfigured, 0, 0);
@@ -72,7 +73,7 @@ void server_reconfigure(struct server *server, struct snapshot *snapshot)
 {
     pthread_mutex_lock(&server->command_lock);
     server->next_snapshot = snapshot;
-    for (size_t index = 0; !server->draining && index < server->worker_count; index++) {
+    for (size_t index = 0; index < server->worker_count; index++) {
         task_post(&server->workers[index]->reconfigure);
         while (sem_wait(&server->reconfigured) != 0 && errno == EINTR)
             continue;
@@ -101,14 +102,25 @@ bool server_is_alive(struct server *server)
     return alive;
 }
 
-void server_drain(struct server *server, int64_t grace)
+static void drain(struct server *server, int64_t grace, bool has_successor)
 {
     pthread_mutex_lock(&server->command_lock);
     server->draining = true;
     server->grace = grace;
+    server->has_successor = has_successor;
     for (size_t index = 0; index < server->worker_count; index++)
         task_post(&server->workers[index]->drain);
     pthread_mutex_unlock(&server->command_lock);
+}
+
+void server_drain(struct server *server, int64_t grace)
+{
+    drain(server, grace, false);
+}
+
+void server_retire(struct server *server, int64_t grace)
+{
+    drain(server, grace, true);
 }
 
 bool server_has_drained(const struct server *server)
@@ -120,6 +132,7 @@ void server_destroy(struct server *server)
 {
     if (!server->draining)
         server_drain(server, 0);
+    workers_release_hold(server);
     for (size_t index = 0; index < server->worker_count; index++)
         pthread_join(server->workers[index]->thread, NULL);
     free_server(server);

@@ -17,7 +17,9 @@ struct server_order {
     struct reports *reports;
     struct site site;
     size_t worker_count;
-    /* Taken over: for each endpoint, one listening socket for each worker. */
+    bool offline;
+    /* Taken over, and dealt out in turn: each endpoint has at least as many as there are workers.
+     */
     const struct listening_socket *sockets;
     size_t socket_count;
 };
@@ -30,7 +32,7 @@ struct server *server_start(const struct server_order *order, struct failure *fa
 /* Returns once every worker gives new requests the new snapshot. */
 void server_reconfigure(struct server *server, struct snapshot *snapshot);
 
-/* From any thread. It starts as the `offline` setting, and a reload leaves it alone. */
+/* From any thread. A reload leaves it alone. */
 void server_set_offline(struct server *server, bool offline);
 bool server_is_offline(const struct server *server);
 
@@ -42,6 +44,11 @@ bool server_is_alive(struct server *server);
  * once, and may be called again with a shorter grace.
  */
 void server_drain(struct server *server, int64_t grace);
+/*
+ * The same for a server that has a successor. Since a client may be sending a request just now, an
+ * idle connection stays for its usual time, and is closed after one more.
+ */
+void server_retire(struct server *server, int64_t grace);
 bool server_has_drained(const struct server *server);
 /* Waits for the drain to end. */
 void server_destroy(struct server *server);

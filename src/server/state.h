@@ -65,13 +65,28 @@ static inline const struct timeout_settings *client_timeouts(const struct client
 }
 
 /* Once its host is no longer inspected, a client is to come back for a tunnel. */
-static inline bool client_takes_more_requests(const struct client *client)
+static inline bool client_is_in_the_right_place(const struct client *client)
 {
     const struct grant *grant = client->grant;
 
-    return !client->clients->draining &&
-           (grant == NULL ||
-            snapshot_inspects(client_snapshot(client), &grant->client.address, &grant->target));
+    return grant == NULL ||
+           snapshot_inspects(client_snapshot(client), &grant->client.address, &grant->target);
+}
+
+/* Whether a response may say that the connection stays open. */
+static inline bool client_takes_more_requests(const struct client *client)
+{
+    return !client->clients->draining && client_is_in_the_right_place(client);
+}
+
+static inline bool clients_are_hurried(const struct clients *clients)
+{
+    return clients->draining && !clients->awaits_last_requests;
+}
+
+static inline bool client_may_stay_idle(const struct client *client)
+{
+    return !clients_are_hurried(client->clients) && client_is_in_the_right_place(client);
 }
 
 /* Waits for at most `limit`, and then closes. */

@@ -11,6 +11,7 @@ struct client_session {
     struct list streams;
     size_t transaction_count;
     bool is_ending;     /* GOAWAY has been sent */
+    int64_t warned_at;  /* when it was told that GOAWAY will come, by clock_steady(); or 0 */
     int64_t over_since; /* when the last frame was written, by clock_steady(); or 0 */
 
     struct list starting; /* whose heads have just come */

@@ -43,7 +43,13 @@ static void stop_listening(struct worker *worker)
         listener_stop(worker->listeners[--worker->listener_count]);
 }
 
-/* A fetch may be feeding clients of other workers, so no worker stops until all have none. */
+void workers_release_hold(struct server *server)
+{
+    if (--server->holds == 0)
+        for (size_t index = 0; index < server->worker_count; index++)
+            task_post(&server->workers[index]->stop);
+}
+
 static void note_no_clients(struct clients *clients)
 {
     struct worker *worker = CONTAINER_OF(clients, struct worker, clients);
@@ -52,9 +58,8 @@ static void note_no_clients(struct clients *clients)
     if (!clients->draining || worker->drained)
         return;
     worker->drained = true;
-    if (--server->workers_with_clients == 0)
-        for (size_t index = 0; index < server->worker_count; index++)
-            task_post(&server->workers[index]->stop);
+    server->workers_with_clients--;
+    workers_release_hold(server);
 }
 
 static void cut_off_clients(struct timer *timer)
@@ -66,6 +71,10 @@ static void drain(struct task *task)
 {
     struct worker *worker = CONTAINER_OF(task, struct worker, drain);
 
+    worker->clients.awaits_last_requests = worker->server->has_successor;
+    for (size_t index = 0; worker->clients.awaits_last_requests && index < worker->listener_count;
+         index++)
+        listener_take_backlog(worker->listeners[index]);
     worker->clients.draining = true;
     stop_listening(worker);
     timer_start(&worker->drain_timer, MAX(worker->server->grace, 1));

@@ -20,7 +20,9 @@ struct server {
     struct worker **workers;
     size_t worker_count;
     _Atomic size_t workers_with_clients; /* counts down during a drain */
+    _Atomic size_t holds;                /* those workers, and the daemon until server_destroy() */
     _Atomic int64_t grace;
+    _Atomic bool has_successor;
     pthread_mutex_t command_lock; /* for the rest */
     bool draining;
     struct snapshot *next_snapshot;
@@ -48,3 +50,6 @@ struct worker *worker_create(struct server *server, struct snapshot *snapshot);
 /* Takes over the socket. */
 void worker_listen(struct worker *worker, struct listening_socket socket);
 void worker_destroy(struct worker *worker);
+
+/* With the last hold, all workers stop: until then a fetch may be feeding another's clients. */
+void workers_release_hold(struct server *server);

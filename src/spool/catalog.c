@@ -114,6 +114,15 @@ static void set_aside(struct spool_file *file)
         retire(CONTAINER_OF(list_first(&catalog->idle), struct spool_file, idle));
 }
 
+void catalog_keep_none_idle(struct spool *spool)
+{
+    struct catalog *catalog = &spool->catalog;
+
+    catalog->idle_limit = 0;
+    while (!list_is_empty(&catalog->idle))
+        retire(CONTAINER_OF(list_first(&catalog->idle), struct spool_file, idle));
+}
+
 void spool_file_close(struct spool_file *file)
 {
     if (file == NULL)

@@ -11,8 +11,9 @@ struct catalog_entry {
     int64_t charged;         /* the writer's own; only the writer frees an entry */
     bool unclaimed;          /* from an earlier run, and not yet adopted */
     bool no_metadata;
-    bool deleted; /* its removal is queued */
-    bool lent;    /* through an earlier handle */
+    bool deleted;  /* its removal is queued */
+    bool nameless; /* the spool was let go, and this file stayed with this process */
+    bool lent;     /* through an earlier handle */
 };
 
 /* Guarded by the spool's lock. */
@@ -31,6 +32,8 @@ void catalog_init(struct catalog *catalog);
 /* These need the spool's lock. */
 struct catalog_entry *catalog_find(const struct catalog *catalog, spool_locator locator);
 struct catalog_entry *catalog_add(struct catalog *catalog, spool_locator locator);
+/* From now on a file is closed with its last user. */
+void catalog_keep_none_idle(struct spool *spool);
 /* Forgets every record. Handles in use live on by themselves. */
 void catalog_clear(struct spool *spool);
 

@@ -32,6 +32,8 @@ static enum spool_status begin_change(struct spool_file *file, int64_t growth,
 
     if (*entry == NULL)
         return SPOOL_GONE;
+    if ((*entry)->nameless)
+        return file->descriptor >= 0 && budget_fits_disk(spool, growth) ? SPOOL_DONE : SPOOL_FAILED;
     if (!spool_is_writable(spool))
         return SPOOL_FAILED;
     return growth == 0 || packs_make_room(spool, growth) ? SPOOL_DONE : SPOOL_FULL;

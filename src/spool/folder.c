@@ -126,6 +126,12 @@ void folder_close(struct folder *folder)
     free(folder->outer_path);
 }
 
+/* Closing would not do while a child that was just forked still has the descriptor. */
+void folder_unlock(struct folder *folder)
+{
+    flock(folder->lock, LOCK_UN);
+}
+
 bool folder_is_lost(const struct folder *folder, bool quick)
 {
     struct stat opened, named;

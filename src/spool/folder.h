@@ -24,6 +24,7 @@ struct folder {
 bool folder_open(struct spool *spool, const char *state_dir, const struct spool_secrets *current,
                  struct failure *failure);
 void folder_close(struct folder *folder);
+void folder_unlock(struct folder *folder);
 
 /* Whether the folder has been removed. The quick look does not notice one that was moved. */
 bool folder_is_lost(const struct folder *folder, bool quick);

@@ -11,8 +11,8 @@
 
 bool queue_takes_records(const struct spool *spool)
 {
-    return spool_is_writable(spool) && spool->queue.record_bytes < RECORD_BYTES_LIMIT &&
-           spool->queue.changes < CHANGE_LIMIT;
+    return spool_is_writable(spool) && !spool->is_leaving &&
+           spool->queue.record_bytes < RECORD_BYTES_LIMIT && spool->queue.changes < CHANGE_LIMIT;
 }
 
 void queue_add_deletion(struct spool *spool, spool_locator locator)

@@ -15,6 +15,7 @@ static bool delete_on_disk(struct spool *spool, spool_locator locator)
 
 void repair_delete(struct spool *spool, spool_locator locator)
 {
+    ENSURE(!spool->has_let_go);
     spool->health.writer_stepped = clock_steady();
     if (spool->health.prepared) {
         if (delete_on_disk(spool, locator))
@@ -43,7 +44,7 @@ enum spool_status repair_sync(struct spool *spool, const struct change *change)
     struct folder *folder = &spool->folder;
 
     (void)change;
-    if (!spool->health.prepared)
+    if (!spool->health.prepared || spool->has_let_go)
         return SPOOL_FAILED;
     if (!redo_deletions(spool) || !packs_sync(spool) ||
         (folder->large_unsynced && fsync(folder->large) != 0))
@@ -142,6 +143,8 @@ void repair_start(struct spool *spool)
 
 void repair_check_now(struct spool *spool)
 {
+    if (spool->has_let_go)
+        return;
     if (spool->folder.descriptor >= 0 && folder_is_lost(&spool->folder, false))
         note_lost_folder(spool);
     if (!mend(spool))

@@ -91,11 +91,75 @@ static void save_index(struct spool *spool, struct slice index)
 static enum spool_status shut_down(struct spool *spool, const struct change *change)
 {
     repair_check_now(spool);
-    save_index(spool, change->body);
+    if (!spool->has_let_go)
+        save_index(spool, change->body);
     pthread_mutex_lock(&spool->lock);
     catalog_clear(spool);
     pthread_mutex_unlock(&spool->lock);
     return SPOOL_DONE;
+}
+
+struct legacy {
+    struct buffer index, unfinished;
+};
+
+static void take_name(struct spool *spool, spool_locator locator)
+{
+    pthread_mutex_lock(&spool->lock);
+    struct catalog_entry *entry = catalog_find(&spool->catalog, locator);
+    pthread_mutex_unlock(&spool->lock);
+
+    if (entry != NULL && disk_remove(spool->folder.large, large_name(locator).text))
+        entry->nameless = true;
+}
+
+static void take_names(struct spool *spool, struct slice unfinished)
+{
+    size_t count;
+    spool_locator locator, *bare = catalog_select(spool, lacks_metadata, &count);
+
+    for (size_t index = 0; index < count; index++)
+        take_name(spool, bare[index]);
+    free(bare);
+    for (; unfinished.length > 0; unfinished = slice_skip(unfinished, sizeof locator)) {
+        memcpy(&locator, unfinished.data, sizeof locator);
+        take_name(spool, locator);
+    }
+}
+
+static enum spool_status let_go(struct spool *spool, const struct change *change)
+{
+    struct legacy *legacy = change->owner;
+
+    repair_check_now(spool);
+    take_names(spool, buffer_slice(&legacy->unfinished));
+    save_index(spool, buffer_slice(&legacy->index));
+    folder_unlock(&spool->folder);
+    spool->health.out_of_order = true;
+    spool->has_let_go = true;
+    buffer_free(&legacy->index);
+    buffer_free(&legacy->unfinished);
+    free(legacy);
+    return SPOOL_DONE;
+}
+
+void spool_let_go(struct spool *spool, struct buffer index, struct buffer unfinished)
+{
+    struct legacy *legacy = allocate(sizeof *legacy);
+
+    *legacy = (struct legacy){index, unfinished};
+    pthread_mutex_lock(&spool->lock);
+    ENSURE(!spool->is_leaving);
+    spool->is_leaving = true;
+    /* So that a record which the other process deletes is found to be gone. */
+    catalog_keep_none_idle(spool);
+    queue_add(spool, &(struct change){.run = let_go, .owner = legacy, .urgent = true});
+    queue_unlock(spool);
+}
+
+bool spool_has_let_go(const struct spool *spool)
+{
+    return spool->has_let_go;
 }
 
 void spool_await_silence(struct spool *spool)
@@ -113,7 +177,8 @@ void spool_close(struct spool *spool, struct slice index)
 {
     spool_await_silence(spool);
     readers_stop(spool->readers);
-    catalog_delete_if(spool, lacks_metadata);
+    if (!spool->has_let_go)
+        catalog_delete_if(spool, lacks_metadata);
     queue_ask(spool, &(struct change){.run = shut_down, .body = index});
     writer_stop(spool);
 
@@ -200,7 +265,7 @@ static bool forget(struct spool *spool, spool_locator locator)
 void spool_delete(struct spool *spool, spool_locator locator)
 {
     pthread_mutex_lock(&spool->lock);
-    if (forget(spool, locator))
+    if (!spool->is_leaving && forget(spool, locator))
         queue_add_deletion(spool, locator);
     queue_unlock(spool);
 }
@@ -218,7 +283,10 @@ static enum spool_status delete_in_turn(struct spool *spool, const struct change
 /* Even its space stays taken until then, since the writer may give free pages back at any time. */
 void spool_delete_after_writes(struct spool *spool, spool_locator locator)
 {
-    queue_ask(spool, &(struct change){.run = delete_in_turn, .locator = locator});
+    pthread_mutex_lock(&spool->lock);
+    if (!spool->is_leaving)
+        queue_add(spool, &(struct change){.run = delete_in_turn, .locator = locator});
+    queue_unlock(spool);
 }
 
 void spool_sync(struct spool *spool, spool_done *done, void *owner)

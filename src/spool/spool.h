@@ -52,6 +52,16 @@ bool spool_is_new(const struct spool *spool);
 /* Waits for all that was asked. `index`, unless empty, is what spool_recover() offers next time. */
 void spool_close(struct spool *spool, struct slice index);
 
+/*
+ * Leaves the spool to another process: carries out what has been asked so far, saves `index` as
+ * spool_close() would, and unlocks. From this call on nothing in the folder is changed, while reads
+ * go on. The large records that `unfinished` lists, and those without metadata, lose their names
+ * and can still be written. Both buffers are taken over.
+ */
+void spool_let_go(struct spool *spool, struct buffer index, struct buffer unfinished);
+/* Whether all that is done, so that another can open the spool. */
+bool spool_has_let_go(const struct spool *spool);
+
 /* Records over a smaller size are the caller's to delete. */
 void spool_resize(struct spool *spool, int64_t size, int64_t min_free);
 

@@ -26,7 +26,8 @@ struct spool {
     int64_t size, min_free;
     int64_t adopted; /* packed records */
     bool adopted_any;
-    bool recovered; /* every record on disk is known or deleted */
+    bool recovered;  /* every record on disk is known or deleted */
+    bool is_leaving; /* from spool_let_go() on: no record is made or deleted */
 
     /* Other threads share it while they use a descriptor. The writer takes it to change one. */
     pthread_rwlock_t descriptors_lock;
@@ -34,6 +35,7 @@ struct spool {
     struct packs packs;
 
     struct file_system file_system;
+    atomic_bool has_let_go; /* the writer sets it, and then leaves the folder alone */
 
     /* The writer's own. */
     struct budget budget;

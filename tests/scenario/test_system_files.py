@@ -76,6 +76,7 @@ def test_the_unit_allows_all_that_the_daemon_does(
     for _ in ("with a new spool", "with the saved one"):
         use_every_part(larder.start(), origin, secure_origin, {"Proxy-Authorization": "Basic YTpi"})
         run(*strace, BUILD_DIR / "larderctl", "-c", larder.config_file, "reload")
+        larder.upgrade()
         larder.stop()
 
     text = trace.read_text()

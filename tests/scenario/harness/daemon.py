@@ -1,10 +1,12 @@
 """The daemon under test, in a folder of its own, and the ways to drive and observe it."""
 
 import collections
+import contextlib
 import json
 import os
 import pathlib
 import re
+import select
 import shutil
 import signal
 import socket
@@ -67,6 +69,29 @@ def _merge(base, changes):
     return merged
 
 
+class Successor:
+    """Stands in for the Popen of a daemon that an upgrade started, whose status goes to init."""
+
+    def __init__(self, pid):
+        self.pid = pid
+        self._handle = open(os.pidfd_open(pid), "rb", buffering=0)
+
+    def poll(self, timeout=0):
+        return 0 if select.select([self._handle], [], [], timeout)[0] else None
+
+    def wait(self, timeout=PATIENCE):
+        if self.poll(timeout) is None:
+            raise subprocess.TimeoutExpired("larder", timeout)
+        return 0
+
+    def send_signal(self, number):
+        with contextlib.suppress(ProcessLookupError):
+            signal.pidfd_send_signal(self._handle.fileno(), number)
+
+    def kill(self):
+        self.send_signal(signal.SIGKILL)
+
+
 class Larder:
     """At the end of a test it must stop cleanly, with no sanitizer report from any of its runs.
 
@@ -86,6 +111,7 @@ class Larder:
         (self.folder / "roots.pem").write_bytes(idle_root())
         self.command = [*wrapper, BUILD_DIR / "larder", "-c", self.config_file, *arguments]
         self.process = self.port = None
+        self.old_processes = []
         self._env = dict(env or {})
         self._connections = []
         self.settings = {
@@ -153,6 +179,14 @@ class Larder:
         self.process.send_signal(signal.SIGHUP)
         return self.wait_for_message("^larder: (reloaded|error: reload failed).*", seen)[0]
 
+    def upgrade(self, changes=None):
+        """Returns the old process, which is then the last of `old_processes`."""
+        self.configure(changes)
+        pid = re.match(r"upgraded to version [\d.]+, process (\d+)", self.ctl("upgrade").stdout)[1]
+        self.old_processes.append(self.process)
+        self.process = Successor(int(pid))
+        return self.old_processes[-1]
+
     def __enter__(self):
         return self
 
@@ -161,8 +195,11 @@ class Larder:
             self.close_connections()
             if self.process:
                 self.stop()
+            assert all(old.wait(PATIENCE) == 0 for old in self.old_processes), self.stderr
             self.assert_no_report()
         finally:
+            for old in self.old_processes:
+                old.kill()
             self.print_logs()
             shutil.rmtree(self.folder, ignore_errors=True)
 
