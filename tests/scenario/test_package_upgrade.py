@@ -105,7 +105,7 @@ class Machine:
         return self.run("systemctl", "show", "--value", "-p", name, unit).stdout.strip()
 
     def counter(self, name):
-        return json.loads(self.run("larderctl", "stats", "--json").stdout)["counters"][name]
+        return json.loads(self.run("larderctl", "stats", "--json").stdout)[name]
 
     def daemons(self):
         return run("pgrep", "-x", "--ns", self.init, "--nslist", "pid", "larder",
