@@ -70,7 +70,8 @@ class Machine:
         self.root, self.init = root, None
         self.nspawn = subprocess.Popen(
             ["systemd-nspawn", "--quiet", "--boot", "--register=no", "--keep-unit",
-             "--console=passive", "--directory", root], stdin=subprocess.DEVNULL)
+             "--console=passive", "--directory", root, "systemd.show_status=no"],
+            stdin=subprocess.DEVNULL)
 
     def wait_for_boot(self):
         def has_booted():

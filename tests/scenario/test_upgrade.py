@@ -342,7 +342,7 @@ def test_while_the_new_process_hangs_hits_go_on_and_a_stop_works(make_installed,
 def test_a_new_process_that_hangs_is_given_up(make_installed, origin, cleanup):
     larder = make_installed().start()
     page = store(larder, origin.serve("/page"))
-    assert b"was not ready in 20s" in hang(larder, cleanup).communicate(timeout=60)[1]
+    assert b"was not ready in 20 s" in hang(larder, cleanup).communicate(timeout=60)[1]
     assert larder.get(page.url).hit
     store(larder, origin.serve("/later"))
 
