@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from harness import BUILD_DIR, KIB, PATIENCE, Connection, run, wait_until
+from harness import BUILD_DIR, KIB, PATIENCE, Connection, Gate, run, wait_until
 from harness.namespaces import Namespace
 
 pytest_plugins = ["https_fixtures"]
@@ -239,3 +239,34 @@ def test_tail_follows_a_restart_and_says_when_the_daemon_has_gone(larder, origin
     assert "reason=absent" in tail.lines(1)[0]
     larder.stop()
     assert tail.process.wait(PATIENCE) == 3 and "has gone" in tail.errors.read_text()
+
+
+# Upgrades
+
+def upgrade_beside_a_request(larder, origin, cleanup):
+    """Returns a function that lets the request finish, and with it the old process."""
+    gate = Gate()
+    origin.route("/held", lambda request: (gate.wait(), request.respond()))
+    held = larder.send_get(origin.url("/held"))
+    gate.wait_for_arrivals()
+    larder.ctl("upgrade")
+    cleanup.callback(larder.ctl, "quit")
+
+    def finish():
+        gate.open()
+        assert held.read_response().status == 200
+        held.close()
+
+    return finish
+
+
+def test_both_processes_of_an_upgrade_add_to_the_lifetime_totals(larder, origin, cleanup):
+    page = origin.serve("/page")
+    larder.get(page.url)
+    finish = upgrade_beside_a_request(larder, origin, cleanup)
+    larder.get(page.url)
+    finish()
+    larder.close_connections()
+    wait_until(lambda: larder.counter("lifetime")["requests_total"] == 3,
+               patience=PATIENCE + 10, pause=0.05)
+    assert larder.counter("requests_total") == 1
