@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #define CHECK_INTERVAL MILLISECOND
-#define SHED_SLICE (4 * MIB)
+#define SHED_SLICE (2 * MIB)
+/* Long enough for workers to get the lock on a busy machine. */
+#define SHED_PAUSE MILLISECOND
 #define RELAY_BATCH 256
 
 static bool is_ready(struct cache *cache, int64_t patience, struct failure *failure)
@@ -59,7 +61,8 @@ static void empty_memory_tier(struct cache *cache)
         int64_t before = replacement_usage(cache->memory).used;
         replacement_shed(cache->memory, SHED_SLICE, cache_now(cache));
         more = replacement_usage(cache->memory).used < before;
-        index_yield(cache);
+        index_unlock(cache);
+        usleep(SHED_PAUSE);
     }
 }
 
