@@ -191,7 +191,7 @@ def test_install_reload_and_upgrade(machine, package, cleanup, with_socket):
         machine.run("systemctl", *command, "larder.service")
         wait_until(lambda: all(machine.show(name) == value for name, value in awaited.items()),
                    f"{awaited}", pause=0.2)
-    assert machine.daemons() == []
+    wait_until(lambda: not machine.daemons(), "every process to end", pause=0.2)
     assert "not our child" not in machine.run("journalctl", "-u", "larder.service").stdout
 
 
