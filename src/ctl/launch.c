@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/units.h"
+#include "config/environment.h"
 #include "ctl/child.h"
 #include "ctl/folder.h"
 #include "ctl/running.h"
@@ -62,6 +63,7 @@ static _Noreturn void become_daemon(char *const *command, const char *log, int l
     sigprocmask(SIG_SETMASK, &none, NULL);
     signal(SIGTERM, SIG_DFL);
     unsetenv("NOTIFY_SOCKET");
+    environment_unset_settings(); /* like the machine's file, they are for the machine's daemon */
     if (chdir("/") == 0)
         execv(command[0], command);
     log_error("cannot run %s: %s", command[0], strerror(errno));

@@ -9,13 +9,12 @@ bool locate_is_given(const struct settings_source *source)
     return false;
 }
 
-/* Only state_dir matters here, so a file that is broken or unreadable need not be in the way. */
+/* Only state_dir matters here, so no other mistake is in the way, and no block list is read. */
 char *locate_state_dir(struct settings_source source, struct failure *failure)
 {
-    if (locate_is_given(&source))
-        source.file = "/dev/null";
+    struct settings *settings =
+        settings_skim(&source, (const char *const[]){"state_dir", NULL}, failure);
 
-    struct settings *settings = settings_load(&source, failure);
     if (settings == NULL) {
         fail(failure, "%s (the daemon was not asked; --set state_dir=FOLDER needs no file)",
              failure->message);

@@ -247,15 +247,23 @@ static enum verdict ask_daemon(struct invocation *invocation, struct failure *fa
     return verdict;
 }
 
-/* The machine's own file may be closed to this user. Its daemon is then sought at the defaults. */
+/* Each --set is checked whole, as a private daemon gets it. The files only say where to look. */
 static struct settings *load_for_run(struct settings_source source, struct failure *failure)
 {
-    struct settings *settings = settings_load(&source, failure);
+    const char *const keys[] = {"state_dir", "listen", NULL};
+    struct settings_source no_file = {"/dev/null", source.pairs, source.pair_count};
 
+    if (source.pair_count > 0) {
+        struct settings *trial = settings_load(&no_file, failure);
+        if (trial == NULL)
+            return NULL;
+        settings_free(trial);
+    }
+
+    struct settings *settings = settings_skim(&source, keys, failure);
     if (settings != NULL || source.file != NULL)
         return settings;
-    source.file = "/dev/null";
-    return settings_load(&source, failure);
+    return settings_skim(&no_file, keys, failure);
 }
 
 static enum verdict use_proxy(struct invocation *invocation, struct failure *failure)

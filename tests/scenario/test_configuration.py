@@ -41,6 +41,23 @@ def test_misspelt_variables_are_named_and_others_are_left_alone(make_larder):
         "ACCESS_CONNECT_PORT": "ACCESS_CONNECT_PORTS"}
 
 
+@pytest.mark.parametrize("is_included", [False, True])
+def test_larderctl_reaches_the_daemon_past_a_syntax_error(larder, is_included):
+    broken = "workers = ;\n" + larder.config_file.read_text()
+    (larder.folder / "more.conf").write_text(broken)
+    larder.config_file.write_text('include = "more.conf"; }' if is_included else broken)
+    result = larder.ctl("reload", check=False)
+    assert result.returncode == 1 and "larder.conf:1: " in result.stderr
+    assert larder.counter("reload_failures_total") == 1
+    assert "Hit ratio" in larder.ctl("stats").stdout
+
+
+def test_stats_opens_no_block_list(larder):
+    os.mkfifo(larder.folder / "endless")
+    larder.configure({"access": {"rules": [{"action": "deny", "domains_file": "endless"}]}})
+    assert "Hit ratio" in larder.ctl("stats").stdout
+
+
 def test_a_list_blocks_what_it_means_and_tells_what_it_skips(make_larder, origin, names):
     larder = make_larder({"access": {"rules": [{"action": "deny", "domains_file": "list"}]}})
     (larder.folder / "list").write_text("127.0.0.1 localhost\n||b\u00fccher.test^\nnot a name\n")

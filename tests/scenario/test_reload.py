@@ -107,8 +107,9 @@ def test_larderctl_prints_the_outcome(larder):
 def test_a_broken_file_does_not_cut_larderctl_off(larder):
     larder.configure({"cache": {"size": "lots"}})
     result = larder.ctl("reload", check=False)
-    assert result.returncode == 1 and "lots" in result.stderr and "--set" in result.stderr
-    assert "Hit ratio" in larder.ctl("--set", f"state_dir={larder.state_dir}", "stats").stdout
+    assert result.returncode == 1 and "lots" in result.stderr
+    assert larder.counter("reload_failures_total") == 1
+    assert "Hit ratio" in larder.ctl("stats").stdout
 
 
 def test_no_request_fails_during_reloads_from_both_sides(larder, origin):

@@ -223,6 +223,12 @@ def test_other_settings_take_over_an_unused_daemon_and_its_cache(user, internet)
     assert result.stderr.endswith("in 1 of 2 responses\n") and len(user.daemons()) == 1
 
 
+def test_variables_for_the_machines_daemon_do_not_reach_a_private_one(user):
+    variables = {"LARDER_ACCESS_CLIENTS": "10.0.0.0/8", "LARDER_OFFLINE": "true"}
+    assert "in 0 of 1 responses" in user.run(*FETCH, INSPECTED, env=variables).stderr
+    assert user.run("printenv", "LARDER_OFFLINE", env=variables).stdout == "true\n"
+
+
 def test_other_settings_leave_a_daemon_that_is_in_use_alone(user):
     with long_run(user, then=" ".join([*FETCH, INSPECTED])) as first:
         other = user.run(*SHOW_PROXY, env={"REGISTRY": "https://registry.test/"})
