@@ -270,3 +270,13 @@ def test_both_processes_of_an_upgrade_add_to_the_lifetime_totals(larder, origin,
     wait_until(lambda: larder.counter("lifetime")["requests_total"] == 3,
                patience=PATIENCE + 10, pause=0.05)
     assert larder.counter("requests_total") == 1
+
+
+def test_tail_moves_to_the_new_process_while_the_old_one_finishes(
+        larder, origin, cleanup, start_tail):
+    tail = start_tail(larder)
+    finish = upgrade_beside_a_request(larder, origin, cleanup)
+    tail.wait_for_message("a new daemon has taken over")
+    larder.get(origin.serve("/page").url)
+    assert "/page reason=absent" in tail.lines(1)[0]
+    finish()
