@@ -36,6 +36,7 @@ struct connection {
     int error; /* an errno */
     enum input input;
     bool joined, watched;
+    bool holds_back; /* its last write said that more would follow */
     bool peer_ended, peer_reset;
 };
 
@@ -267,6 +268,7 @@ ssize_t connection_write_raw(struct connection *connection, const struct iovec *
 {
     int flags = MSG_NOSIGNAL | (more ? MSG_MORE : 0);
 
+    connection->holds_back = more;
     if (count == 1)
         return after_write(connection,
                            send(connection->socket, parts->iov_base, parts->iov_len, flags));
@@ -283,9 +285,17 @@ ssize_t connection_write(struct connection *connection, const struct iovec *part
     return connection_write_raw(connection, parts, count, more);
 }
 
+void connection_push(struct connection *connection)
+{
+    if (connection->holds_back)
+        setsockopt(connection->socket, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    connection->holds_back = false;
+}
+
 ssize_t connection_send_file(struct connection *connection, int file, int64_t offset, size_t length)
 {
     ENSURE(connection->layer == NULL);
+    connection->holds_back = false;
     ssize_t count = sendfile(connection->socket, file, &(off_t){offset}, length);
     return count == 0 ? fail_with(connection, ENODATA) : after_write(connection, count);
 }

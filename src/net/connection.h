@@ -67,6 +67,9 @@ void connection_watch(struct connection *connection);
 ssize_t connection_write(struct connection *connection, const struct iovec *parts, int count,
                          bool more);
 
+/* Sends the partial packet that `more` has held back, if there is one. */
+void connection_push(struct connection *connection);
+
 static inline ssize_t connection_write_slice(struct connection *connection, struct slice bytes)
 {
     return connection_write(connection, &(struct iovec){(char *)bytes.data, bytes.length}, 1,

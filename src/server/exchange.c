@@ -106,7 +106,10 @@ static int write_queued(struct exchange *exchange, bool more)
 
 static int flush(struct transport *transport)
 {
-    return write_queued(exchange_of(transport), false);
+    int outcome = write_queued(exchange_of(transport), false);
+
+    connection_push(exchange_of(transport)->client->connection);
+    return outcome;
 }
 
 static ssize_t send_body(struct transport *transport, struct slice bytes)
@@ -120,8 +123,8 @@ static ssize_t send_body(struct transport *transport, struct slice bytes)
         http_write_chunk(&exchange->output, bytes);
     else if (bytes.length <= COPY_LIMIT)
         buffer_append(&exchange->output, bytes);
-    else
-        return write_once(exchange, bytes, false);
+    else /* A whole block is a little more than one packet can hold, and others are to follow. */
+        return write_once(exchange, bytes, bytes.length >= SPOOL_BLOCK_SIZE);
     return (ssize_t)bytes.length;
 }
 
