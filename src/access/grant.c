@@ -33,9 +33,10 @@ struct grant *grant_create(const struct snapshot *snapshot, const struct request
     return grant;
 }
 
+/* An intercepted client never logs in. */
 static bool keeps_account(const struct grant *grant, const struct passwords *passwords)
 {
-    return passwords == NULL ||
+    return passwords == NULL || grant->client.arrival.port != 0 ||
            (grant->account != 0 &&
             passwords_account(passwords, grant->client.user.data) == grant->account);
 }

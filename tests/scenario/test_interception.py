@@ -219,3 +219,16 @@ def test_rules_and_quotas_apply_and_tls_is_refused_by_an_alert(scene):
     assert scene.connect().get("/", HOST).status == 403
     with pytest.raises(ssl.SSLError, match="ACCESS_DENIED"):
         scene.shake_hands()
+
+
+def test_tunnels_outlast_a_reload_where_others_log_in(scene, tmp_path):
+    passwords = tmp_path / "passwords"
+    passwords.write_text(run("htpasswd", "-nbs", "user", "word").stdout)
+    scene.origin(secure=True).serve("/file")
+    larder = scene.start({"access": {"password_file": passwords},
+                          "https": {"inspect": ["files.test"], "clients": [CLIENT]}})
+    trusting = ssl.create_default_context(cafile=larder.state_dir / "ca.crt")
+    connections = [scene.shake_hands(address=ORIGIN_6), scene.shake_hands(context=trusting)]
+    assert [each.get("/file", HOST).status for each in connections] == [200, 200]
+    larder.reload()
+    assert [each.get("/file", HOST).status for each in connections] == [200, 200]
