@@ -120,8 +120,16 @@ def test_chromium_finds_the_proxy_by_wpad(machine, gateway, start_larder, start_
     larder.wait_for_log(client=CLIENT, url="/wpad.dat")
 
 
+def test_setting_up_discovery_points_no_downloads_at_the_gateway(machine, gateway, start_dnsmasq):
+    """larder.nft gives its port 80 to the proxy, which is no web server."""
+    start_dnsmasq(f"--address=/com/{ORIGIN}")
+    with gateway.lan.entered():
+        answers = run(*machine.wrapper, "getent", "ahosts", "download.windowsupdate.com").stdout
+    assert {answer.split()[0] for answer in answers.splitlines()} == {ORIGIN}
+
+
 def test_dnsmasq_names_the_proxy_for_apt_and_steam(machine, gateway, start_dnsmasq):
-    start_dnsmasq()
+    start_dnsmasq(f"--conf-file={EXAMPLES / 'dnsmasq-intercept.conf'}")
     with gateway.lan.entered():
         record = run(*machine.wrapper, "/usr/lib/apt/apt-helper", "srv-lookup",
                      "_apt_proxy._tcp.lan").stdout.splitlines()[-1].split()
