@@ -38,22 +38,55 @@ static bool lists_method(const struct string_list *methods, struct slice method)
     return false;
 }
 
+/* The scheme and the authority. It is empty if the text does not begin with them. */
+static struct slice origin_of(struct slice text)
+{
+    struct slice rest = text;
+
+    if (!slice_ends_with(slice_cut(&rest, '/'), SLICE(":")) || !slice_starts_with(rest, SLICE("/")))
+        return (struct slice){0};
+    rest = slice_skip(rest, 1);
+
+    size_t scheme = text.length - rest.length;
+    return slice_first(text, scheme + slice_cut(&rest, '/').length);
+}
+
+/* A pattern that spells the end of a host must not find it in another host's path or query. */
+static bool any_matches_url(const struct string_list *patterns, struct slice url)
+{
+    for (size_t index = 0; index < patterns->count; index++) {
+        struct slice pattern = slice_from(patterns->items[index]), origin = origin_of(pattern);
+        if (slice_matches(url, pattern) &&
+            (origin.length == 0 || slice_ends_with(origin, SLICE("*")) ||
+             slice_matches(origin_of(url), origin)))
+            return true;
+    }
+    return false;
+}
+
 /* Servers disagree on where ".." leads, so no URL with one is allowed by its pattern. */
 static bool lists_url(const struct access_rule *rule, const struct http_url *url)
 {
     struct buffer meaning = {0};
     bool climbs = http_write_meaning(&meaning, url);
-    bool is_listed = any_matches(&rule->urls, buffer_slice(&meaning));
+    bool is_listed = any_matches_url(&rule->urls, buffer_slice(&meaning));
     struct slice query = url->path;
 
     slice_cut(&query, '?');
     if (!is_listed && slice_matches(url->path, SLICE("*?*"))) {
         buffer_append(&meaning, SLICE("?"));
         buffer_append_unescaped(&meaning, query);
-        is_listed = any_matches(&rule->urls, buffer_slice(&meaning));
+        is_listed = any_matches_url(&rule->urls, buffer_slice(&meaning));
     }
     buffer_free(&meaning);
     return is_listed && !(climbs && rule->allow);
+}
+
+static bool lists_destination(const struct access_rule *rule, const struct destination *destination)
+{
+    return !destination->tunnel &&
+           (lists_url(rule, destination->url) ||
+            (destination->plain_url != NULL && lists_url(rule, destination->plain_url)));
 }
 
 bool conditions_hold(const struct access_rule *rule, const struct requester *requester,
@@ -66,5 +99,5 @@ bool conditions_hold(const struct access_rule *rule, const struct requester *req
     if (destination->is_inspected && rule->allow)
         return true;
     return (rule->methods.count == 0 || lists_method(&rule->methods, requester->method)) &&
-           (rule->urls.count == 0 || (!destination->tunnel && lists_url(rule, destination->url)));
+           (rule->urls.count == 0 || lists_destination(rule, destination));
 }

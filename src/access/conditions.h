@@ -19,6 +19,7 @@ struct destination {
     bool is_inspected; /* such a one, whose requests will each be judged too */
     bool is_absolute;  /* a dot follows `host`, so that no search domain is tried */
     const struct http_url *url;
+    const struct http_url *plain_url; /* as the client wrote it, if a rule upgraded it; or NULL */
 };
 
 /* It points to the URL. */

@@ -92,6 +92,7 @@ void request_set_user(struct request *request, struct slice name)
 void request_settle_route(struct request *request)
 {
     request->route.client.time = clock_wall();
+    request->plain_url = request->url;
     if (request->route.kind == ROUTE_ORIGIN) {
         rules_settle_url(&request->settings->cache, &request->url,
                          http_value(&request->head, HTTP_USER_AGENT), &request->url_buffer,
@@ -99,6 +100,8 @@ void request_settle_route(struct request *request)
         request->url_text = buffer_slice(&request->url_buffer);
     }
     request->route.destination = destination_of(&request->url);
+    if (request->url.secure != request->plain_url.secure)
+        request->route.destination.plain_url = &request->plain_url;
     request->route.destination.tunnel = request->route.kind == ROUTE_TUNNEL;
     request->route.destination.is_inspected =
         request->route.kind == ROUTE_TUNNEL &&

@@ -50,6 +50,7 @@ struct request {
     struct buffer text, url_buffer, key_buffer, mark_key;
     struct buffer made_url;      /* what `url` points into, where the head does not spell it */
     struct buffer reported_host; /* that `reporting_rule` objects to */
+    struct http_url plain_url;   /* `url` before the rules, which may upgrade it */
     char user[USER_NAME_LIMIT];
     struct http_head head;
 };

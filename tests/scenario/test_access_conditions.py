@@ -107,3 +107,22 @@ def test_an_allow_list_can_be_tried_without_denying(start_larder, origin, names)
         (None, None), ("the rest", "unlisted.test"), ("the rest", "store.test"),
         ("inside", "inner.test"), ("inside", "inner.test"), ("real", None)]
     assert (larder.counter("would_deny_total"), larder.counter("denied_total")) == (4, 1)
+
+
+def test_a_star_in_a_patterns_host_stays_in_the_host(start_larder, origin, names):
+    names.add("www.school.test")
+    names.add("games.test")
+    origin.fallback = lambda request: request.respond(200)
+    host = f"school.test:{origin.port}"
+    larder = start_larder({"access": {"rules": [
+        {"action": "allow", "urls": [f"http://*.{host}/*"]}, DENY_THE_REST]}})
+    assert larder.get(origin.url("/", "www.school.test")).status == 200
+    for path in (f"/?from=www.{host}/", f"/www.{host}/"):
+        assert larder.get(origin.url(path, "games.test")).status == 403
+
+
+def test_a_url_is_denied_as_it_was_asked_for_even_if_it_is_upgraded(start_larder):
+    larder = start_larder({"cache": {"rules": [{"hosts": ["files.test"], "upgrade": True}]},
+                           "access": {"rules": [
+                               {"action": "deny", "urls": ["http://files.test/private/*"]}]}})
+    assert larder.get("http://files.test/private/file").status == 403
