@@ -83,12 +83,14 @@ void fill_open_reader(struct fill *fill, struct reader *reader, struct task *wak
 
 static enum fill_state judge_demand(const struct fill *fill)
 {
-    bool keeps = fill->keeping != KEEP_NOTHING && !fill->object->paces_fills;
+    bool keeps = fill->keeping != KEEP_NOTHING, is_paced = fill->object->paces_fills;
+    /* A small range is stored only if the block around it is finished. */
+    int64_t little = is_paced ? SPOOL_BLOCK_SIZE : LITTLE_REMAINS;
     bool may_be_endless = fill->end == HTTP_TO_THE_END && fill->position > UNATTENDED_LIMIT;
 
-    if ((keeps && fill->unattended && !may_be_endless) || flow_has_readers(fill))
+    if ((keeps && !is_paced && fill->unattended && !may_be_endless) || flow_has_readers(fill))
         return FILL_READY;
-    if (fill->keeping == KEEP_WHOLE || (keeps && fill->end - fill->position <= LITTLE_REMAINS))
+    if (fill->keeping == KEEP_WHOLE || (keeps && fill->end - fill->position <= little))
         return FILL_FINISHING;
     return FILL_UNWANTED;
 }

@@ -128,3 +128,14 @@ def test_an_origin_that_tires_of_the_pace_is_asked_for_the_rest(on_misses, origi
     file.cut_at = None
     assert_reload_frees(on_misses, response)
     assert "Range" in origin.requests[-1].headers
+
+
+def test_the_block_around_a_small_range_is_finished_and_stored(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    gate = file.hold_body(16 * KIB)
+    assert on_misses.connect(source=SLOW).get(file.url, {"Range": "bytes=0-99"}).body == BODY[:100]
+    on_misses.wait_for_log(status=206)
+    gate.open()
+    wait_until(lambda: on_misses.counter("origin_bytes_total") == 64 * KIB, "the whole block")
+    assert on_misses.get(file.url, {"Range": "bytes=60000-60099"}).body == BODY[60000:60100]
+    assert len(origin.requests) == 1
