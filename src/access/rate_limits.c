@@ -214,6 +214,19 @@ int64_t rate_claim_take(struct rate_claim *claim, int64_t wanted, int64_t now, i
     return granted;
 }
 
+void rate_claim_owe(struct rate_claim *claim, int64_t bytes, int64_t now)
+{
+    struct rate_account *account = claim->account;
+    struct group *group = account->group;
+
+    if (!group->limit->misses_only)
+        return;
+    pthread_mutex_lock(&group->lock);
+    book_time(&account->booked_until, bytes, group->limit->each, now);
+    book_time(&group->booked_until, bytes, group->limit->total, now);
+    pthread_mutex_unlock(&group->lock);
+}
+
 void rate_claim_yield(struct rate_claim *claim, int64_t unused)
 {
     struct rate_account *account = claim->account;

@@ -38,6 +38,21 @@ static bool keep_to_rate(struct transaction *transaction, size_t *length)
     return *length > 0;
 }
 
+/* A range is fetched in whole blocks, and the client's next range may be a hit on the rest. */
+static void charge_for_widening(struct transaction *transaction)
+{
+    const struct source *source = &transaction->source;
+    int64_t end = source->ranges.spans[0].end;
+
+    if (source->status == 206 && source->ranges.count == 1 &&
+        transaction->report.result == RESULT_MISS && object_is_joinable(source->stored.object) &&
+        !transaction->request->rules.exact_ranges && end < source->length)
+        rate_claim_owe(&transaction->meter.claim,
+                       MIN((SPOOL_BLOCK_SIZE - end % SPOOL_BLOCK_SIZE) % SPOOL_BLOCK_SIZE,
+                           source->length - end),
+                       clock_steady());
+}
+
 enum step step_send_body(struct transaction *transaction)
 {
     struct transport *transport = transaction->transport;
@@ -58,6 +73,8 @@ enum step step_send_body(struct transaction *transaction)
             return await_origin(transaction);
         return after_sending(transaction, transport->methods->send_file(transport, piece.loan));
     case READ_END:
+        if (meter_is_limiting(&transaction->meter))
+            charge_for_widening(transaction);
         transport->methods->end_body(transport, buffer_slice(&transaction->fetch.trailers));
         return STEP_FINISH;
     case READ_WAIT:

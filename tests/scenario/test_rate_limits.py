@@ -139,3 +139,11 @@ def test_the_block_around_a_small_range_is_finished_and_stored(on_misses, origin
     wait_until(lambda: on_misses.counter("origin_bytes_total") == 64 * KIB, "the whole block")
     assert on_misses.get(file.url, {"Range": "bytes=60000-60099"}).body == BODY[60000:60100]
     assert len(origin.requests) == 1
+
+
+def test_small_ranges_are_charged_for_the_blocks_that_they_fetch(on_misses, origin):
+    file = origin.serve("/file", BODY)
+    connection, since = on_misses.connect(source=SLOW), time.monotonic()
+    for start in range(0, 320 * KIB, 8 * KIB):
+        connection.get(file.url, {"Range": f"bytes={start}-{start + 8 * KIB - 1}"})
+    assert on_misses.counter("origin_bytes_total") < RATE * (time.monotonic() - since) + 128 * KIB
