@@ -10,6 +10,8 @@
 #include "http/credentials.h"
 #include "http/extent.h"
 
+#define UNPACED_LIMIT (256 * KIB)
+
 static void open_lookup(struct transaction *transaction)
 {
     const struct request *request = transaction->request;
@@ -128,6 +130,15 @@ static void revalidate_in_background(struct transaction *transaction)
                                           transaction->lookup.found, .lock = lock});
 }
 
+/* A fetch with no reader has nobody's pace to keep to. */
+static bool would_outrun_limit(const struct request *request, struct object *object)
+{
+    struct rate_limits *limits = request->snapshot->rate_limits;
+
+    return limits != NULL && object_length(object) > UNPACED_LIMIT &&
+           rate_limits_hold(limits, &request->route.client, true);
+}
+
 static enum step serve(struct transaction *transaction, enum result result, const char *detail)
 {
     transaction->report.result = result;
@@ -160,6 +171,9 @@ enum step step_check_freshness(struct transaction *transaction)
     if (!http_demands_validation(&request->directives) && backoff_holds(request) &&
         stale_may_stand_in(request, found, 429))
         return serve(transaction, RESULT_STALE_HIT, "retry-after");
+    if (reuse == HTTP_REUSE_AND_VALIDATE && request_may_contact_origin(request) &&
+        would_outrun_limit(request, found.object))
+        reuse = HTTP_VALIDATE_STALE;
     switch (reuse) {
     case HTTP_REUSE_AND_VALIDATE:
         revalidate_in_background(transaction);

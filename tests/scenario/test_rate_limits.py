@@ -130,6 +130,17 @@ def test_an_origin_that_tires_of_the_pace_is_asked_for_the_rest(on_misses, origi
     assert "Range" in origin.requests[-1].headers
 
 
+def test_no_large_body_is_refreshed_in_the_background_for_a_limited_client(on_misses, origin):
+    file = origin.serve("/file", BODY, {"Cache-Control": "max-age=1, stale-while-revalidate=600",
+                                        "Age": "2"})
+    on_misses.connect(source=FREE).get(file.url)
+    file.change(BODY[::-1])
+    begin(on_misses, file.url).read(RATE)
+    wait_until(lambda: on_misses.counter("origin_bytes_total") > len(BODY))
+    assert on_misses.connect(source=SLOW).get(origin.serve("/next", BODY[:RATE]).url).status == 200
+    assert on_misses.counter("origin_bytes_total") < len(BODY) + 2 * MIB
+
+
 def test_the_block_around_a_small_range_is_finished_and_stored(on_misses, origin):
     file = origin.serve("/file", BODY)
     gate = file.hold_body(16 * KIB)
