@@ -33,6 +33,7 @@ enum phase handover_to_tunnel(struct client *client)
     struct exchange *exchange = client->exchange;
 
     take_grant(client);
+    intercept_note_tunnel(client, exchange->handover.origin);
     buffer_append(&exchange->output, exchange->handover.early);
     exchange->tunnel = tunnel_start(&(struct tunnel_order){
         .loop = client->clients->transactions->fetch.loop,

@@ -17,12 +17,38 @@
  */
 static _Atomic uint64_t relayed[RELAYED_SLOTS];
 
+static uint64_t hash_endpoint(struct endpoint endpoint)
+{
+    return hash_bytes(slice_from(endpoint_format(&endpoint).text), 0);
+}
+
+/* What is not TLS has no random, and is known by the port from which Larder has sent it on. */
+void intercept_note_tunnel(struct client *client, struct connection *origin)
+{
+    if (client->listener != LISTENER_HTTPS || client->hello_hash != 0)
+        return;
+    client->hello_hash = hash_endpoint(socket_local_endpoint(connection_socket(origin)));
+    relayed[client->hello_hash % RELAYED_SLOTS] = client->hello_hash;
+}
+
+static bool comes_from_a_tunnel(const struct client *client)
+{
+    struct sockaddr_storage peer = {0};
+
+    if (getpeername(connection_socket(client->connection), (struct sockaddr *)&peer,
+                    &(socklen_t){sizeof peer}) != 0)
+        return false;
+
+    uint64_t hash = hash_endpoint(endpoint_from_socket((const struct sockaddr *)&peer));
+    return relayed[hash % RELAYED_SLOTS] == hash;
+}
+
 static bool has_come_back(struct client *client, struct slice random)
 {
     uint64_t hash = hash_bytes(random, 0);
 
     if (random.length == 0)
-        return false;
+        return comes_from_a_tunnel(client);
     if (atomic_exchange(&relayed[hash % RELAYED_SLOTS], hash) == hash)
         return true;
     client->hello_hash = hash;
@@ -46,17 +72,21 @@ void intercept_end(struct client *client)
     drop_hello(client);
 }
 
+static bool is_redirected(const struct client *client)
+{
+    struct endpoint local = socket_local_endpoint(connection_socket(client->connection));
+
+    return !endpoint_equals(&local, &client->arrival);
+}
+
 /* A client that DNS has sent here meant port 443, whichever port it has been mapped to. */
 static void write_connect(struct buffer *head, const struct client *client, struct slice name)
 {
-    struct endpoint local = socket_local_endpoint(connection_socket(client->connection));
-    bool is_redirected = !endpoint_equals(&local, &client->arrival);
-
     name.length -= slice_ends_with(name, SLICE("."));
     buffer_append(head, SLICE("CONNECT "));
     if (http_is_host_name(name))
         buffer_printf(head, "%.*s:%d", SLICE_PRINT(name),
-                      is_redirected ? client->arrival.port : HTTPS_PORT);
+                      is_redirected(client) ? client->arrival.port : HTTPS_PORT);
     else
         buffer_append(head, slice_from(endpoint_format(&client->arrival).text));
     buffer_append(head, SLICE(" HTTP/1.1\r\n"));
@@ -90,6 +120,11 @@ enum phase phase_read_hello(struct client *client)
         return count > 0 ? PHASE_READ_HELLO : PHASE_CLOSE;
     if (buffer_length(&client->input) > 0)
         return client_wait(client, FOR_THE_REST, client_timeouts(client)->request);
+    /* Only a name can tell where such a client wants to go. */
+    if (!is_redirected(client))
+        return client->clients->draining
+                   ? PHASE_CLOSE
+                   : client_wait(client, FOR_FIRST_BYTE, client_timeouts(client)->request);
     return deadline_has_passed(&client->deadline, FOR_FIRST_BYTE, SILENCE_LIMIT)
                ? connect_by_hello(client)
                : PHASE_WAIT;

@@ -105,6 +105,7 @@ enum phase phase_discard(struct client *client);
 
 /* intercept.c */
 enum phase phase_read_hello(struct client *client);
+void intercept_note_tunnel(struct client *client, struct connection *origin);
 void intercept_end(struct client *client);
 
 /* http2.c */

@@ -147,6 +147,11 @@ def test_a_firewall_that_takes_larders_own_connections_too_makes_no_endless_loop
         scene.shake_hands()
     assert larder.counter("origin_connections_total") == 2
 
+    other_protocol = scene.connect(port=443)
+    other_protocol.send(b"SSH-2.0-client\r\n")
+    other_protocol.receive_all()
+    assert larder.counter("origin_connections_total") == 3
+
 
 @BOTH_FAMILIES
 def test_tls_is_relayed_by_its_name_or_else_to_the_original_destination(scene, address, client):
@@ -232,3 +237,11 @@ def test_tunnels_outlast_a_reload_where_others_log_in(scene, tmp_path):
     assert [each.get("/file", HOST).status for each in connections] == [200, 200]
     larder.reload()
     assert [each.get("/file", HOST).status for each in connections] == [200, 200]
+
+
+def test_a_late_hello_is_awaited_where_no_other_address_was_meant(scene):
+    scene.origin(secure=True).serve("/file")
+    scene.start()
+    late = scene.connect(GATEWAY, 3130)
+    scene.connect(OTHER_ORIGIN, 443).receive_all()  # silence has ended this later one
+    assert late.start_tls(scene.authority.client_context(), "files.test").get("/file").status == 200
