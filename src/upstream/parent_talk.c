@@ -106,6 +106,15 @@ static int read_http_reply(struct parent_talk *talk, struct connection *connecti
     return progress == HTTP_COMPLETE ? take_http_reply(talk, refusal) : 0;
 }
 
+static int refuse_by_socks(struct parent_talk *talk, enum problem_kind kind, const char *cause,
+                           struct problem *refusal)
+{
+    talk->is_answered = true;
+    problem_set(refusal, kind, 502, "The parent proxy %s gave no connection to %.*s: %s.",
+                talk->parent->host, SLICE_PRINT(talk->destination->host), cause);
+    return IO_FAILED;
+}
+
 static int take_socks_reply(struct parent_talk *talk, struct problem *refusal)
 {
     struct socks *socks = &talk->socks;
@@ -117,11 +126,9 @@ static int take_socks_reply(struct parent_talk *talk, struct problem *refusal)
     talk->is_answered = socks->stage >= SOCKS_CONNECTED;
     if (socks->stage <= SOCKS_CONNECTED)
         return 0;
-    problem_set(refusal,
-                socks->stage == SOCKS_UNREACHABLE ? PROBLEM_UNREACHABLE : PROBLEM_BAD_RESPONSE, 502,
-                "The parent proxy %s gave no connection to %.*s: %s.", talk->parent->host,
-                SLICE_PRINT(talk->destination->host), socks->cause);
-    return IO_FAILED;
+    return refuse_by_socks(
+        talk, socks->stage == SOCKS_UNREACHABLE ? PROBLEM_UNREACHABLE : PROBLEM_BAD_RESPONSE,
+        socks->cause, refusal);
 }
 
 static int read_socks_reply(struct parent_talk *talk, struct connection *connection,
@@ -133,6 +140,9 @@ static int read_socks_reply(struct parent_talk *talk, struct connection *connect
         return take_socks_reply(talk, refusal);
 
     ssize_t count = connection_read_into(connection, &talk->reply, missing);
+    /* OpenSSH says no more than this of a destination that it cannot reach. */
+    if (count == 0 && talk->socks.stage == SOCKS_CONNECT)
+        return refuse_by_socks(talk, PROBLEM_UNREACHABLE, "it hung up", refusal);
     if (count <= 0)
         return count == IO_AGAIN ? IO_AGAIN : give_up_reading(talk, connection, count);
     return 0;

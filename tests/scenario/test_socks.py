@@ -94,3 +94,11 @@ def test_bytes_right_behind_its_reply_belong_to_the_tunnel(start_larder, cleanup
     tunnel = start_larder({"parents": [parent]}).tunnel(f"{host}:443")
     assert tunnel.receive_exactly(8) == b"greeting"
     assert requests == [b"\5\1\0", b"\5\1\0" + spelled + struct.pack("!H", 443)]
+
+
+def test_one_that_hangs_up_for_a_destination_is_not_down(start_larder, cleanup):
+    """That is all that `ssh -D` says of a host that it cannot reach."""
+    larder = start_larder({"parents": [scripted(cleanup, [b"\5\0", b""])[0]]})
+    response = larder.get("http://mistyped.test/")
+    assert response.status == 502 and "no connection to mistyped.test" in response.text
+    assert larder.counter("parent_failures_total") == 0
