@@ -111,6 +111,9 @@ static bool offer(struct fetch *fetch, const struct http_head *head, struct obje
     /* Every later range would cost the whole body again, so this once it is fetched to the end. */
     if (ignored_range)
         fill_note_ignored_range(fetch->fill);
+    /* After a 416, no reader would come to ask for that. */
+    if (ignored_range && request_is_rate_limited(fetch->request))
+        object_pace_fills(object);
     if (fetch->in_background)
         fill_leave_unattended(fetch->fill);
     cache_note_sharing(fetch->context->cache, fetch->request->key, true);

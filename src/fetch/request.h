@@ -87,6 +87,14 @@ bool request_may_get_another(const struct request *request, const struct respons
 /* What a stranger got, such as a login page or a 404, is no answer for a known user. */
 bool request_needs_own_answer(const struct request *request, const struct response *response);
 
+/* Whether a rate limit holds for what is fetched for it. */
+static inline bool request_is_rate_limited(const struct request *request)
+{
+    struct rate_limits *limits = request->snapshot->rate_limits;
+
+    return limits != NULL && rate_limits_hold(limits, &request->route.client, true);
+}
+
 /* An intercepted client means its PURGE for the origin. */
 static inline bool request_is_purge(const struct request *request)
 {

@@ -133,10 +133,7 @@ static void revalidate_in_background(struct transaction *transaction)
 /* A fetch with no reader has nobody's pace to keep to. */
 static bool would_outrun_limit(const struct request *request, struct object *object)
 {
-    struct rate_limits *limits = request->snapshot->rate_limits;
-
-    return limits != NULL && object_length(object) > UNPACED_LIMIT &&
-           rate_limits_hold(limits, &request->route.client, true);
+    return request_is_rate_limited(request) && object_length(object) > UNPACED_LIMIT;
 }
 
 static enum step serve(struct transaction *transaction, enum result result, const char *detail)

@@ -158,3 +158,11 @@ def test_small_ranges_are_charged_for_the_blocks_that_they_fetch(on_misses, orig
     for start in range(0, 320 * KIB, 8 * KIB):
         connection.get(file.url, {"Range": f"bytes={start}-{start + 8 * KIB - 1}"})
     assert on_misses.counter("origin_bytes_total") < RATE * (time.monotonic() - since) + 128 * KIB
+
+
+def test_resuming_a_whole_file_starts_no_fetch_that_nobody_paces(on_misses, origin):
+    file = origin.serve("/file", BODY, ranges=False)
+    resumed = on_misses.connect(source=SLOW).get(file.url, {"Range": f"bytes={len(BODY)}-"})
+    assert resumed.status == 416
+    origin.wait_for_close(0)
+    assert on_misses.counter("origin_bytes_total") < 2 * MIB
