@@ -45,6 +45,11 @@ struct reading {
     bool met_the_end; /* of a file that has been cut short, so that all later blocks are gone too */
 };
 
+static bool is_trusted(const struct spool_file *file, const struct block_check *block, int64_t now)
+{
+    return block->length > 0 && block->verified_at >= MAX(file->changed_at, now - TRUST_TIME);
+}
+
 static bool begin_reading(struct spool_file *file, struct reading *reading)
 {
     pthread_mutex_lock(&file->lock);
@@ -54,8 +59,9 @@ static bool begin_reading(struct spool_file *file, struct reading *reading)
         reading->began = clock_steady();
         reading->checksum = block->checksum;
         reading->discards = block->discards;
-        /* Where nothing is lent, nothing is trusted. */
-        if (!file->spool->file_system.is_remote && !reading->follows_another)
+        /* Where nothing is lent, nothing is trusted. A loan looks for changes itself. */
+        if (!file->spool->file_system.is_remote && !reading->follows_another &&
+            !is_trusted(file, block, reading->began))
             notice_changes(file, reading->began);
     }
     pthread_mutex_unlock(&file->lock);
@@ -123,11 +129,11 @@ enum spool_status spool_file_read(struct spool_file *file, int64_t block, char *
 /* How far from `start` towards `end` the body has been checked lately. */
 static int64_t trusted_end(const struct spool_file *file, int64_t start, int64_t end, int64_t now)
 {
-    int64_t since = MAX(file->changed_at, now - TRUST_TIME), reached = start;
+    int64_t reached = start;
 
     for (int64_t number = start / SPOOL_BLOCK_SIZE; reached < end; number++) {
         const struct block_check *block = handle_find_block(file, number);
-        if (block == NULL || !block->present || block->verified_at < since)
+        if (block == NULL || !block->present || !is_trusted(file, block, now))
             break;
         reached = MAX(reached, number * SPOOL_BLOCK_SIZE + block->length);
         if (block->length < SPOOL_BLOCK_SIZE)
