@@ -21,6 +21,7 @@ check-scenarios: all $(check_DATA)
 	$(AM_V_at)$(RUN_PYTEST) -n $(PYTEST_JOBS) $(PYTEST_FLAGS)
 
 check-long-scenarios: all $(check_DATA)
+	$(AM_V_at)$(srcdir)/contrib/quickstart install long package
 	$(AM_V_at)$(RUN_PYTEST) -m long $(PYTEST_FLAGS)
 
 dist-hook:
