@@ -89,6 +89,16 @@ void request_set_user(struct request *request, struct slice name)
     request->route.client.user = (struct slice){request->user, name.length};
 }
 
+void request_aim_at_arrival(struct request *request)
+{
+    struct http_fault fault;
+
+    buffer_append(&request->made_url,
+                  slice_from(endpoint_format(&request->route.client.arrival).text));
+    ENSURE(http_parse_authority(buffer_slice(&request->made_url), 0, &request->url, &fault));
+    request->route.is_nameless = true;
+}
+
 void request_settle_route(struct request *request)
 {
     request->route.client.time = clock_wall();

@@ -67,6 +67,9 @@ bool request_parse(struct request *request, struct slice text, struct http_fault
 /* Copies the name of the user who has logged in. */
 void request_set_user(struct request *request, struct slice name);
 
+/* Makes the address that an intercepted client meant the URL's host and port. */
+void request_aim_at_arrival(struct request *request);
+
 /* Once the URL and the route's kind are known: applies the rules, and sets the destination. */
 void request_settle_route(struct request *request);
 

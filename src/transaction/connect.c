@@ -43,12 +43,33 @@ enum step step_connect(struct transaction *transaction)
     return STEP_AWAIT_DIAL;
 }
 
+/* A VPN's name is often made up. Without Larder its client would reach the address it chose. */
+static bool may_try_original_destination(const struct transaction *transaction)
+{
+    const struct request *request = transaction->request;
+    const struct endpoint *arrival = &request->route.client.arrival;
+    struct address literal;
+
+    return transaction->problem.kind == PROBLEM_UNREACHABLE && arrival->port != 0 &&
+           !acl_known_address(request->url.host, &literal) &&
+           !acl_is_own_address(&request->snapshot->acl, &arrival->address);
+}
+
+static enum step try_original_destination(struct transaction *transaction)
+{
+    request_aim_at_arrival(transaction->request);
+    request_settle_route(transaction->request);
+    buffer_clear(&transaction->fetch.via);
+    return STEP_AUTHORISE;
+}
+
 enum step step_await_dial(struct transaction *transaction)
 {
     if (transaction->dial != NULL)
         return await_origin(transaction);
     if (transaction->origin == NULL)
-        return STEP_ERROR;
+        return may_try_original_destination(transaction) ? try_original_destination(transaction)
+                                                         : STEP_ERROR;
     head_send_switch(transaction, 200, ESTABLISHED);
     return STEP_TUNNEL;
 }

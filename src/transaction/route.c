@@ -54,14 +54,10 @@ static bool read_intercepted_target(struct request *request, struct http_fault *
     if (!is_in_origin_form(head->target))
         return http_parse_url(head->target, &request->url, fault) &&
                (!request->url.secure || http_refuse(fault, 421, "this port takes only plain HTTP"));
-    if (authority.length == 0) {
-        request->route.is_nameless = true;
-        buffer_append(&request->made_url,
-                      slice_from(endpoint_format(&request->route.client.arrival).text));
-        authority = buffer_slice(&request->made_url);
-    }
+    if (authority.length == 0)
+        request_aim_at_arrival(request);
     return http_parse_path(head->target, &request->url, fault) &&
-           http_parse_authority(authority, 80, &request->url, fault);
+           (authority.length == 0 || http_parse_authority(authority, 80, &request->url, fault));
 }
 
 static bool read_proxy_target(struct request *request, struct http_fault *fault)

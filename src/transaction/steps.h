@@ -55,7 +55,7 @@
     X(ERROR,            step_error,                TO(SEND_BODY))                                  \
     /* connect.c: connections that stop being HTTP, or go on as HTTP inside TLS */                 \
     X(CONNECT,          step_connect,              TO(AWAIT_DIAL) | TO(INSPECT) | TO(ERROR))       \
-    X(AWAIT_DIAL,       step_await_dial,           TO(TUNNEL) | TO(ERROR))                         \
+    X(AWAIT_DIAL,       step_await_dial,           TO(TUNNEL) | TO(AUTHORISE) | TO(ERROR))         \
     X(UPGRADE,          step_upgrade,              TO(TUNNEL))                                     \
     /* deliver.c: the response. transaction_end() then logs it. */                                 \
     X(SEND_HEAD,        step_send_head,            TO(SEND_BODY))                                  \

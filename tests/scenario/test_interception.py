@@ -181,6 +181,16 @@ def test_a_large_or_split_hello_arrives_untouched(scene, cleanup, size, record_s
     assert len(message) > size and accept().makefile("rb").read() == records
 
 
+def test_a_made_up_name_leads_to_the_original_destination_if_that_is_allowed(scene, cleanup):
+    accept = raw_server(scene, cleanup)
+    scene.start({"access": {"rules": [{"action": "deny", "networks": [OTHER_ORIGIN]}]}})
+    hello = client_hello("made-up.test")
+    scene.connect(port=443).send(hello)
+    assert accept().recv(len(hello), socket.MSG_WAITALL) == hello
+    with pytest.raises(ssl.SSLError, match="ACCESS_DENIED"):
+        scene.shake_hands("made-up.test", OTHER_ORIGIN)
+
+
 def test_other_protocols_on_port_443_still_work(scene, cleanup):
     accept = raw_server(scene, cleanup)
     scene.start()
