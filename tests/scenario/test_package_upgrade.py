@@ -3,6 +3,7 @@
 LARDER_DEBIAN_BASE may name the folder of a Debian 12 base that is there already. It is only read.
 """
 
+import fcntl
 import json
 import os
 import shutil
@@ -123,6 +124,8 @@ class Machine:
 @pytest.fixture
 def machine(template, cleanup, tmp_path):
     """It shares the test's own network, which has nothing but loopback."""
+    # One at a time: with no service manager outside, they would share their control groups.
+    fcntl.flock(cleanup.enter_context(open(__file__)), fcntl.LOCK_EX)
     run("cp", "-a", template, tmp_path / "root", timeout=BUILD_PATIENCE)
     cleanup.enter_context(Namespace(tmp_path))
     machine = Machine(tmp_path / "root")
