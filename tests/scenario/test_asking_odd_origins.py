@@ -6,6 +6,7 @@ import pytest
 
 from harness import KIB, Resource, make_body, wait_until
 
+from harness.stock import state_files
 SECRET = make_body(100 * KIB, 1)
 DIGEST = hashlib.sha256(SECRET).hexdigest()
 ADA, BOB, EVE = ({"Authorization": f"Bearer {name}"} for name in ("ada", "bob", "eve"))
@@ -89,8 +90,7 @@ def test_token_in_a_query_stays_out_of_the_spool(larder, origin):
     url = origin.route("/file", private(SECRET))
     assert larder.get(url + "?token=very-secret-word", ADA).cache_status["stored"]
     larder.stop()
-    assert not [f.name for f in larder.state_dir.rglob("*")
-                if f.is_file() and b"very-secret-word" in f.read_bytes()]
+    assert not [f.name for f in state_files(larder) if b"very-secret-word" in f.read_bytes()]
 
 
 def test_anonymous_401_ends_the_mark(larder, origin):

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import KIB, SOURCE_DIR, make_body, run
+from harness import KIB, SOURCE_DIR, make_body, run, wait_until
 
 
 def commands_under(heading):
@@ -48,6 +48,7 @@ def test_a_backup_of_a_running_daemon_is_restored(start_larder, files):
     back_up, restore = commands_under("Backing up")
     fill(larder, files)
     certificate = larder.ctl("ca").stdout
+    wait_until((larder.state_dir / "lifetime.json").exists)  # or cp may meet it half made
     follow(larder, back_up)
     larder.ctl("purge", "*")
     follow(larder, restore)

@@ -9,6 +9,7 @@ import pytest
 
 from harness import http_date, wait_until
 
+from harness.stock import state_files
 DAY = 86400
 
 
@@ -189,7 +190,7 @@ def test_cookie_reaches_only_the_client_that_fetched_it(larder, origin):
     second = larder.get(url)
     assert second.hit and "Set-Cookie" not in second.headers
     larder.stop()
-    files = [file for file in larder.state_dir.rglob("*") if file.is_file()]
+    files = state_files(larder)
     assert files and not any(b"=secret" in file.read_bytes() for file in files)
 
 

@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from harness import chromium, curl, run
 
+from harness.stock import state_files
 pytest_plugins = ["https_fixtures"]
 
 HOST = "secure.test"
@@ -103,7 +104,7 @@ def java(folder, source, *arguments, options=()):
 def find_in_state(larder, label):
     """Every PEM block of a kind, in any file of the state folder."""
     pattern = f"-----BEGIN [A-Z ]*{label}-----.*?-----END [A-Z ]*{label}-----".encode()
-    return [block for file in larder.state_dir.rglob("*") if file.is_file()
+    return [block for file in state_files(larder)
             for block in re.findall(pattern, file.read_bytes(), re.DOTALL)]
 
 

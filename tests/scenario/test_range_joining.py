@@ -4,6 +4,7 @@ import pytest
 
 from harness import KIB, MIB, make_body
 
+from harness.stock import state_files
 
 @pytest.fixture
 def larder(share_larder):
@@ -68,8 +69,8 @@ def test_several_ranges_of_a_damaged_object_start_over_cleanly(larder, origin):
     file = origin.serve("/", make_body(MIB))
     larder.get(file.url)
     larder.stop()
-    for path in larder.state_dir.rglob("*"):
-        if path.is_file() and MIB <= path.stat().st_size < 2 * MIB:
+    for path in state_files(larder):
+        if MIB <= path.stat().st_size < 2 * MIB:
             offset = path.read_bytes().find(file.body[:64])
             if offset >= 0:
                 with path.open("r+b") as damaged:

@@ -21,7 +21,9 @@ def is_cached(larder, file):
 
 
 def state_files(larder):
-    return sorted(path for path in larder.state_dir.rglob("*") if path.is_file())
+    """Without the one that is there only while the lifetime totals are being replaced."""
+    return sorted(path for path in larder.state_dir.rglob("*")
+                  if path.is_file() and path.name != "lifetime.part")
 
 
 def locate(larder, wanted):
