@@ -19,7 +19,7 @@ EXTRA_DIST += \
 
 RUN_BENCHMARK = LARDER_BUILD_DIR='$(abs_builddir)' PYTHONDONTWRITEBYTECODE=1 $(PYTHON3)
 
-.PHONY: bench bench-packages bench-peers bench-link bench-shares bench-scale bench-against
+.PHONY: bench bench-packages bench-peers bench-link bench-shares bench-scale bench-long bench-against
 
 # One after another, even under make -j.
 bench:
@@ -44,6 +44,9 @@ bench-peers: all bench-packages tests/bench/connect_shim.so
 
 bench-scale: all bench-packages tests/faults/disk_shim.so
 	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/scale.py $(BENCH_FLAGS)
+
+bench-long: all bench-packages tests/faults/disk_shim.so
+	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/scale.py --long
 
 bench-link: all bench-packages
 	$(AM_V_at)$(RUN_BENCHMARK) $(srcdir)/tests/bench/long_link.py $(BENCH_FLAGS)

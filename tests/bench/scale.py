@@ -4,6 +4,7 @@ import argparse
 import concurrent.futures
 import contextlib
 import os
+import random
 import resource
 import socket
 import statistics
@@ -56,6 +57,20 @@ def time_command(larder, command):
             f"the p99 of requests meanwhile is at most {max(latencies):.1f} ms")
 
 
+def time_upgrade(larder, count):
+    """One client asks for random objects throughout, each on a new connection."""
+    waits, chance, asked = [], random.Random(1), larder.origin.request_count()
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        running = pool.submit(larder.control, "upgrade")
+        while not running.done():
+            number, began = chance.randrange(count), time.monotonic()
+            download(larder, f"/keep/{number}/small/{number % SMALL.count}", SMALL.size)
+            waits.append(time.monotonic() - began)
+    running.result()
+    return (f"of {len(waits):,} requests meanwhile, {larder.origin.request_count() - asked} missed, "
+            f"and the slowest took {max(waits):.2f} s")
+
+
 def objects(origin):
     """Memory, hits, starts and commands, with objects of 1 KiB"""
     for count in COUNTS:
@@ -72,8 +87,12 @@ def objects(origin):
             say("  after a clean stop: " + time_start(larder, count))
             larder.kill()
             say("  after kill -9: " + time_start(larder, count))
-            for command in (["stats"], ["list"], ["purge", origin.url("/keep/*/small/*")]):
-                say(f"  larderctl {command[0]}: " + time_command(larder, command))
+            try:
+                say("  larderctl upgrade: " + time_upgrade(larder, count))
+                for command in (["stats"], ["list"], ["purge", origin.url("/keep/*/small/*")]):
+                    say(f"  larderctl {command[0]}: " + time_command(larder, command))
+            finally:
+                larder.control("quit")  # the new process is not this script's child
 
 
 def churned_objects(origin):
@@ -156,15 +175,18 @@ def slow_disk(origin):
             say("  " + line)
 
 
-MEASUREMENTS = {function.__name__: function for function in (
-    objects, churned_objects, spool_use, writeback, connections, huge_download, two_workers,
-    slow_disk)}
+QUICK = (objects, writeback, connections, huge_download)
+# These must wait out a noisy machine, or turn a cache over many times.
+LONG = (churned_objects, spool_use, two_workers, slow_disk)
+MEASUREMENTS = {function.__name__: function for function in QUICK + LONG}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=MEASUREMENTS, default=list(MEASUREMENTS))
-    names = parser.parse_args().only
+    parser.add_argument("--only", nargs="+", choices=MEASUREMENTS)
+    parser.add_argument("--long", action="store_true", help="those that are otherwise left out")
+    options = parser.parse_args()
+    names = options.only or [each.__name__ for each in (LONG if options.long else QUICK)]
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     os.sched_setaffinity(0, {LOAD_CORE})
     with Origin() as origin:

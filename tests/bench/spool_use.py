@@ -53,7 +53,8 @@ def look_at(larder, files):
     larder.settle()
     bodies = [int(line.split("\t")[1]) for line in larder.control("list").splitlines()]
     responses = sum(bodies) + len(bodies) * stored_head_length(larder.origin, files)
-    on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*"))
+    on_disk = sum(file.stat().st_blocks * 512 for file in (larder.folder / "state").rglob("*")
+                  if file.suffix != ".part")
     check(responses < on_disk <= larder.disk, f"{responses} bytes of responses take {on_disk}")
     return Look(len(bodies), statistics.mean(bodies), responses / larder.disk)
 
