@@ -5,7 +5,7 @@
 #include "server/server.h"
 
 struct admin {
-    struct cache *cache;
+    struct cache *_Atomic cache; /* an upgrade that fails late replaces it, and the server */
     struct reports *reports;
     struct history *history;
     struct server *_Atomic server; /* NULL for the moment in which the first workers start */
