@@ -6,6 +6,7 @@
 #include "log/text.h"
 
 #include <limits.h>
+#include <unistd.h>
 
 #define PRESET_LIMIT 16
 #define NAMED_LIMIT 3
@@ -152,17 +153,38 @@ static void advise_presets(json_t *list, const struct settings *settings,
     buffer_free(&line);
 }
 
-static void advise_inspection(json_t *list, const struct settings *settings,
+/* It outlasts the hosts that it was made for. */
+static bool has_own_authority(const struct snapshot *snapshot)
+{
+    if (snapshot->settings->https.ca_cert != NULL)
+        return false;
+
+    char *path = format_string("%s/ca.crt", snapshot->settings->state_dir);
+    bool found = snapshot->authority != NULL || access(path, F_OK) == 0;
+    free(path);
+    return found;
+}
+
+static void advise_inspection(json_t *list, const struct snapshot *snapshot,
                               const struct group *group)
 {
+    const struct settings *settings = snapshot->settings;
     struct buffer line = {0};
 
-    buffer_append(&line, SLICE("https = { inspect = ["));
+    /* With a host that the CA does not cover, neither a reload nor the next start would work. */
+    if (group->count > 0 && has_own_authority(snapshot)) {
+        advise_on_hosts(list, "inspect", group,
+                        "inspect a host if clients fetch the same files from it, which takes a "
+                        "new CA unless the present one was made for that host",
+                        SLICE(""));
+        return;
+    }
+    buffer_append(&line, SLICE("inspect = ["));
     for (size_t index = 0; index < domain_set_count(settings->https.listed); index++)
         write_item(&line, domain_set_pattern(settings->https.listed, index));
     for (size_t index = 0; index < group->count; index++)
         write_item(&line, group->names[index]);
-    buffer_append(&line, SLICE("]; };"));
+    buffer_append(&line, SLICE("]; # inside https = { }"));
     advise_on_hosts(list, "inspect", group,
                     "inspect a host if clients fetch the same files from it", buffer_slice(&line));
     buffer_free(&line);
@@ -237,7 +259,7 @@ json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts,
     for (size_t index = 0; index < hosts.count; index++)
         examine(snapshot, &hosts.entries[index], &findings);
     advise_presets(list, settings, findings.presets);
-    advise_inspection(list, settings, &findings.uninspected);
+    advise_inspection(list, snapshot, &findings.uninspected);
     if (findings.advises_inspection && settings->https.clients.count == 0)
         advise_on_trust(list, findings.has_intercepted);
     advise_on_hosts(list, "client_exempt", &findings.exempt,

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from harness import BUILD_DIR, KIB, PATIENCE, Connection, Gate, run, wait_until
+from harness import BUILD_DIR, KIB, MIB, PATIENCE, Connection, Gate, run, wait_until
 from harness.namespaces import Namespace
 
 pytest_plugins = ["https_fixtures"]
@@ -69,6 +69,25 @@ def test_a_preset_for_plain_http_is_advised_for_misses(larder, origin, names):
     names.add("cache1.steamcontent.com")
     larder.get(origin.serve("/file").url.replace("127.0.0.1", "cache1.steamcontent.com"))
     assert wait_until(lambda: advice(larder))["preset"]["line"] == 'presets = ["steam"];'
+
+
+def test_a_host_is_advised_with_a_line_only_while_pasting_it_is_safe(start_larder, origin, names):
+    names.add("large.test")
+    origin.serve("/large", bytes(64 * MIB))
+    larder = start_larder({"https": {"clients": ["127.0.0.2"]},
+                           "access": {"connect_ports": [origin.port]}})
+    with larder.tunnel(f"large.test:{origin.port}") as connection:
+        assert connection.get("/large").status == 200
+    line = wait_until(lambda: advice(larder))["inspect"]["line"]
+    text = larder.config_file.read_text()
+    larder.config_file.write_text(text.replace("https = {", f"https = {{ {line}\n"))
+    shown = run(*larder.command, "--print-config").stdout
+    assert '"large.test"' in shown and '"127.0.0.2' in shown
+
+    for presets in (["python"], []):  # The first makes a CA for other hosts, and that stays.
+        larder.reload({"presets": presets})
+        told = advice(larder)["inspect"]
+        assert told["line"] is None and "new CA" in told["text"]
 
 
 def test_clients_that_refuse_the_ca_or_are_not_inspected_are_told_of(make_site, authority):
