@@ -3,6 +3,7 @@
 #include "admin/preset_hosts.h"
 #include "base/clock.h"
 #include "base/units.h"
+#include "config/environment.h"
 #include "log/text.h"
 
 #include <limits.h>
@@ -122,7 +123,23 @@ static void advise_on_hosts(json_t *list, const char *kind, const struct group *
     advise(list, kind, &text, line);
 }
 
-/* Adds a string to a list that is being written for larder.conf. */
+/* Starts a list for the place that the setting is taken from, and returns how that line ends. */
+static const char *open_list(struct buffer *line, const struct settings *settings, const char *key)
+{
+    const char *dot = strchr(key, '.');
+
+    if (setting_is_on_command_line(&settings->source, key)) {
+        buffer_printf(line, "--set %s='[", key);
+    } else if (environment_value(key).length > 0) {
+        buffer_printf(line, "%s='[", environment_name(key).text);
+    } else {
+        buffer_printf(line, "%s = [", dot != NULL ? dot + 1 : key);
+        return dot != NULL ? "]; # inside https = { }" : "];";
+    }
+    return "]' # and restart";
+}
+
+/* Adds a string to such a list. */
 static void write_item(struct buffer *line, const char *item)
 {
     buffer_printf(line, "%s\"", slice_ends_with(buffer_slice(line), SLICE("[")) ? "" : ", ");
@@ -137,14 +154,14 @@ static void advise_presets(json_t *list, const struct settings *settings,
                            const struct group *groups)
 {
     struct buffer line = {0};
+    const char *ending = open_list(&line, settings, "presets");
     size_t count = 0;
 
-    buffer_append(&line, SLICE("presets = ["));
     for (size_t index = 0; index < settings->presets.count; index++)
         write_item(&line, settings->presets.items[index]);
     for (; count < PRESET_LIMIT && groups[count].preset != NULL; count++)
         write_item(&line, groups[count].preset);
-    buffer_append(&line, SLICE("];"));
+    buffer_append(&line, slice_from(ending));
     for (size_t index = 0; index < count; index++) {
         char *remedy = format_string("add the %s preset", groups[index].preset);
         advise_on_hosts(list, "preset", &groups[index], remedy, buffer_slice(&line));
@@ -179,12 +196,13 @@ static void advise_inspection(json_t *list, const struct snapshot *snapshot,
                         SLICE(""));
         return;
     }
-    buffer_append(&line, SLICE("inspect = ["));
+
+    const char *ending = open_list(&line, settings, "https.inspect");
     for (size_t index = 0; index < domain_set_count(settings->https.listed); index++)
         write_item(&line, domain_set_pattern(settings->https.listed, index));
     for (size_t index = 0; index < group->count; index++)
         write_item(&line, group->names[index]);
-    buffer_append(&line, SLICE("]; # inside https = { }"));
+    buffer_append(&line, slice_from(ending));
     advise_on_hosts(list, "inspect", group,
                     "inspect a host if clients fetch the same files from it", buffer_slice(&line));
     buffer_free(&line);

@@ -198,7 +198,7 @@ static bool apply_environment(struct files *files, const char *only, const struc
     return good;
 }
 
-static bool is_on_command_line(const struct settings_source *source, const char *key)
+bool setting_is_on_command_line(const struct settings_source *source, const char *key)
 {
     for (size_t index = 0; index < source->pair_count; index++)
         if (slice_starts_with(slice_from(source->pairs[index]), slice_from(key)))
@@ -221,7 +221,7 @@ static bool read_first_file(struct files *files, const char *given, const struct
 static bool blame(const struct files *files, const struct settings_source *source,
                   const struct reader *reader, const char *culprit)
 {
-    if (is_on_command_line(source, culprit))
+    if (setting_is_on_command_line(source, culprit))
         return reader_blame(reader, NULL, culprit);
     if (environment_value(culprit).length > 0)
         return fail(reader->failure, "%s: %s: %s", environment_name(culprit).text, culprit,
@@ -271,7 +271,7 @@ static bool skim_one(struct files *files, const struct settings_source *source,
     struct failure *failure = command_line->failure;
     struct skim skim = {files->settings, find_by_key(slice_from(key), failure), .failure = failure};
 
-    if (is_on_command_line(source, key))
+    if (setting_is_on_command_line(source, key))
         return true;
     if (environment_value(key).length > 0)
         return apply_environment(files, key, command_line);

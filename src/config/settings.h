@@ -237,6 +237,8 @@ struct settings {
 /* Returns NULL on failure. All paths in the result are absolute. The caller frees the result with
  * settings_free(). */
 struct settings *settings_load(const struct settings_source *source, struct failure *failure);
+/* Whether a --set gives it, and so wins over the files and the environment. */
+bool setting_is_on_command_line(const struct settings_source *source, const char *key);
 void settings_free(struct settings *settings);
 
 /*

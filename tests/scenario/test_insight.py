@@ -90,6 +90,19 @@ def test_a_host_is_advised_with_a_line_only_while_pasting_it_is_safe(start_larde
         assert told["line"] is None and "new CA" in told["text"]
 
 
+@pytest.mark.parametrize("options, line", [
+    ({"env": {"LARDER_PRESETS": "apt"}}, """LARDER_PRESETS='["apt", "steam"]' # and restart"""),
+    ({"arguments": ["--set", "presets=apt"]},
+     """--set presets='["apt", "steam"]' # and restart""")])
+def test_the_advised_line_is_for_the_place_that_wins(start_larder, origin, names, options, line):
+    names.add("cache1.steamcontent.com")
+    larder = start_larder(**options)
+    larder.get(origin.serve("/file").url.replace("127.0.0.1", "cache1.steamcontent.com"))
+    assert wait_until(lambda: advice(larder))["preset"]["line"] == line
+    script = "export {}\n$0 --print-config" if "env" in options else "$0 --print-config {}"
+    assert '"steam"' in run("sh", "-c", script.format(line), BUILD_DIR / "larder").stdout
+
+
 def test_clients_that_refuse_the_ca_or_are_not_inspected_are_told_of(make_site, authority):
     site = make_site({"https": {"clients": ["127.0.0.2"]}})
     site.origin.serve("/file")
