@@ -267,7 +267,25 @@ static void advise_on_refusals(json_t *list, const struct snapshot *snapshot,
     }
 }
 
-json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts,
+/* Whether some are known to have been tunnelled as exempt, and all of those are listed by now. */
+static bool have_been_listed(const struct settings *settings, struct top_list clients)
+{
+    bool knows_any = false;
+
+    for (size_t index = 0; index < clients.count; index++) {
+        const struct top_entry *client = &clients.entries[index];
+        struct address address;
+        if (client->reason_bytes[REASON_CLIENT_EXEMPT] == 0)
+            continue;
+        if (!address_parse(slice_from(client->name), &address) ||
+            !network_list_contains(&settings->https.clients, &address))
+            return false;
+        knows_any = true;
+    }
+    return knows_any;
+}
+
+json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts, struct top_list clients,
                     struct incident_list refusals)
 {
     const struct settings *settings = snapshot->settings;
@@ -280,8 +298,9 @@ json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts,
     advise_inspection(list, snapshot, &findings.uninspected);
     if (findings.advises_inspection && settings->https.clients.count == 0)
         advise_on_trust(list, findings.has_intercepted);
-    advise_on_hosts(list, "client_exempt", &findings.exempt,
-                    "add the clients to https.clients once they trust the CA", SLICE(""));
+    if (!have_been_listed(settings, clients))
+        advise_on_hosts(list, "client_exempt", &findings.exempt,
+                        "add the clients to https.clients once they trust the CA", SLICE(""));
     advise_on_hosts(list, "ca_outgrown", &findings.outgrown,
                     "the CA does not cover this, and a new one is needed", SLICE(""));
     advise_on_refusals(list, snapshot, refusals);

@@ -10,5 +10,5 @@
  * `hosts` is sorted by bytes. Returns a list of {"kind", "text", "line"}. The line, which may be
  * null, is for larder.conf, and follows all the advice of its kind at once.
  */
-json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts,
+json_t *advice_list(const struct snapshot *snapshot, struct top_list hosts, struct top_list clients,
                     struct incident_list refusals);

@@ -84,17 +84,19 @@ void usage_json_add(json_t *stats, struct usage *usage, const struct snapshot *s
 {
     struct usage_totals totals = usage_read_totals(usage);
     struct top_list hosts = usage_read_top(usage, TOP_HOSTS);
+    struct top_list clients = usage_read_top(usage, TOP_CLIENTS);
     struct incident_list refusals = usage_read_incidents(usage, INCIDENT_CA_REFUSAL);
 
     json_object_set_new(stats, "top_hosts", list_top(hosts, TOP_BY_REQUESTS, "host"));
     json_object_set_new(stats, "top_hosts_by_bytes", list_top(hosts, TOP_BY_BYTES, "host"));
-    json_object_set_new(stats, "advice", advice_list(snapshot, hosts, refusals));
+    json_object_set_new(stats, "advice", advice_list(snapshot, hosts, clients, refusals));
     json_object_set_new(stats, "first_byte", describe_first_bytes(&totals));
     if (snapshot->settings->log.top_clients) {
-        json_object_set_new(stats, "top_clients", list_busiest(usage, TOP_CLIENTS, "client"));
+        json_object_set_new(stats, "top_clients", list_top(clients, TOP_BY_BYTES, "client"));
         json_object_set_new(stats, "top_users", list_busiest(usage, TOP_USERS, "user"));
         json_object_set_new(stats, "recent_denials", list_denials(usage));
     }
     free(hosts.entries);
+    free(clients.entries);
     free(refusals.incidents);
 }

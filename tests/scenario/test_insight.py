@@ -103,6 +103,15 @@ def test_the_advised_line_is_for_the_place_that_wins(start_larder, origin, names
     assert '"steam"' in run("sh", "-c", script.format(line), BUILD_DIR / "larder").stdout
 
 
+def test_advice_to_list_a_client_goes_once_it_is_listed(make_site, authority):
+    site = make_site({"https": {"clients": ["127.0.0.2"]}})
+    site.origin.serve("/file")
+    fetch_through_tunnel(site, "secure.test", authority)
+    assert "client_exempt" in advice(site.larder)
+    site.larder.reload({"https": {"clients": ["127.0.0.1", "127.0.0.2"]}})
+    assert advice(site.larder) == {}
+
+
 def test_clients_that_refuse_the_ca_or_are_not_inspected_are_told_of(make_site, authority):
     site = make_site({"https": {"clients": ["127.0.0.2"]}})
     site.origin.serve("/file")
