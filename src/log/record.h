@@ -34,6 +34,7 @@ struct report {
     enum reason reason; /* of a miss, a tunnel, or an inspection that failed */
     bool aborted, timed_out;
     bool error_page, is_intercepted;
+    bool is_challenge;         /* a request for a password, to a client that offered none */
     int status;                /* 0: none was sent */
     int64_t bytes, body_bytes; /* sent to the client, with and without the head */
     int64_t time_saved;        /* the fetch time that a hit avoided */

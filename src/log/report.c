@@ -132,7 +132,7 @@ static void count_request(struct reporter *reporter, const struct log_settings *
         counter_add(COUNTER_TIME_SAVED, MAX(report->time_saved, 0));
     }
     usage_count(reporter->usage, report, kind, settings->top_clients);
-    if (kind == COUNTER_DENIED || report->reported_host.length > 0)
+    if ((kind == COUNTER_DENIED && !report->is_challenge) || report->reported_host.length > 0)
         usage_note(reporter->usage, INCIDENT_DENIAL, report, settings->top_clients);
     offer_to_tails(reporter, settings, report, kind);
 }

@@ -124,6 +124,7 @@ static void submit_report(struct transaction *transaction, enum transaction_stat
     report->content_type = buffer_slice(&transaction->content_type);
     report->referer = http_value(head, HTTP_REFERER);
     report->user_agent = http_value(head, HTTP_USER_AGENT);
+    report->is_challenge = report->status == 407 && !http_has(head, HTTP_PROXY_AUTHORIZATION);
     report->is_intercepted = transport->listener != LISTENER_PROXY;
     if (report->result != RESULT_MEMORY_HIT && !report->error_page)
         report->reason = explain_result(transaction);

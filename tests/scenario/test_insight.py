@@ -157,6 +157,18 @@ def test_clients_users_and_denials_are_shown_until_that_is_turned_off(
     assert not {"top_clients", "top_users", "recent_denials"} & set(larder.counters())
 
 
+def test_being_asked_to_log_in_pushes_no_denial_out(start_larder, origin, tmp_path):
+    """Browsers and git send a password only once they have been asked for one."""
+    (tmp_path / "passwords").write_text(run("htpasswd", "-nbs", "user", "word").stdout)
+    larder = start_larder({"access": {"password_file": tmp_path / "passwords"}})
+    wrong = {"Proxy-Authorization": "Basic " + base64.b64encode(b"user:wrong").decode()}
+    assert larder.get("http://wrong.test/", wrong).status == 407
+    for number in range(12):
+        assert larder.get(f"http://host{number}.test/").status == 407
+    larder.wait_for_log(13)
+    assert [each["host"] for each in larder.counters()["recent_denials"]] == ["wrong.test"]
+
+
 def test_the_log_says_why_each_request_missed(start_larder, origin):
     larder = start_larder({"log": {"format": "json"}, "cache": {"max_object_size": "100KiB"}})
     origin.reply("/page", headers={"Cache-Control": "max-age=60", "Vary": "Accept"})
