@@ -53,6 +53,10 @@ static bool read_value(struct filter_term *term, struct failure *failure)
         return fail(failure, "the filter %s= needs a value", field_names[term->field]);
     switch (term->field) {
     case FILTER_HOST:
+        if (slice_matches(text, SLICE("*:*")) && !slice_matches(text, SLICE("*:*:*")) &&
+            !slice_matches(text, SLICE("*/*")))
+            return fail(failure, "give the host \"%.*s\" without its port",
+                        SLICE_PRINT(slice_first(text, 80)));
         return (text.length <= HOST_LIMIT && memchr(text.data, '/', text.length) == NULL) ||
                fail(failure, "\"%.*s\" is not a host, such as example.org",
                     SLICE_PRINT(slice_first(text, 80)));

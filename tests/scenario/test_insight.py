@@ -284,6 +284,11 @@ def test_tail_shows_what_passes_its_filters_as_text(larder, origin, start_tail):
     assert line.isascii() and line.isprintable()
 
 
+def test_tail_refuses_a_host_with_a_port_which_nothing_would_match(larder):
+    refusal = larder.ctl("tail", "example.org:443", check=False)
+    assert refusal.returncode != 0 and "without its port" in refusal.stderr
+
+
 def test_tail_follows_a_restart_and_says_when_the_daemon_has_gone(larder, origin, start_tail):
     tail = start_tail(larder)
     larder.restart()
