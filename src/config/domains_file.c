@@ -10,6 +10,7 @@
 struct list_reader {
     struct domain_set *set;
     bool is_adblock; /* by its header; its other lines are then parts of URLs, and no names */
+    bool has_filters;
     struct failure *failure;
 };
 
@@ -158,7 +159,19 @@ static bool add_filter(const struct list_reader *reader, struct slice filter)
     return added;
 }
 
-/* "example.org##.banner" hides a part of that site's pages. It is no name with a comment. */
+/* Whether a line starts as only those of an Adblock list do. */
+static bool has_filters(struct slice text)
+{
+    while (text.length > 0) {
+        struct slice line = skip_blanks(slice_cut(&text, '\n'));
+        if (line.length > 0 && (line.data[0] == '|' || line.data[0] == '@' || line.data[0] == '!' ||
+                                slice_equals_caseless(slice_first(line, 8), SLICE("[Adblock"))))
+            return true;
+    }
+    return false;
+}
+
+/* "example.org##.banner" hides a part of that site's pages. Among filters, it is no comment. */
 static bool is_filter(struct slice word)
 {
     static const char *const marks[] = {"#", "@#", "?#", "$#", "%#", "@?#", "@$#", "@%#", "$?#"};
@@ -181,7 +194,7 @@ static bool add_line(struct list_reader *reader, struct slice line)
         reader->is_adblock = true;
         return true;
     }
-    if (is_filter(first))
+    if (reader->has_filters && is_filter(first))
         return add_filter(reader, first);
 
     struct address address;
@@ -202,6 +215,7 @@ static size_t add_lines(struct list_reader *reader, const char *path, struct sli
 {
     size_t skipped = 0;
 
+    reader->has_filters = has_filters(text);
     for (size_t line = 1; text.length > 0; line++)
         if (!add_line(reader, skip_blanks(slice_cut(&text, '\n'))) && ++skipped <= WARNING_LIMIT)
             note(warnings,

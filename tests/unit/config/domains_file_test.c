@@ -37,6 +37,11 @@ TEST(filters_for_a_part_of_a_site_do_not_block_all_of_it)
     assert_contains(rule->file_warnings.items[0], "list:2: skipped: \"news.test##.banner\"");
 }
 
+TEST(in_a_list_with_no_filters_any_hash_starts_a_comment)
+{
+    expect_domains("a.test##old\nb.test#?#why\n", "a.test b.test ");
+}
+
 TEST(unicode_names_become_what_clients_send)
 {
     expect_domains("B\u00dcCHER.test\n||fa\u00df.test^\n0.0.0.0 mu\u0308ller.test\n*.\u2603.test\n",
