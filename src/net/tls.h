@@ -48,3 +48,5 @@ bool tls_chose_http2(const struct connection *connection);
 int tls_handshake(struct connection *connection);
 /* After a failed handshake: whether the peer's certificate was to blame. */
 bool tls_refused_certificate(const struct connection *connection);
+/* After a failed one as the server: whether it got as far as answering a ClientHello. */
+bool tls_answered_hello(const struct connection *connection);

@@ -421,6 +421,11 @@ int tls_handshake(struct connection *connection)
     return 0;
 }
 
+bool tls_answered_hello(const struct connection *connection)
+{
+    return SSL_get_pending_cipher(tls_of(connection)->ssl) != NULL;
+}
+
 bool tls_refused_certificate(const struct connection *connection)
 {
     return SSL_get_verify_result(tls_of(connection)->ssl) != X509_V_OK;

@@ -114,7 +114,8 @@ enum phase phase_handshake(struct client *client)
         return wait_for_client(client, client_timeouts(client)->request);
     if (outcome == IO_FAILED) {
         warn_of_failed_handshake(client);
-        transaction_note_refused_ca(client->exchange->transaction);
+        if (tls_answered_hello(client->connection))
+            transaction_note_refused_ca(client->exchange->transaction);
         return PHASE_CLOSE;
     }
     exchange_end(client, TRANSACTION_DONE);

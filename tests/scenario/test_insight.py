@@ -112,6 +112,14 @@ def test_advice_to_list_a_client_goes_once_it_is_listed(make_site, authority):
     assert advice(site.larder) == {}
 
 
+@pytest.mark.parametrize("greeting", [b"", b"SSH-2.0-client\r\n"])
+def test_a_client_that_saw_no_certificate_has_not_refused_the_ca(site, greeting):
+    with site.larder.tunnel(site.authority()) as connection:
+        connection.send(greeting)
+    site.larder.wait_for_log(1)
+    assert site.larder.counter("ca_refusals_total") == 0 and advice(site.larder) == {}
+
+
 def test_clients_that_refuse_the_ca_or_are_not_inspected_are_told_of(make_site, authority):
     site = make_site({"https": {"clients": ["127.0.0.2"]}})
     site.origin.serve("/file")
