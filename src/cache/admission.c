@@ -49,7 +49,9 @@ enum outcome admission_list(struct object *object, uint64_t epoch, int64_t expec
     enum outcome outcome = OUTCOME_INVALIDATED;
 
     index_lock(cache);
-    if (expected > 0 && expected < object->length && slow_reads_spare(cache, object)) {
+    /* A cache that stores no more leaves what it has to those who are still reading it. */
+    if (cache->is_leaving ||
+        (expected > 0 && expected < object->length && slow_reads_spare(cache, object))) {
         outcome = OUTCOME_SPOOL;
     } else if (!index_invalidated_since(cache, object->id, epoch)) {
         index_make_way(cache, object->id);

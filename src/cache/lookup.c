@@ -144,6 +144,13 @@ bool lookup_matches(struct lookup *lookup, const struct response *response)
     return slice_equals(response->parts.variant, buffer_slice(variant));
 }
 
+/* A download keeps its object here, whatever the successor has done with the record. */
+static bool may_be_purged_elsewhere(const struct object *object)
+{
+    return object->cache->is_leaving && object->file != NULL &&
+           spool_file_is_unlinked(object->file);
+}
+
 enum lookup_status lookup_run(struct lookup *lookup)
 {
     for (; lookup->tries < TRY_LIMIT; lookup->tries++) {
@@ -157,7 +164,8 @@ enum lookup_status lookup_run(struct lookup *lookup)
             continue;
 
         bool was_a_guess = lookup->query.any_variant;
-        if (lookup_matches(lookup, candidate.response)) {
+        if (lookup_matches(lookup, candidate.response) &&
+            !may_be_purged_elsewhere(candidate.object)) {
             lookup->found = candidate;
             return LOOKUP_FOUND;
         }

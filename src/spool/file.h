@@ -18,6 +18,8 @@ struct spool_file;
 struct spool_file *spool_file_create(struct spool *spool);
 void spool_file_close(struct spool_file *file);
 spool_locator spool_file_locator(const struct spool_file *file);
+/* Whether its name has gone from the folder, which another process may have seen to. */
+bool spool_file_is_unlinked(struct spool_file *file);
 
 /* Sets or replaces the metadata, which is copied. `done` is always called. */
 void spool_file_set_metadata(struct spool_file *file, struct slice metadata, spool_done *done,

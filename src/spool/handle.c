@@ -35,6 +35,16 @@ spool_locator spool_file_locator(const struct spool_file *file)
     return file->locator;
 }
 
+bool spool_file_is_unlinked(struct spool_file *file)
+{
+    struct stat status;
+
+    pthread_mutex_lock(&file->lock);
+    bool is_made = file->metadata != NULL || file->present_count > 0;
+    pthread_mutex_unlock(&file->lock);
+    return is_made && fstat(file->descriptor, &status) == 0 && status.st_nlink == 0;
+}
+
 struct block_check *handle_find_block(const struct spool_file *file, int64_t number)
 {
     struct group_layout layout = group_of_block(MIN(number, BLOCK_LIMIT));

@@ -205,6 +205,24 @@ def test_an_idle_connection_gets_one_more_request(larder, origin):
     wait_until(lambda: changed.url not in larder.ask("list", "*"), "the POST to invalidate")
 
 
+@pytest.mark.parametrize("is_arriving", [False, True])
+def test_what_is_purged_is_not_served_though_a_download_of_it_goes_on(larder, origin, is_arriving):
+    large = origin.serve("/large", LARGE, ranges=False)
+    gate = large.hold_body(600 * KIB) if is_arriving else None
+    download = begin(larder, large if is_arriving else store(larder, large))
+    wait_until(lambda: list(larder.state_dir.glob("spool/*/large/*")), "the file")
+    idle = larder.connect()
+    idle.get(origin.serve("/page").url)
+    larder.upgrade()
+    larder.ctl("purge", large.url)
+    origin.serve("/large", b"mended")
+    response = idle.get(large.url)
+    assert not response.hit and response.body == b"mended"
+    if is_arriving:
+        gate.open()
+    assert download.finish().body == LARGE
+
+
 def test_http2_streams_finish_and_one_that_crosses_the_goaway_is_served(make_pair, start_origin,
                                                                         authority):
     origin = start_origin(tls=authority.server_context("secure.test"))
