@@ -100,6 +100,7 @@ void inheritance_complete(struct inheritance *inheritance, struct lineage *linea
 
     converse(inheritance->channel, "serving", PACKAGE_VERSION, "yours", &answer);
     lineage_add_elder(lineage, take_descriptor(&inheritance->channel));
+    lineage_tell_elders(lineage, "reload", ""); /* the rules may no longer allow their tunnels */
     inheritance_free(inheritance);
 }
 

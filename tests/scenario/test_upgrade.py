@@ -223,6 +223,12 @@ def test_what_is_purged_is_not_served_though_a_download_of_it_goes_on(larder, or
     assert download.finish().body == LARGE
 
 
+def test_new_access_rules_reach_the_old_process(larder, origin):
+    tunnel = open_tunnel(larder, origin)
+    assert larder.upgrade({"access": {"connect_ports": [443]}}).wait(PATIENCE) == 0
+    assert tunnel.is_closed_by_peer()
+
+
 def test_http2_streams_finish_and_one_that_crosses_the_goaway_is_served(make_pair, start_origin,
                                                                         authority):
     origin = start_origin(tls=authority.server_context("secure.test"))
