@@ -89,7 +89,8 @@ bool inheritance_await_cache(struct inheritance *inheritance, bool *offline,
 
     if (!converse(inheritance->channel, "proven", "", "go", &answer))
         return fail(failure, "the old process has gone");
-    *offline = strcmp(answer.text, "offline") == 0;
+    if (answer.text[0] != '\0')
+        *offline = strcmp(answer.text, "offline") == 0;
     return true;
 }
 

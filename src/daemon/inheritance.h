@@ -18,7 +18,10 @@ void inheritance_free(struct inheritance *inheritance);
 
 bool inheritance_receive(struct inheritance *inheritance, struct lineage *lineage,
                          struct failure *failure);
-/* Says that the configuration is good, and waits until the spools are free. */
+/*
+ * Says that the configuration is good, and waits until the spools are free. `offline` changes only
+ * if "larderctl offline" has overridden the old configuration.
+ */
 bool inheritance_await_cache(struct inheritance *inheritance, bool *offline,
                              struct failure *failure);
 /* Says that the workers run, and waits until the old process has become an elder. */

@@ -161,6 +161,16 @@ static void retire(struct service *service, struct successor *successor, const c
     pthread_mutex_unlock(&service->lock);
 }
 
+/* What "larderctl offline" has set against the configuration. Otherwise the new one decides. */
+static const char *offline_override(struct service *service)
+{
+    pthread_mutex_lock(&service->lock);
+    bool offline = admin_is_offline(&service->admin);
+    bool overrides = offline != service->snapshot->settings->offline;
+    pthread_mutex_unlock(&service->lock);
+    return !overrides ? "" : offline ? "offline" : "online";
+}
+
 static bool upgrade(struct service *service, struct buffer *outcome, struct failure *failure)
 {
     struct admin *admin = &service->admin;
@@ -176,8 +186,7 @@ static bool upgrade(struct service *service, struct buffer *outcome, struct fail
     bool is_free = successor_await(&successor, "proven", STEP_PATIENCE, &answer, failure) &&
                    cache_let_go(admin->cache, service->lineage.relay[1], STEP_PATIENCE, failure);
     if (is_free) {
-        channel_send(successor.channel, "go", admin_is_offline(admin) ? "offline" : "online", -1,
-                     STEP_PATIENCE);
+        channel_send(successor.channel, "go", offline_override(service), -1, STEP_PATIENCE);
         if (successor_await(&successor, "serving", STEP_PATIENCE, &answer, failure)) {
             retire(service, &successor, answer.text, outcome);
             return true;

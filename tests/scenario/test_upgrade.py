@@ -229,6 +229,14 @@ def test_new_access_rules_reach_the_old_process(larder, origin):
     assert tunnel.is_closed_by_peer()
 
 
+def test_a_changed_offline_setting_takes_effect(larder, origin):
+    page = origin.serve("/page")
+    larder.upgrade({"offline": True})
+    assert larder.get(page.url).status == 504
+    larder.upgrade({"offline": False})
+    assert larder.get(page.url).status == 200
+
+
 def test_http2_streams_finish_and_one_that_crosses_the_goaway_is_served(make_pair, start_origin,
                                                                         authority):
     origin = start_origin(tls=authority.server_context("secure.test"))
