@@ -17,7 +17,7 @@ struct session {
     const struct admin *admin; /* NULL: the place is free */
     int socket;
     pthread_t thread;
-    atomic_bool finished;
+    atomic_bool is_tail, finished;
 };
 
 struct control {
@@ -73,20 +73,26 @@ void control_let_go(struct control *control)
     control->listener = -1;
 }
 
-bool control_is_busy(const struct control *control)
+static bool has_command(const struct control *control, bool counts_tails)
 {
     for (size_t index = 0; index < SESSION_LIMIT; index++) {
-        if (control->sessions[index].admin != NULL && !control->sessions[index].finished)
+        const struct session *session = &control->sessions[index];
+        if (session->admin != NULL && !session->finished && (counts_tails || !session->is_tail))
             return true;
     }
     return false;
+}
+
+bool control_is_busy(const struct control *control)
+{
+    return has_command(control, false);
 }
 
 void control_await_commands(const struct control *control, int64_t limit)
 {
     int64_t deadline = clock_steady() + limit;
 
-    while (control_is_busy(control) && clock_steady() < deadline)
+    while (has_command(control, true) && clock_steady() < deadline)
         usleep(MILLISECOND);
 }
 
@@ -133,11 +139,13 @@ static void *run_session(void *argument)
 
     pthread_setname_np(pthread_self(), "larder-control");
     control_socket_set_patience(session->socket, ANSWER_PATIENCE);
-    if (read_request(session->socket, request, &length))
-        command_run(session->admin, (struct slice){request, length},
-                    &(struct answer){.socket = session->socket});
-    else
+    if (read_request(session->socket, request, &length)) {
+        struct slice line = {request, length}, words = line;
+        session->is_tail = slice_equals(slice_cut(&words, ' '), SLICE("tail"));
+        command_run(session->admin, line, &(struct answer){.socket = session->socket});
+    } else {
         turn_away(session->socket, "the request is too long, or did not arrive whole");
+    }
     shutdown(session->socket, SHUT_RDWR);
     session->finished = true;
     return NULL;

@@ -25,7 +25,7 @@ void control_adopt(struct control *control, int listener);
 /* Closes the socket and leaves its file, which is another process's. */
 void control_let_go(struct control *control);
 
-/* Whether any command is in progress. */
+/* Whether a command may be using the server or the cache. A tail uses neither. */
 bool control_is_busy(const struct control *control);
 /* Gives commands in progress up to `limit` to finish. */
 void control_await_commands(const struct control *control, int64_t limit);

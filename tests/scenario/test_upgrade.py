@@ -351,6 +351,21 @@ def test_after_a_late_failure_the_old_process_takes_its_cache_back(make_installe
     assert larder.get(large.url).hit and larder.get(later.url).hit
 
 
+def test_a_tail_does_not_keep_what_a_late_failure_leaves(make_installed, cleanup):
+    def count_writers():
+        names = pathlib.Path(f"/proc/{larder.process.pid}/task").glob("*/comm")
+        return run("cat", *names, check=False).stdout.count("spool-writer")
+
+    larder = make_installed().start()
+    tail = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+    tail.connect(str(larder.state_dir / "control.sock"))
+    tail.sendall(b"tail \n")
+    assert tail.recv(1)
+    install(larder, TAKES_THE_SPOOL)
+    refusal(larder)
+    wait_until(lambda: count_writers() == 1, "the first cache to be closed")
+
+
 def hang(larder, cleanup):
     """Returns larderctl, once the new process has the spool and does nothing with it."""
     sign = larder.folder / "hangs"
