@@ -144,11 +144,29 @@ bool lookup_matches(struct lookup *lookup, const struct response *response)
     return slice_equals(response->parts.variant, buffer_slice(variant));
 }
 
-/* A download keeps its object here, whatever the successor has done with the record. */
-static bool may_be_purged_elsewhere(const struct object *object)
+/* An erasure is in the page cache, so this need not wait for the disk. */
+static bool lacks_packed_record(const struct object *object)
 {
-    return object->cache->is_leaving && object->file != NULL &&
-           spool_file_is_unlinked(object->file);
+    struct stored copy = {0};
+
+    pthread_mutex_lock(&object->cache->lock);
+    struct entry_locator where = {object->id,
+                                  object->entry != NULL ? object->entry->locator : SPOOL_NOWHERE};
+    pthread_mutex_unlock(&object->cache->lock);
+
+    bool lacks = where.locator == SPOOL_NOWHERE ||
+                 load_privately(object->volume, where, false, &copy) == SPOOL_GONE;
+    stored_release(&copy);
+    return lacks;
+}
+
+/* A download keeps its object here, whatever the successor has done with the record. */
+static bool may_be_purged_elsewhere(const struct lookup *lookup, const struct object *object)
+{
+    if (!object->cache->is_leaving)
+        return false;
+    return object->file != NULL ? spool_file_is_unlinked(object->file)
+                                : !lookup->loaded && lacks_packed_record(object);
 }
 
 enum lookup_status lookup_run(struct lookup *lookup)
@@ -165,7 +183,7 @@ enum lookup_status lookup_run(struct lookup *lookup)
 
         bool was_a_guess = lookup->query.any_variant;
         if (lookup_matches(lookup, candidate.response) &&
-            !may_be_purged_elsewhere(candidate.object)) {
+            !may_be_purged_elsewhere(lookup, candidate.object)) {
             lookup->found = candidate;
             return LOOKUP_FOUND;
         }

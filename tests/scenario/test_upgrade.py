@@ -223,6 +223,19 @@ def test_what_is_purged_is_not_served_though_a_download_of_it_goes_on(larder, or
     assert download.finish().body == LARGE
 
 
+def test_nor_is_a_small_object_that_a_slow_client_holds(start_larder, origin):
+    limit = {"clients": ["127.0.0.2"], "each": "9KiB/s"}
+    larder = start_larder({"access": {"rate_limits": [limit]}})
+    page = store(larder, origin.serve("/page", make_body(100 * KIB)))
+    larder.connect(source="127.0.0.2").send_request("GET", page.url).begin_response().read(1)
+    before, after = larder.connect(), larder.connect()
+    assert before.get(page.url).hit and after.get(page.url).hit
+    larder.upgrade()
+    assert before.get(page.url).hit
+    larder.ctl("purge", page.url)
+    assert not after.get(page.url).hit
+
+
 def test_new_access_rules_reach_the_old_process(larder, origin):
     tunnel = open_tunnel(larder, origin)
     assert larder.upgrade({"access": {"connect_ports": [443]}}).wait(PATIENCE) == 0
