@@ -3,6 +3,8 @@
 #include "base/clock.h"
 #include "daemon/state_dir.h"
 
+#include <errno.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -30,6 +32,31 @@ void disks_prepare(const struct cache_settings *settings, const struct account *
             usleep(CHECK_INTERVAL);
     }
     free(children);
+}
+
+static bool is_among(const char *path, struct slice paths)
+{
+    while (paths.length > 0)
+        if (slice_equals(slice_cut(&paths, '\0'), slice_from(path)))
+            return true;
+    return false;
+}
+
+bool disks_prepare_new(const struct cache_settings *settings, struct slice known,
+                       struct failure *failure)
+{
+    for (size_t index = 0; index < settings->disk_count; index++) {
+        const char *path = settings->disks[index].path;
+        if (is_among(path, known))
+            continue;
+        state_dir_prepare(path, &(struct account){0});
+        if (access(path, R_OK | W_OK | X_OK) != 0)
+            return fail(failure,
+                        "cache.disks: cannot write in %s: %s; make that folder the daemon's own, "
+                        "or restart",
+                        path, strerror(errno));
+    }
+    return true;
 }
 
 /* The size goes with them: beside a list of disks it means nothing, and may have been left out. */

@@ -27,6 +27,7 @@ void inheritance_free(struct inheritance *inheritance)
             close(take_descriptor(places[index]));
     }
     sockets_free(&inheritance->sockets);
+    buffer_free(&inheritance->disks);
     free(inheritance->log_path);
     inheritance->log_path = NULL;
 }
@@ -63,6 +64,9 @@ bool inheritance_receive(struct inheritance *inheritance, struct lineage *lineag
     while (channel_receive(inheritance->channel, &message)) {
         if (message_is(&message, "prove"))
             return true;
+        if (message_is(&message, "disk"))
+            buffer_append(&inheritance->disks,
+                          (struct slice){message.text, strlen(message.text) + 1});
         if (message.descriptor >= 0)
             take_item(inheritance, lineage, &message);
         message_discard(&message);

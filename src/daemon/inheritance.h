@@ -9,6 +9,7 @@ struct inheritance {
     int channel; /* -1: this is an ordinary start */
     struct sockets sockets;
     int control, state_lock, own_share, log_file;
+    struct buffer disks; /* the old process's, each path ended by a NUL */
     char *log_path;
 };
 

@@ -136,6 +136,8 @@ static bool inherit_resources(struct service *service, const struct settings *se
         return fail(failure, "a change of user needs a restart");
     if (!state_dir_is_held_by(settings->state_dir, inheritance->state_lock))
         return fail(failure, "a change of state_dir needs a restart");
+    if (!disks_prepare_new(&settings->cache, buffer_slice(&inheritance->disks), failure))
+        return false;
     service->state_lock = take_descriptor(&inheritance->state_lock);
     service->own_share = take_descriptor(&inheritance->own_share);
     return sockets_open(&service->sockets, settings, service->admin.worker_count,

@@ -69,6 +69,14 @@ static bool send_item(int channel, const char *word, const char *text, int descr
     return descriptor < 0 || channel_send(channel, word, text, descriptor, STEP_PATIENCE);
 }
 
+static bool send_disks(int channel, const struct cache_settings *cache)
+{
+    for (size_t index = 0; index < cache->disk_count; index++)
+        if (!channel_send(channel, "disk", cache->disks[index].path, -1, STEP_PATIENCE))
+            return false;
+    return true;
+}
+
 /* If it does not take them, waiting for its answer tells why. */
 static void bequeath(struct service *service, int channel)
 {
@@ -81,7 +89,8 @@ static void bequeath(struct service *service, int channel)
         send_item(channel, "lease", "", service->own_share) &&
         send_item(channel, "log", service->snapshot->settings->log.access, service->log_file) &&
         send_item(channel, "relay-out", "", lineage->relay[0]) &&
-        send_item(channel, "relay-in", "", lineage->relay[1]);
+        send_item(channel, "relay-in", "", lineage->relay[1]) &&
+        send_disks(channel, &service->snapshot->settings->cache);
     pthread_mutex_unlock(&service->lock);
 
     for (size_t index = 0; sent && index < lineage->elder_count; index++)

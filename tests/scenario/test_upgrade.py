@@ -418,6 +418,10 @@ def test_what_only_root_could_open_is_handed_on(make_installed, origin):
     assert larder.get(page.url).hit
     larder.wait_for_log(2, url=page.url)
     assert (larder.state_dir / "control.sock").stat().st_uid == pwd.getpwnam("nobody").pw_uid
+    (larder.folder / "mount").mkdir(0o755)
+    larder.configure({"cache": {"disks": [{"path": larder.folder / "mount/a", "size": "64MiB"}]}})
+    assert "cache.disks: cannot write in" in refusal(larder)
+    assert larder.get(page.url).hit
     larder.configure({"user": "daemon"})
     assert "a change of user needs a restart" in refusal(larder)
 
