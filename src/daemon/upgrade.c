@@ -156,7 +156,8 @@ static void retire(struct service *service, struct successor *successor, const c
         close(take_descriptor(&service->state_lock));
 
     pthread_mutex_lock(&service->lock);
-    service->is_retired = service->admin.has_successor = true;
+    service->is_retired = true;
+    service->admin.has_successor = true;
     if (service->own_share >= 0)
         close(take_descriptor(&service->own_share));
     systemd_name_main_process(successor->process);
