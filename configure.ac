@@ -1,4 +1,4 @@
-AC_INIT([Larder], [1.1.0], [], [larder])
+AC_INIT([Larder], [1.2.0], [], [larder])
 AC_CONFIG_SRCDIR([src/base/slice.h])
 AC_CONFIG_AUX_DIR([.autotools])
 AC_CONFIG_HEADERS([config.h])

@@ -103,7 +103,8 @@ static void take_line(void *owner, const char *line)
     json_t *request = json_loads(line, JSON_ALLOW_NUL, NULL);
 
     if (!watch->is_connected)
-        log_notice(watch->was_connected ? "a new daemon has taken over, and is being watched"
+        log_notice(watch->was_connected ? "a new daemon has taken over, and is being watched; some "
+                                          "requests may have been left out"
                                         : "watching requests as they end");
     watch->is_connected = watch->was_connected = true;
     if (number(request, "skipped") > 0)

@@ -8,6 +8,7 @@ larder_SOURCES = \
 	src/daemon/inheritance.c src/daemon/inheritance.h \
 	src/daemon/lineage.c src/daemon/lineage.h \
 	src/daemon/main.c \
+	src/daemon/parts.c \
 	src/daemon/reload.c \
 	src/daemon/run.c \
 	src/daemon/service.h \

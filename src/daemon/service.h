@@ -55,7 +55,7 @@ bool service_start(struct service *service, const struct settings_source *source
                    struct inheritance *inheritance, struct failure *failure);
 void service_destroy(struct service *service);
 
-/* Both return NULL on failure. */
+/* parts.c. Both return NULL on failure. */
 struct cache *service_open_cache(struct service *service, int64_t patience,
                                  struct failure *failure);
 struct server *service_start_server(struct service *service, struct cache *cache, bool offline,

@@ -1,7 +1,6 @@
 /* Puts the daemon together in the order that privileges and the lock need, and takes it apart. */
 #include "daemon/service.h"
 
-#include "admin/pages.h"
 #include "base/clock.h"
 #include "base/machine.h"
 #include "daemon/disks.h"
@@ -143,41 +142,6 @@ static bool inherit_resources(struct service *service, const struct settings *se
     return sockets_open(&service->sockets, settings, service->admin.worker_count,
                         &inheritance->sockets, failure) &&
            inherit_log(service, settings->log.access, inheritance, failure);
-}
-
-struct cache *service_open_cache(struct service *service, int64_t patience, struct failure *failure)
-{
-    struct snapshot *snapshot = service_hold_snapshot(service);
-    struct cache_options options = cache_options_from(&snapshot->settings->cache);
-    struct cache *cache = cache_open(service->state_dir, &options, failure);
-
-    snapshot_release(snapshot);
-    if (cache != NULL)
-        cache_await_index(cache, patience);
-    return cache;
-}
-
-struct server *service_start_server(struct service *service, struct cache *cache, bool offline,
-                                    struct failure *failure)
-{
-    struct admin *admin = &service->admin;
-    struct server_order order = {
-        .snapshot = service->snapshot,
-        .cache = cache,
-        .reports = admin->reports,
-        .site.serve = pages_serve,
-        .site.owner = admin,
-        .worker_count = admin->worker_count,
-        .offline = offline,
-    };
-    struct listening_socket *sockets =
-        sockets_deal(&service->sockets, admin->worker_count, &order.socket_count, failure);
-
-    order.sockets = sockets;
-
-    struct server *server = sockets != NULL ? server_start(&order, failure) : NULL;
-    free(sockets);
-    return server;
 }
 
 static bool start_proxy(struct service *service, struct inheritance *inheritance,

@@ -67,8 +67,8 @@ def time_upgrade(larder, count):
             download(larder, f"/keep/{number}/small/{number % SMALL.count}", SMALL.size)
             waits.append(time.monotonic() - began)
     running.result()
-    return (f"of {len(waits):,} requests meanwhile, {larder.origin.request_count() - asked} missed, "
-            f"and the slowest took {max(waits):.2f} s")
+    missed = larder.origin.request_count() - asked
+    return f"{missed} of {len(waits):,} requests missed, and the slowest took {max(waits):.2f} s"
 
 
 def objects(origin):

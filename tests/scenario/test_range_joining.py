@@ -3,8 +3,8 @@
 import pytest
 
 from harness import KIB, MIB, make_body
-
 from harness.stock import state_files
+
 
 @pytest.fixture
 def larder(share_larder):
