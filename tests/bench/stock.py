@@ -12,8 +12,7 @@ LARGE = FileSet("large", 20, MIB // 2)
 COUNTS = (100_000, 1_000_000)
 
 
-def store_numbered(larder, first, end):
-    """Stores the URLs that wrk's order "old" asks for, from `first` up to `end`."""
+def fetch_numbered(larder, first, end):
     authority = f"127.0.0.1:{larder.origin.port}"
     with contextlib.ExitStack() as stack:
         clients = [stack.enter_context(socket.create_connection(("127.0.0.1", larder.port), 60))
@@ -29,7 +28,19 @@ def store_numbered(larder, first, end):
                 while received.count(b"HTTP/1.1 200 OK") < 50:
                     received += (piece := client.recv(MIB))
                     check(piece, "a connection ended early")
-    wait_until(lambda: larder.counter("cache_objects") >= end, "every object to be stored")
+
+
+def store_numbered(larder, first, end):
+    """Stores the URLs that wrk's order "old" asks for, from `first` up to `end`."""
+    for _ in range(3):  # a disk that stalls for a second lets the write queue overflow
+        fetch_numbered(larder, first, end)
+        larder.settle()
+        counters = larder.counters()
+        if counters["cache_objects"] >= end:
+            return
+        print(f"  (asking again for {end - counters['cache_objects']:,} that were not stored: "
+              f"{[entry['reason'] for entry in counters['not_stored']]})")
+    check(False, "not every object was stored")
 
 
 def await_index(larder, count):
