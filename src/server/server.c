@@ -21,7 +21,7 @@ static void free_server(struct server *server)
     free(server->workers);
     quota_destroy(server->quota);
     rights_destroy(server->rights);
-    sem_destroy(&server->reconfigured);
+    sem_destroy(&server->obeyed);
     pthread_mutex_destroy(&server->command_lock);
     free(server);
 }
@@ -41,7 +41,7 @@ static struct server *create_server(const struct server_order *order)
     server->holds = order->worker_count + 1;
     snprintf(server->pseudonym, sizeof server->pseudonym, "larder-%08x", (unsigned)random_secret());
     pthread_mutex_init(&server->command_lock, NULL);
-    sem_init(&server->reconfigured, 0, 0);
+    sem_init(&server->obeyed, 0, 0);
     return server;
 }
 
@@ -69,14 +69,20 @@ struct server *server_start(const struct server_order *order, struct failure *fa
     return server;
 }
 
+/* Under the command lock. */
+static void await_worker(struct server *server)
+{
+    while (sem_wait(&server->obeyed) != 0 && errno == EINTR)
+        continue;
+}
+
 void server_reconfigure(struct server *server, struct snapshot *snapshot)
 {
     pthread_mutex_lock(&server->command_lock);
     server->next_snapshot = snapshot;
     for (size_t index = 0; index < server->worker_count; index++) {
         task_post(&server->workers[index]->reconfigure);
-        while (sem_wait(&server->reconfigured) != 0 && errno == EINTR)
-            continue;
+        await_worker(server);
     }
     pthread_mutex_unlock(&server->command_lock);
 }
@@ -108,8 +114,11 @@ static void drain(struct server *server, int64_t grace, bool has_successor)
     server->draining = true;
     server->grace = grace;
     server->has_successor = has_successor;
-    for (size_t index = 0; index < server->worker_count; index++)
+    for (size_t index = 0; index < server->worker_count; index++) {
         task_post(&server->workers[index]->drain);
+        if (has_successor)
+            await_worker(server);
+    }
     pthread_mutex_unlock(&server->command_lock);
 }
 

@@ -46,7 +46,8 @@ bool server_is_alive(struct server *server);
 void server_drain(struct server *server, int64_t grace);
 /*
  * The same for a server that has a successor. Since a client may be sending a request just now, an
- * idle connection stays for its usual time, and is closed after one more.
+ * idle connection stays for its usual time, and is closed after one more. It returns when every new
+ * connection goes to the successor.
  */
 void server_retire(struct server *server, int64_t grace);
 bool server_has_drained(const struct server *server);

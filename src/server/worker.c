@@ -29,7 +29,7 @@ static void reconfigure(struct task *task)
     cache_flush_hits(context->cache_handle);
     clients_review(&worker->clients);
     watch_the_time(worker);
-    sem_post(&worker->server->reconfigured);
+    sem_post(&worker->server->obeyed);
 }
 
 static void answer_ping(struct task *task)
@@ -81,6 +81,8 @@ static void drain(struct task *task)
     clients_review(&worker->clients);
     if (list_is_empty(&worker->clients.list))
         note_no_clients(&worker->clients);
+    if (worker->clients.awaits_last_requests)
+        sem_post(&worker->server->obeyed);
 }
 
 static void stop(struct task *task)

@@ -26,7 +26,7 @@ struct server {
     pthread_mutex_t command_lock; /* for the rest */
     bool draining;
     struct snapshot *next_snapshot;
-    sem_t reconfigured;
+    sem_t obeyed; /* posted by a worker that has taken a snapshot, or retired */
 };
 
 struct worker {
