@@ -90,7 +90,7 @@ TEST(a_hundred_clients_share_a_total_evenly)
         add(host, "", true);
     play();
     for (size_t index = 0; index < 100; index++)
-        assert_rate(downloads[index].received, 10 * MIB / 100);
+        assert_rate(downloads[index].received, 0.1 * MIB);
 }
 
 TEST(more_connections_gain_nothing_and_none_starves)
