@@ -59,6 +59,12 @@ bool name_sources_refresh(struct name_sources *sources)
     return sources->patience.deadline == 0;
 }
 
+bool name_sources_refresh_now(struct name_sources *sources)
+{
+    sources->next_check = 0;
+    return name_sources_refresh(sources);
+}
+
 /* The C library knows nothing of the settings, so it is of use only where they change nothing. */
 static bool are_the_machines_own(const struct resolver_options *options)
 {
@@ -78,9 +84,8 @@ void name_sources_configure(struct name_sources *sources, const struct resolver_
     watched_file_set_path(&sources->nsswitch,
                           are_the_machines_own(options) ? "/etc/nsswitch.conf" : NULL);
     sources->changed = true;
-    sources->next_check = 0;
     timer_pause(&sources->patience);
-    if (name_sources_refresh(sources))
+    if (name_sources_refresh_now(sources))
         announce(&sources->patience);
 }
 

@@ -31,6 +31,8 @@ void name_sources_destroy(struct name_sources *sources);
 
 /* Begins a check if one is due. Returns false if the caller should wait for `ready`. */
 bool name_sources_refresh(struct name_sources *sources);
+/* The same, however recent the last check was. */
+bool name_sources_refresh_now(struct name_sources *sources);
 
 /* Whether only the C library can tell how this machine resolves a name. */
 bool name_sources_need_nsswitch(const struct name_sources *sources);

@@ -242,6 +242,24 @@ static bool is_askable(struct slice name)
            !slice_ends_with(name, SLICE("."));
 }
 
+static bool has_addresses(struct resolver *resolver, const struct name_lookup *lookup)
+{
+    const struct cached_name *cached = table_find(&resolver->cached, slice_from(lookup->host));
+
+    return (cached != NULL && cached->answer.count > 0) ||
+           name_sources_find_host(&resolver->sources, slice_from(lookup->answer.name.text)) != NULL;
+}
+
+/*
+ * Returns false if the look-up must wait. A script may add a name to the hosts file and ask for it
+ * at once, so no name is given up on by an old reading of the files.
+ */
+static bool refresh_sources(struct resolver *resolver, const struct name_lookup *lookup)
+{
+    return has_addresses(resolver, lookup) ? name_sources_refresh(&resolver->sources)
+                                           : name_sources_refresh_now(&resolver->sources);
+}
+
 void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, struct slice host)
 {
     struct name_answer *answer = &lookup->answer;
@@ -252,7 +270,7 @@ void name_lookup_start(struct name_lookup *lookup, struct resolver *resolver, st
              slice_ends_with(host, SLICE(".")) ? "." : "");
     if (!is_askable(slice_from(answer->name.text)) || answer_without_sources(answer))
         complete(lookup);
-    else if (name_sources_refresh(&resolver->sources))
+    else if (refresh_sources(resolver, lookup))
         look_up(resolver, lookup);
     else
         list_append(&resolver->waiting, &lookup->link);

@@ -174,6 +174,14 @@ def test_changed_files_are_used_with_no_reload(any_machine, cleanup):
     wait_until(lambda: any_machine.through_larder("site.test") == ONE, "the new hosts file")
 
 
+def test_name_that_was_just_added_to_the_hosts_file_is_found_at_once(any_machine):
+    any_machine.assert_reaches("refused.test", None)
+    any_machine.write("hosts", f"{ONE} refused.test")
+    assert any_machine.through_larder("refused.test") == ONE
+    any_machine.write("hosts", f"{ONE} refused.test", f"{OTHER} new.test")
+    assert any_machine.through_larder("new.test") == OTHER
+
+
 @pytest.mark.parametrize("sources, host, address", [
     ("files nearby [NOTFOUND=return] dns", "printer.local", OTHER),
     ("files dns nearby", "printer.local", ONE),
