@@ -3,6 +3,8 @@
 #include "fetch/guard.h"
 #include "fetch/mark.h"
 
+#define UNPACED_LIMIT (256 * KIB)
+
 bool stale_may_stand_in(const struct request *request, struct stored stale, int status)
 {
     const struct response *response = stale.response;
@@ -18,4 +20,9 @@ bool stale_may_stand_in(const struct request *request, struct stored stale, int 
 bool stale_may_serve_offline(const struct request *request, struct stored stale)
 {
     return !guard_covers(request, stale.response) || mark_confirms(request, stale);
+}
+
+bool stale_may_renew_in_background(const struct request *request, struct stored stale)
+{
+    return !request_is_rate_limited(request) || object_length(stale.object) <= UNPACED_LIMIT;
 }

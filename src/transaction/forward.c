@@ -115,6 +115,8 @@ static enum step await_result(struct transaction *transaction)
     if (patience == INT64_MAX ||
         (patience > 0 && !deadline_has_passed(&transaction->deadline, FOR_OTHERS, patience)))
         return next;
+    if (!stale_may_renew_in_background(transaction->request, transaction->lookup.found))
+        return next;
     fetch_leave_in_background(&transaction->fetch);
     transaction->cache_status = (struct cache_status){.detail = "slow-origin"};
     transaction->report.result = RESULT_STALE_HIT;

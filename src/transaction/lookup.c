@@ -10,8 +10,6 @@
 #include "http/credentials.h"
 #include "http/extent.h"
 
-#define UNPACED_LIMIT (256 * KIB)
-
 static void open_lookup(struct transaction *transaction)
 {
     const struct request *request = transaction->request;
@@ -130,12 +128,6 @@ static void revalidate_in_background(struct transaction *transaction)
                                           transaction->lookup.found, .lock = lock});
 }
 
-/* A fetch with no reader has nobody's pace to keep to. */
-static bool would_outrun_limit(const struct request *request, struct object *object)
-{
-    return request_is_rate_limited(request) && object_length(object) > UNPACED_LIMIT;
-}
-
 static enum step serve(struct transaction *transaction, enum result result, const char *detail)
 {
     transaction->report.result = result;
@@ -169,7 +161,7 @@ enum step step_check_freshness(struct transaction *transaction)
         stale_may_stand_in(request, found, 429))
         return serve(transaction, RESULT_STALE_HIT, "retry-after");
     if (reuse == HTTP_REUSE_AND_VALIDATE && request_may_contact_origin(request) &&
-        would_outrun_limit(request, found.object))
+        !stale_may_renew_in_background(request, found))
         reuse = HTTP_VALIDATE_STALE;
     switch (reuse) {
     case HTTP_REUSE_AND_VALIDATE:

@@ -141,6 +141,23 @@ def test_no_large_body_is_refreshed_in_the_background_for_a_limited_client(on_mi
     assert on_misses.counter("origin_bytes_total") < len(BODY) + 2 * MIB
 
 
+def test_a_limited_client_does_not_leave_a_slow_origins_large_body_behind(on_misses, origin):
+    on_misses.reload({"cache": {"rules": [{"stale_after": "1ms", "stale_if_error": True}]}})
+    file = origin.serve("/file", BODY, {"Cache-Control": "max-age=1", "Age": "2"})
+    on_misses.connect(source=FREE).get(file.url)
+    file.change(BODY[::-1])
+    gate = file.hold_head()
+    waiting = on_misses.connect(source=SLOW).send_request("GET", file.url)
+    gate.wait_for_arrivals()
+    assert on_misses.connect(source=FREE).get(file.url).cache_status["detail"] == "slow-origin"
+    since = time.monotonic()
+    gate.open()
+    response = waiting.begin_response()
+    assert_is_limited(response, since)
+    assert response.body == file.body[:len(response.body)]
+    assert on_misses.counter("origin_bytes_total") < len(BODY) + 2 * MIB
+
+
 def test_the_block_around_a_small_range_is_finished_and_stored(on_misses, origin):
     file = origin.serve("/file", BODY)
     gate = file.hold_body(16 * KIB)
