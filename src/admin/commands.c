@@ -23,17 +23,29 @@ static bool command_sweep(const struct command *command)
     return true;
 }
 
-static bool command_reload(const struct command *command)
+/* What the daemon says of the action is the answer, or else the reason why it failed. */
+static bool ask_daemon(const struct command *command,
+                       bool (*action)(void *daemon, struct buffer *outcome))
 {
     struct buffer outcome = {0};
-    bool reloaded = command->admin->reload(command->admin->daemon, &outcome);
+    bool succeeded = action(command->admin->daemon, &outcome);
 
-    if (reloaded)
+    if (succeeded)
         answer_text(command->answer, buffer_slice(&outcome));
     else
         fail(command->failure, "%.*s", SLICE_PRINT(buffer_slice(&outcome)));
     buffer_free(&outcome);
-    return reloaded;
+    return succeeded;
+}
+
+static bool command_reload(const struct command *command)
+{
+    return ask_daemon(command, command->admin->reload);
+}
+
+static bool command_upgrade(const struct command *command)
+{
+    return ask_daemon(command, command->admin->upgrade);
 }
 
 static bool command_offline(const struct command *command)

@@ -23,6 +23,3 @@ bool command_why(const struct command *command);
 /* tail_command.c. It holds no snapshot, since it can outlast many. */
 bool command_tail(const struct admin *admin, struct slice filters, struct answer *answer,
                   struct failure *failure);
-
-/* upgrade.c */
-bool command_upgrade(const struct command *command);

@@ -21,7 +21,6 @@ libadmin_a_SOURCES = \
 	src/admin/status_page.c src/admin/status_page.h \
 	src/admin/subject.c src/admin/subject.h \
 	src/admin/tail_command.c \
-	src/admin/upgrade.c \
 	src/admin/usage_json.c src/admin/usage_json.h \
 	src/admin/why.c
 
