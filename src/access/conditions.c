@@ -30,14 +30,6 @@ static bool is_the_time(const struct period_list *periods, int64_t time)
 }
 
 /* Some servers take a method in any case. */
-static bool lists_method(const struct string_list *methods, struct slice method)
-{
-    for (size_t index = 0; index < methods->count; index++)
-        if (slice_equals_caseless(method, slice_from(methods->items[index])))
-            return true;
-    return false;
-}
-
 /* The scheme and the authority. It is empty if the text does not begin with them. */
 static struct slice origin_of(struct slice text)
 {
@@ -98,6 +90,7 @@ bool conditions_hold(const struct access_rule *rule, const struct requester *req
     /* It may allow some of the requests that are to come through this connection. */
     if (destination->is_inspected && rule->allow)
         return true;
-    return (rule->methods.count == 0 || lists_method(&rule->methods, requester->method)) &&
+    return (rule->methods.count == 0 ||
+            slice_is_among_caseless(requester->method, rule->methods.items, rule->methods.count)) &&
            (rule->urls.count == 0 || lists_destination(rule, destination));
 }

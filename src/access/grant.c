@@ -5,11 +5,9 @@
 /* Copies the text to `*room` with a terminator, and moves that on. */
 static struct slice keep(char **room, struct slice text)
 {
-    struct slice copy = {*room, text.length};
+    struct slice copy = slice_copy_to(room, text);
 
-    if (text.length > 0)
-        memcpy(*room, text.data, text.length);
-    *room += text.length + 1;
+    *(*room)++ = '\0';
     return copy;
 }
 

@@ -11,6 +11,14 @@ static bool is_blank(char byte)
     return byte == ' ' || byte == '\t';
 }
 
+bool slice_is_among_caseless(struct slice slice, char *const *strings, size_t count)
+{
+    for (size_t index = 0; index < count; index++)
+        if (slice_equals_caseless(slice, slice_from(strings[index])))
+            return true;
+    return false;
+}
+
 struct slice slice_trim(struct slice slice)
 {
     while (slice.length > 0 && is_blank(slice.data[0]))
@@ -42,6 +50,16 @@ bool slice_to_number(struct slice slice, int64_t *number)
     if (slice.length > 0)
         *number = value;
     return slice.length > 0;
+}
+
+struct slice slice_copy_to(char **room, struct slice bytes)
+{
+    struct slice copy = {*room, bytes.length};
+
+    if (bytes.length > 0)
+        memcpy(*room, bytes.data, bytes.length);
+    *room += bytes.length;
+    return copy;
 }
 
 char *slice_to_string(struct slice slice)

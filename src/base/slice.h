@@ -65,6 +65,8 @@ static inline bool slice_starts_with(struct slice slice, struct slice prefix)
 
 bool slice_ends_with(struct slice slice, struct slice suffix);
 
+bool slice_is_among_caseless(struct slice slice, char *const *strings, size_t count);
+
 /* Drops spaces and tabs from both ends. */
 struct slice slice_trim(struct slice slice);
 
@@ -76,6 +78,9 @@ bool slice_to_number(struct slice slice, int64_t *number);
 
 /* A terminated copy, which the caller frees. */
 char *slice_to_string(struct slice slice);
+
+/* Copies the bytes to `*room`, which it moves past them. */
+struct slice slice_copy_to(char **room, struct slice bytes);
 
 /* Whether `text` matches `pattern`, in which * stands for any bytes and all else for itself. */
 bool slice_matches(struct slice text, struct slice pattern);

@@ -11,16 +11,6 @@ static bool parse_head(struct slice text, struct http_head *head)
     return http_parse_response((char *)text.data, text.length, HTTP_METHOD_HEAD, head, &fault);
 }
 
-static struct slice copy_to(char **room, struct slice bytes)
-{
-    struct slice copy = {*room, bytes.length};
-
-    if (bytes.length > 0)
-        memcpy(*room, bytes.data, bytes.length);
-    *room += bytes.length;
-    return copy;
-}
-
 struct response *response_create(const struct response_parts *parts, const struct http_head *head,
                                  const struct http_freshness *freshness)
 {
@@ -38,13 +28,13 @@ struct response *response_create(const struct response_parts *parts, const struc
     char *room = (char *)(response + 1);
 
     *response = (struct response){.references = 1, .parts = *parts, .size = size};
-    response->parts.key = copy_to(&room, parts->key);
-    response->parts.head = copy_to(&room, parts->head);
-    response->parts.variant = copy_to(&room, parts->variant);
-    response->vary = copy_to(&room, buffer_slice(&vary));
-    response->content_type = copy_to(&room, content_type);
-    response->validator = copy_to(&room, validator);
-    response->unvaried_coding = copy_to(&room, coding);
+    response->parts.key = slice_copy_to(&room, parts->key);
+    response->parts.head = slice_copy_to(&room, parts->head);
+    response->parts.variant = slice_copy_to(&room, parts->variant);
+    response->vary = slice_copy_to(&room, buffer_slice(&vary));
+    response->content_type = slice_copy_to(&room, content_type);
+    response->validator = slice_copy_to(&room, validator);
+    response->unvaried_coding = slice_copy_to(&room, coding);
     response->freshness = *freshness;
     buffer_free(&vary);
     return response;

@@ -139,21 +139,12 @@ static bool parse_media_type(const struct value_input *input, void *value, struc
                 QUOTED(input));
 }
 
-/* The name of a field or of a cookie (RFC 9110 section 5.6.2). */
-static bool is_token(struct slice name)
-{
-    for (size_t index = 0; index < name.length; index++)
-        if (name.data[index] <= ' ' || name.data[index] >= 0x7f ||
-            strchr("\"(),/:;<=>?@[\\]{}", name.data[index]) != NULL)
-            return false;
-    return name.length > 0;
-}
-
+/* The name of a field or of a cookie. */
 static bool parse_token(const struct value_input *input, void *value, struct failure *failure)
 {
     struct slice name = slice_trim(input->text);
 
-    if (!is_token(name))
+    if (!http_is_token(name))
         return fail(failure, "\"%.*s\" is not a name; give each name alone, with no value",
                     QUOTED(input));
     return keep(slice_to_string(name), value);
@@ -164,7 +155,7 @@ static bool parse_field_line(const struct value_input *input, void *value, struc
 {
     struct slice rest = input->text, name = slice_cut(&rest, ':');
 
-    if (!is_token(name) || rest.length == 0)
+    if (!http_is_token(name) || rest.length == 0)
         return fail(failure, "\"%.*s\" is not a field like \"Name: value\"", QUOTED(input));
     if (http_identify_field(name) != HTTP_OTHER_FIELD)
         return fail(failure, "%.*s is a field that Larder itself acts on", SLICE_PRINT(name));

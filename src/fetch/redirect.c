@@ -37,17 +37,10 @@ static void note_vary(struct fetch *fetch, const struct http_head *head)
     http_write_vary(&fetch->redirect_vary, head);
 }
 
-static bool is_named(const struct string_list *names, struct slice name)
-{
-    for (size_t index = 0; index < names->count; index++)
-        if (slice_equals_caseless(name, slice_from(names->items[index])))
-            return true;
-    return false;
-}
-
 /* Only the origin that was asked speaks for the URL. What it marks as personal is left behind. */
 static void note_fields(struct fetch *fetch, const struct http_head *head)
 {
+    const struct string_list *names = &fetch->request->rules.redirect_fields;
     bool withheld[HTTP_FIELD_LIMIT] = {0};
 
     if (fetch->trail.is_foreign)
@@ -56,7 +49,7 @@ static void note_fields(struct fetch *fetch, const struct http_head *head)
     for (size_t index = 0; index < head->field_count; index++) {
         const struct http_field *field = &head->fields[index];
         if (!field->hop_by_hop && !withheld[index] &&
-            is_named(&fetch->request->rules.redirect_fields, field->name))
+            slice_is_among_caseless(field->name, names->items, names->count))
             buffer_printf(&fetch->redirect_fields, "%.*s:%.*s\n", SLICE_PRINT(field->name),
                           SLICE_PRINT(field->value));
     }

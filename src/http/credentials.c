@@ -54,20 +54,13 @@ bool http_names_credential(struct slice field_name)
     return has_telling_name(without_version(field_name));
 }
 
-static bool is_listed(struct slice name, char *const *names, size_t name_count)
-{
-    for (size_t index = 0; index < name_count; index++)
-        if (slice_equals_caseless(name, slice_from(names[index])))
-            return true;
-    return false;
-}
-
 void http_mark_credentials(struct http_head *request, char *const *names, size_t name_count)
 {
     for (size_t index = 0; index < request->field_count; index++) {
         struct http_field *field = &request->fields[index];
         if (field->id == HTTP_OTHER_FIELD && !field->hop_by_hop &&
-            (http_names_credential(field->name) || is_listed(field->name, names, name_count))) {
+            (http_names_credential(field->name) ||
+             slice_is_among_caseless(field->name, names, name_count))) {
             field->id = HTTP_AUTHORIZATION;
             request->present |= HTTP_BIT(HTTP_AUTHORIZATION);
         }
