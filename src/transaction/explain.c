@@ -30,26 +30,24 @@ static enum outcome final_outcome(const struct transaction *transaction)
 /* What will make the next request miss too matters more than what this one found. */
 static enum reason explain_miss(const struct transaction *transaction)
 {
-    static const struct {
-        const char *forwarded;
-        enum reason reason;
-    } reasons[] = {
-        {"method", (enum reason)HTTP_UNSTORABLE_METHOD},
-        {"bypass", REASON_BYPASS},
-        {"vary-miss", REASON_VARIANT},
-        {"stale", REASON_STALE},
-        {"request", REASON_RELOAD},
-    };
-    const char *forwarded = transaction->cache_status.forwarded;
     enum outcome outcome = final_outcome(transaction);
 
     if (outcome != OUTCOME_STORED)
         return reason_of(outcome);
-    for (size_t index = 0; forwarded != NULL && index < COUNT_OF(reasons); index++) {
-        if (strcmp(forwarded, reasons[index].forwarded) == 0)
-            return reasons[index].reason;
+    switch (transaction->cache_status.forwarded) {
+    case FORWARDED_METHOD:
+        return (enum reason)HTTP_UNSTORABLE_METHOD;
+    case FORWARDED_BYPASS:
+        return REASON_BYPASS;
+    case FORWARDED_VARY_MISS:
+        return REASON_VARIANT;
+    case FORWARDED_STALE:
+        return REASON_STALE;
+    case FORWARDED_REQUEST:
+        return REASON_RELOAD;
+    default:
+        return REASON_ABSENT;
     }
-    return REASON_ABSENT;
 }
 
 enum reason explain_result(const struct transaction *transaction)

@@ -5,14 +5,21 @@
 
 #define CRLF SLICE("\r\n")
 
+static const char *const forwarded_names[] = {
+    [FORWARDED_BYPASS] = "bypass",     [FORWARDED_METHOD] = "method",
+    [FORWARDED_URI_MISS] = "uri-miss", [FORWARDED_VARY_MISS] = "vary-miss",
+    [FORWARDED_REQUEST] = "request",   [FORWARDED_STALE] = "stale",
+    [FORWARDED_PARTIAL] = "partial",
+};
+
 /* `time_to_live` is in seconds, and NULL unless the response is a stored one. */
 static void write_cache_status(struct buffer *output, const struct cache_status *says, int status,
                                const int64_t *time_to_live)
 {
     buffer_append(output, SLICE("Cache-Status: Larder"));
-    if (says->forwarded != NULL) {
+    if (says->forwarded != NOT_FORWARDED) {
         buffer_append(output, SLICE("; fwd="));
-        buffer_append(output, slice_from(says->forwarded));
+        buffer_append(output, slice_from(forwarded_names[says->forwarded]));
     } else if (time_to_live != NULL) {
         buffer_append(output, SLICE("; hit"));
     }
@@ -24,7 +31,7 @@ static void write_cache_status(struct buffer *output, const struct cache_status 
         buffer_append(output, SLICE("; stored"));
     if (says->collapsed)
         buffer_append(output, SLICE("; collapsed"));
-    if (time_to_live != NULL && says->forwarded == NULL) {
+    if (time_to_live != NULL && says->forwarded == NOT_FORWARDED) {
         buffer_append(output, SLICE("; ttl="));
         buffer_append_number(output, *time_to_live);
     }

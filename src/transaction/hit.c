@@ -38,7 +38,7 @@ static void note_hit(struct transaction *transaction)
         report->result = refine_hit(transaction);
         if (report->result == RESULT_COLLAPSED_HIT)
             transaction->cache_status =
-                (struct cache_status){.forwarded = "uri-miss", .collapsed = true};
+                (struct cache_status){.forwarded = FORWARDED_URI_MISS, .collapsed = true};
     }
     if (report->result != RESULT_COLLAPSED_HIT)
         report->time_saved = time_saved(&transaction->source);

@@ -136,7 +136,7 @@ static enum step serve(struct transaction *transaction, enum result result, cons
 }
 
 static enum step go_to_origin(struct transaction *transaction, enum result result,
-                              const char *reason)
+                              enum forwarded reason)
 {
     transaction->report.result = result;
     transaction->cache_status = (struct cache_status){.forwarded = reason};
@@ -170,9 +170,9 @@ enum step step_check_freshness(struct transaction *transaction)
     case HTTP_REUSE_STALE:
         return serve(transaction, RESULT_STALE_HIT, NULL);
     case HTTP_VALIDATE_STALE:
-        return go_to_origin(transaction, RESULT_REFRESH_MODIFIED, "stale");
+        return go_to_origin(transaction, RESULT_REFRESH_MODIFIED, FORWARDED_STALE);
     default:
-        return go_to_origin(transaction, RESULT_CLIENT_REFRESH_MISS, "request");
+        return go_to_origin(transaction, RESULT_CLIENT_REFRESH_MISS, FORWARDED_REQUEST);
     }
 }
 
@@ -191,7 +191,8 @@ enum step step_miss(struct transaction *transaction)
 {
     stored_release(&transaction->lookup.found);
     return go_to_origin(transaction, RESULT_MISS,
-                        transaction->lookup.other_variants ? "vary-miss" : "uri-miss");
+                        transaction->lookup.other_variants ? FORWARDED_VARY_MISS
+                                                           : FORWARDED_URI_MISS);
 }
 
 /* Others wait only for a request whose response is likely to be of use to them. */

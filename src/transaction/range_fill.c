@@ -36,8 +36,8 @@ static void note_fill(struct transaction *transaction)
     transaction->report.time_saved = 0;
     transaction->cache_status =
         transaction->source.bypassed != NULL
-            ? (struct cache_status){.forwarded = "bypass", .detail = "bandwidth"}
-            : (struct cache_status){.forwarded = "partial"};
+            ? (struct cache_status){.forwarded = FORWARDED_BYPASS, .detail = "bandwidth"}
+            : (struct cache_status){.forwarded = FORWARDED_PARTIAL};
 }
 
 static bool start_fetch(struct transaction *transaction, enum fetch_purpose purpose)

@@ -124,19 +124,19 @@ enum step step_route(struct transaction *transaction)
     return STEP_CHECK_CLIENT;
 }
 
-/* Returns Cache-Status's reason for leaving the cache out, or NULL. */
-static const char *reason_to_pass(const struct request *request)
+/* Why the cache is left out, if it is. */
+static enum forwarded reason_to_pass(const struct request *request)
 {
     const struct http_head *head = &request->head;
 
     if (head->method != HTTP_METHOD_GET && head->method != HTTP_METHOD_HEAD)
-        return "method";
+        return FORWARDED_METHOD;
     /* RFC 9111 section 4.3.2 leaves these preconditions to the origin. */
     if (request->has_body || request->wants_upgrade || request->route.pin != 0 ||
         request->route.is_nameless || http_has(head, HTTP_IF_MATCH) ||
         http_has(head, HTTP_IF_UNMODIFIED_SINCE))
-        return "bypass";
-    return NULL;
+        return FORWARDED_BYPASS;
+    return NOT_FORWARDED;
 }
 
 enum step step_key(struct transaction *transaction)
@@ -157,7 +157,7 @@ enum step step_key(struct transaction *transaction)
     if (request->route.entrance == ENTRANCE_MIRROR && request->rules.stand_in != NULL)
         return STEP_STAND_IN;
     transaction->cache_status.forwarded = reason_to_pass(request);
-    if (transaction->cache_status.forwarded != NULL)
+    if (transaction->cache_status.forwarded != NOT_FORWARDED)
         return STEP_PASS;
     request_normalise(request);
     return mark_write_key(request) ? STEP_FIND_MARK : STEP_LOOK_UP;

@@ -7,9 +7,21 @@
 #include "transaction/steps.h"
 #include "transaction/transaction.h"
 
+/* Why a request went to the origin, in the terms of RFC 9211 section 2.2. */
+enum forwarded {
+    NOT_FORWARDED,
+    FORWARDED_BYPASS,
+    FORWARDED_METHOD,
+    FORWARDED_URI_MISS,
+    FORWARDED_VARY_MISS,
+    FORWARDED_REQUEST,
+    FORWARDED_STALE,
+    FORWARDED_PARTIAL,
+};
+
 /* What Cache-Status (RFC 9211) will say. */
 struct cache_status {
-    const char *forwarded; /* why; NULL for a hit */
+    enum forwarded forwarded;
     int forward_status;
     bool stored, collapsed;
     const char *detail;
