@@ -29,8 +29,7 @@ static bool is_the_time(const struct period_list *periods, int64_t time)
     return false;
 }
 
-/* Some servers take a method in any case. */
-/* The scheme and the authority. It is empty if the text does not begin with them. */
+/* The scheme and the authority. It is empty unless the text begins with them, and has a path. */
 static struct slice origin_of(struct slice text)
 {
     struct slice rest = text;
@@ -39,8 +38,8 @@ static struct slice origin_of(struct slice text)
         return (struct slice){0};
     rest = slice_skip(rest, 1);
 
-    size_t scheme = text.length - rest.length;
-    return slice_first(text, scheme + slice_cut(&rest, '/').length);
+    const char *path = memchr(rest.data, '/', rest.length);
+    return slice_first(text, path != NULL ? (size_t)(path - text.data) : 0);
 }
 
 /* A pattern that spells the end of a host must not find it in another host's path or query. */
@@ -90,6 +89,7 @@ bool conditions_hold(const struct access_rule *rule, const struct requester *req
     /* It may allow some of the requests that are to come through this connection. */
     if (destination->is_inspected && rule->allow)
         return true;
+    /* Some servers take a method in any case. */
     return (rule->methods.count == 0 ||
             slice_is_among_caseless(requester->method, rule->methods.items, rule->methods.count)) &&
            (rule->urls.count == 0 || lists_destination(rule, destination));

@@ -47,6 +47,14 @@ TEST(no_path_climbs_out_of_what_is_allowed)
     ck_assert(!holds_for_url(rule, "http://a.test/them/..%2f@us/tool"));
 }
 
+TEST(a_pattern_with_no_path_finds_its_end_in_the_path)
+{
+    const struct access_rule *rule = RULE("action = \"deny\"; urls = [\"http://*.exe\"];");
+
+    ck_assert(holds_for_url(rule, "http://a.test/b/c.exe"));
+    ck_assert(!holds_for_url(rule, "https://a.test/b/c.exe"));
+}
+
 TEST(a_period_past_midnight_belongs_to_the_day_on_which_it_starts)
 {
     const struct access_rule *rule = RULE("action = \"deny\"; times = [\"Sun-Thu 22:00-6:30\"];");
