@@ -30,7 +30,7 @@ struct rate_account {
     int64_t idle_since;
 
     struct list line;
-    int64_t credit;
+    int64_t credit;       /* below 0 for a debt */
     int64_t quantum;      /* the last that was booked */
     int64_t due_at;       /* when that becomes credit; 0 if it has */
     int64_t booked_until; /* for its own rate */
@@ -203,9 +203,9 @@ int64_t rate_claim_take(struct rate_claim *claim, int64_t wanted, int64_t now, i
     if (!link_is_listed(&claim->in_line))
         list_append(&account->line, &claim->in_line);
     if (list_first(&account->line) == &claim->in_line) {
-        if (account->credit == 0)
+        while (account->credit <= 0 && *again_at == 0)
             *again_at = earn_credit(account, now);
-        granted = MIN(wanted, account->credit);
+        granted = MIN(wanted, MAX(account->credit, 0));
         account->credit -= granted;
     }
     if (granted > 0)
@@ -214,7 +214,7 @@ int64_t rate_claim_take(struct rate_claim *claim, int64_t wanted, int64_t now, i
     return granted;
 }
 
-void rate_claim_owe(struct rate_claim *claim, int64_t bytes, int64_t now)
+void rate_claim_owe(struct rate_claim *claim, int64_t bytes)
 {
     struct rate_account *account = claim->account;
     struct group *group = account->group;
@@ -222,8 +222,7 @@ void rate_claim_owe(struct rate_claim *claim, int64_t bytes, int64_t now)
     if (!group->limit->misses_only)
         return;
     pthread_mutex_lock(&group->lock);
-    book_time(&account->booked_until, bytes, group->limit->each, now);
-    book_time(&group->booked_until, bytes, group->limit->total, now);
+    account->credit -= bytes;
     pthread_mutex_unlock(&group->lock);
 }
 

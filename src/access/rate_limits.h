@@ -37,7 +37,10 @@ void rate_claim_close(struct rate_claim *claim, int64_t now);
  * if the claim is to wait until it is woken.
  */
 int64_t rate_claim_take(struct rate_claim *claim, int64_t wanted, int64_t now, int64_t *again_at);
-/* For bytes that were fetched for it, and that a limit on misses would let it have as a hit. */
-void rate_claim_owe(struct rate_claim *claim, int64_t bytes, int64_t now);
+/*
+ * For bytes that were fetched for it, and that a limit on misses would let it have as a hit. Its
+ * client gets no more until its own turns have paid for them.
+ */
+void rate_claim_owe(struct rate_claim *claim, int64_t bytes);
 /* Gives back bytes that were taken and not sent, and any place in the line. */
 void rate_claim_yield(struct rate_claim *claim, int64_t unused);

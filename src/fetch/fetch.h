@@ -36,7 +36,8 @@ struct fetch_result {
     int status;           /* the origin's; 0 with a problem */
     const char *protocol; /* of the origin's response */
     struct stored stored;
-    int64_t length; /* of the body, as far as the head told */
+    int64_t length;        /* of the body, as far as the head told */
+    struct http_span span; /* what the fetch brings of it */
     bool is_being_stored;
     enum outcome outcome; /* why it is not to be stored, as far as its head tells */
     bool saw_conditions;  /* the origin judged the client's own If-None-Match and the like */

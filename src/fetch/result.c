@@ -103,6 +103,7 @@ enum step fetch_post_with_body(struct fetch *fetch, const struct http_head *head
         reader_replay(owner->reader, result.stored.object);
     else if (owner != NULL && fetch->purpose != FETCH_RANGE)
         fill_open_reader(fetch->fill, owner->reader, owner->wake);
+    result.span = fill_span(fetch->fill);
     fetch_post(fetch, head, result);
     if (http_body_length(head) == 0)
         return fetch_finish(fetch, fill_is_short(fetch->fill) ? FILL_FAILED : FILL_COMPLETE);

@@ -38,19 +38,22 @@ static bool keep_to_rate(struct transaction *transaction, size_t *length)
     return *length > 0;
 }
 
+static int64_t up_to_a_block(int64_t bytes)
+{
+    return MIN(MAX(bytes, 0), SPOOL_BLOCK_SIZE);
+}
+
 /* A range is fetched in whole blocks, and the client's next range may be a hit on the rest. */
 static void charge_for_widening(struct transaction *transaction)
 {
     const struct source *source = &transaction->source;
-    int64_t end = source->ranges.spans[0].end;
+    const struct fetch_result *result = &transaction->fetch.result;
+    struct http_span sent = source->ranges.spans[0], fetched = result->span;
 
     if (source->status == 206 && source->ranges.count == 1 &&
-        transaction->report.result == RESULT_MISS && object_is_joinable(source->stored.object) &&
-        !transaction->request->rules.exact_ranges && end < source->length)
-        rate_claim_owe(&transaction->meter.claim,
-                       MIN((SPOOL_BLOCK_SIZE - end % SPOOL_BLOCK_SIZE) % SPOOL_BLOCK_SIZE,
-                           source->length - end),
-                       clock_steady());
+        (result->kind == FETCHED_NEW || result->kind == FETCHED_JOINED))
+        rate_claim_owe(&transaction->meter.claim, up_to_a_block(sent.start - fetched.start) +
+                                                      up_to_a_block(fetched.end - sent.end));
 }
 
 enum step step_send_body(struct transaction *transaction)

@@ -169,12 +169,16 @@ def test_the_block_around_a_small_range_is_finished_and_stored(on_misses, origin
     assert len(origin.requests) == 1
 
 
-def test_small_ranges_are_charged_for_the_blocks_that_they_fetch(on_misses, origin):
+@pytest.mark.parametrize("first, size, step", [
+    (0, 8 * KIB, 8 * KIB), (0, 100, 64 * KIB), (64 * KIB - 100, 100, 64 * KIB)])
+def test_small_ranges_are_charged_for_the_blocks_that_they_fetch(
+        start_larder, origin, first, size, step):
+    larder = start_larder(limit(misses_only=True, each="1MiB/s"))
     file = origin.serve("/file", BODY)
-    connection, since = on_misses.connect(source=SLOW), time.monotonic()
-    for start in range(0, 320 * KIB, 8 * KIB):
-        connection.get(file.url, {"Range": f"bytes={start}-{start + 8 * KIB - 1}"})
-    assert on_misses.counter("origin_bytes_total") < RATE * (time.monotonic() - since) + 128 * KIB
+    connection, since = larder.connect(source=SLOW), time.monotonic()
+    for start in range(first, 640 * KIB, step):
+        connection.get(file.url, {"Range": f"bytes={start}-{start + size - 1}"})
+    assert larder.counter("origin_bytes_total") < MIB * (time.monotonic() - since) + 256 * KIB
 
 
 def test_resuming_a_whole_file_starts_no_fetch_that_nobody_paces(on_misses, origin):

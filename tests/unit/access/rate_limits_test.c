@@ -121,6 +121,16 @@ TEST(what_one_leaves_the_others_may_use_up_to_their_own_cap)
         assert_rate(downloads[index].received, rates[index]);
 }
 
+TEST(a_debt_holds_up_its_debtor_and_nobody_else)
+{
+    load(LIMITS("{ misses_only = true; total = \"2MiB/s\"; }"));
+    struct download *debtor = add(1, "", true), *other = add(2, "", true);
+    rate_claim_owe(&debtor->claim, 30 * MIB);
+    play();
+    assert_rate(debtor->received, 512 * KIB);
+    assert_rate(other->received, MIB);
+}
+
 TEST(a_user_is_one_client_on_any_number_of_machines)
 {
     load(LIMITS("{ users = [\"*\"]; each = \"20KiB/s\"; }"));
