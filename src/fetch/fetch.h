@@ -38,6 +38,7 @@ struct fetch_result {
     struct stored stored;
     int64_t length;        /* of the body, as far as the head told */
     struct http_span span; /* what the fetch brings of it */
+    bool broke_off;        /* set later, if that fails to come */
     bool is_being_stored;
     enum outcome outcome; /* why it is not to be stored, as far as its head tells */
     bool saw_conditions;  /* the origin judged the client's own If-None-Match and the like */

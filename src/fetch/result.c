@@ -167,8 +167,11 @@ enum step fetch_fail(struct fetch *fetch, const struct problem *problem)
 {
     if (problem->kind == PROBLEM_UNREACHABLE || problem->kind == PROBLEM_BAD_RESPONSE)
         counter_add(COUNTER_ORIGIN_FAILURES, 1);
-    if (fetch->has_posted)
+    if (fetch->has_posted) {
+        if (fetch->owner != NULL)
+            fetch->owner->result.broke_off = true;
         return fetch_finish(fetch, FILL_FAILED);
+    }
     if (fetch->owner != NULL) {
         fetch->owner->problem = *problem;
         if (problem->kind == PROBLEM_LOOP && fetch->trail.redirects > 0)

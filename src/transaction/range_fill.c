@@ -18,10 +18,12 @@ static enum step resume(const struct transaction *transaction)
 static bool may_fetch_again(const struct transaction *transaction)
 {
     const struct request *request = transaction->request;
+    /* An origin that has broken off short of the byte that it was asked for would do so again. */
+    int limit = transaction->fetch.result.broke_off ? 1 : FILL_LIMIT;
 
     return request_may_contact_origin(request) && request->head.method == HTTP_METHOD_GET &&
            (transaction->filled_at != transaction->source.reader.position ||
-            transaction->fills < FILL_LIMIT);
+            transaction->fills < limit);
 }
 
 static void note_fill(struct transaction *transaction)

@@ -130,6 +130,19 @@ def test_an_origin_that_tires_of_the_pace_is_asked_for_the_rest(on_misses, origi
     assert "Range" in origin.requests[-1].headers
 
 
+@pytest.mark.parametrize("ranges", [True, False])
+def test_an_origin_that_breaks_off_at_one_place_is_asked_once_more(start_larder, origin, ranges):
+    larder = start_larder(limit(each="100MiB/s"))
+    file = origin.serve("/file", BODY, ranges=ranges)
+    file.cut_at = 100 * KIB
+    gate = file.hold_body(KIB)
+    connection = larder.connect(source=SLOW)
+    connection.send_request("GET", file.url).begin_response().read(KIB)  # now it is paced
+    gate.open()
+    connection.receive_all()
+    assert len(origin.requests) == 2
+
+
 def test_no_large_body_is_refreshed_in_the_background_for_a_limited_client(on_misses, origin):
     file = origin.serve("/file", BODY, {"Cache-Control": "max-age=1, stale-while-revalidate=600",
                                         "Age": "2"})
