@@ -138,14 +138,34 @@ static void unescape(char *pattern)
     buffer_free(&plain);
 }
 
+/* A URL's host is compared in lower case, and without the scheme's own port. */
+static void normalise_origin(char *pattern)
+{
+    char *rest = pattern + strcspn(pattern, ":/");
+    char *path = strncmp(rest, "://", 3) == 0 ? strchr(rest + 3, '/') : NULL;
+
+    /* A host that ends in a star may run on into the path. */
+    if (path == NULL || path[-1] == '*')
+        return;
+    for (char *byte = pattern; byte < path; byte++)
+        *byte = ascii_lower(*byte);
+
+    struct slice origin = {pattern, (size_t)(path - pattern)};
+    struct slice port = slice_starts_with(origin, SLICE("https:")) ? SLICE(":443") : SLICE(":80");
+    if (slice_starts_with(origin, SLICE("http")) && slice_ends_with(origin, port))
+        memmove(path - port.length, path, strlen(path) + 1);
+}
+
 bool finish_access_rule(void *record, size_t number, struct failure *failure)
 {
     struct access_rule *rule = record;
 
     if (rule->name == NULL)
         rule->name = format_string("%zu", number);
-    for (size_t index = 0; index < rule->urls.count; index++)
+    for (size_t index = 0; index < rule->urls.count; index++) {
+        normalise_origin(rule->urls.items[index]);
         unescape(rule->urls.items[index]);
+    }
     if (rule->report_only && rule->allow)
         return fail(failure, "report_only goes with action = \"deny\"");
     if (rule->domains_file == NULL)

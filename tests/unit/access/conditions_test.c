@@ -55,6 +55,19 @@ TEST(a_pattern_with_no_path_finds_its_end_in_the_path)
     ck_assert(!holds_for_url(rule, "https://a.test/b/c.exe"));
 }
 
+TEST(a_patterns_host_may_have_capitals_and_the_usual_port)
+{
+    const struct access_rule *rule =
+        RULE("action = \"deny\"; urls = [\"http://*.A.test:80/B*\", \"https://c.test:443/*\", "
+             "\"https://d.test:80/*\"];");
+
+    ck_assert(holds_for_url(rule, "http://www.a.test/B"));
+    ck_assert(!holds_for_url(rule, "http://www.a.test/b"));
+    ck_assert(holds_for_url(rule, "https://c.test/"));
+    ck_assert(holds_for_url(rule, "https://d.test:80/"));
+    ck_assert(!holds_for_url(rule, "https://d.test/"));
+}
+
 TEST(a_period_past_midnight_belongs_to_the_day_on_which_it_starts)
 {
     const struct access_rule *rule = RULE("action = \"deny\"; times = [\"Sun-Thu 22:00-6:30\"];");
