@@ -68,12 +68,8 @@ static bool frame_request_body(struct http_head *request, struct http_fault *fau
 
 bool http_frame_request(struct http_head *request, struct http_fault *fault)
 {
-    size_t hosts = http_count_lines(request, HTTP_HOST);
-
-    if (hosts > 1) /* RFC 9112 section 3.2 */
+    if (http_count_lines(request, HTTP_HOST) > 1) /* RFC 9112 section 3.2 */
         return http_refuse(fault, 400, "there is more than one Host field");
-    if (hosts == 0 && request->minor_version > 0 && request->method != HTTP_METHOD_CONNECT)
-        return http_refuse(fault, 400, "an HTTP/1.1 request needs a Host field");
     if (!http_read_connection(request))
         return http_refuse(fault, 431, "Connection names more than 256 fields");
     if (!frame_request_body(request, fault))

@@ -84,15 +84,27 @@ static bool read_proxy_target(struct request *request, struct http_fault *fault)
     return true;
 }
 
+/* RFC 9112 section 3.2. A device that knows of no proxy may get by with its own server, though. */
+static bool lacks_host(const struct http_head *head)
+{
+    return !http_has(head, HTTP_HOST) && head->minor_version > 0 &&
+           head->method != HTTP_METHOD_CONNECT;
+}
+
 static bool read_target(struct request *request, const struct transport *transport,
                         struct http_fault *fault)
 {
+    if (transport->listener == LISTENER_HTTP) {
+        request->route.entrance = ENTRANCE_INTERCEPTED;
+        return read_intercepted_target(request, fault);
+    }
+    if (lacks_host(&request->head))
+        return http_refuse(fault, 400, "an HTTP/1.1 request needs a Host field");
     if (transport->inspection != NULL)
         return read_inspected_target(request, &transport->inspection->target, fault);
-    if (transport->listener != LISTENER_PROXY)
+    if (transport->listener == LISTENER_HTTPS)
         request->route.entrance = ENTRANCE_INTERCEPTED;
-    return transport->listener == LISTENER_HTTP ? read_intercepted_target(request, fault)
-                                                : read_proxy_target(request, fault);
+    return read_proxy_target(request, fault);
 }
 
 /* Once a client has begun to log in a connection to an origin, all its requests there use it. */

@@ -108,6 +108,7 @@ def test_a_request_for_another_host_is_misdirected(make_site):
                          (f"http://{site.authority()}/", site.authority())]:
         assert site.get(target, {"Host": host}).status == 421, (target, host)
     assert site.enter().request("CONNECT", site.authority("other.test")).status == 400
+    assert site.get("/", {"Host": None}).status == 400
     assert site.origin.requests == []
 
 

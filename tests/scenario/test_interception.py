@@ -98,10 +98,10 @@ def test_with_no_host_the_original_destination_is_used_and_not_stored(scene, add
     origin = scene.origin(address)
     origin.serve("/file")
     larder = scene.start()
-    for _ in range(2):
-        assert scene.connect(address).get("/file", {"Host": None}, version="1.0").body == b"body"
-    assert (len(origin.requests), larder.counter("stored_total")) == (2, 0)
-    larder.wait_for_log(2, client=client)
+    for version in ("1.0", "1.0", "1.1"):
+        assert scene.connect(address).get("/file", {"Host": None}, version=version).body == b"body"
+    assert (len(origin.requests), larder.counter("stored_total")) == (3, 0)
+    larder.wait_for_log(3, client=client)
 
 
 def test_the_port_is_no_proxy_and_has_no_pages(scene):

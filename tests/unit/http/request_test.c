@@ -52,7 +52,6 @@ TEST(malformed_and_ambiguous_requests_are_refused)
         {505, SLICE("GET / HTTP/9.9\r\n\r\n")},
         {505, SLICE("GET / HTTP/0.9\r\n\r\n")},
         {505, SLICE("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")},
-        {400, SLICE("GET / HTTP/1.1\r\n\r\n")},
         {400, SLICE("GET / HTTP/1.0\r\nHost: a\r\nhost: a\r\n\r\n")},
         {400, SLICE("GET / HTTP/1.0\r\n A: b\r\n\r\n")},
         {400, SLICE(POST "A : b\r\n\r\n")},
