@@ -23,6 +23,8 @@ struct admin {
     bool (*reload)(void *daemon, struct buffer *outcome);
     /* Likewise. */
     bool (*upgrade)(void *daemon, struct buffer *outcome);
+    /* For the processes and servers that upgrades have left, too. */
+    void (*set_offline)(void *daemon, bool offline);
     /* Takes a share in the daemon's own lease, for good. */
     bool (*stay)(void *daemon, struct failure *failure);
 };

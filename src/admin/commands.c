@@ -56,7 +56,7 @@ static bool command_offline(const struct command *command)
 
     if (!offline && !slice_equals(command->argument, SLICE("off")))
         return fail(command->failure, "offline takes \"on\" or \"off\"");
-    server_set_offline(command->admin->server, offline);
+    command->admin->set_offline(command->admin->daemon, offline);
     log_notice("%s", state);
     answer_line(command->answer, "%s", state);
     return true;

@@ -9,7 +9,7 @@
  *     old   go online|offline       it has let go of the spools
  *     new   serving VERSION
  *     old   yours                   it accepts no more, and systemd knows
- *     new   reload, reopen, stop MICROSECONDS: for as long as the old one lives
+ *     new   reload, reopen, offline on|off, stop MICROSECONDS: for as long as the old one lives
  */
 #pragma once
 

@@ -88,6 +88,23 @@ static bool is_same_path(const char *left, const char *right)
     return left == NULL || right == NULL ? left == right : strcmp(left, right) == 0;
 }
 
+static void set_offline(struct service *service, bool offline)
+{
+    server_set_offline(service->admin.server, offline);
+    for (size_t index = 0; index < service->remnant_count; index++)
+        server_set_offline(service->remnants[index].server, offline);
+}
+
+void service_set_offline(void *daemon, bool offline)
+{
+    struct service *service = daemon;
+
+    pthread_mutex_lock(&service->lock);
+    set_offline(service, offline);
+    eventfd_write(service->bell, 1); /* the main thread tells the elders */
+    pthread_mutex_unlock(&service->lock);
+}
+
 static void switch_snapshot(struct service *service, struct snapshot *snapshot)
 {
     struct snapshot *old = service->snapshot;
@@ -97,7 +114,7 @@ static void switch_snapshot(struct service *service, struct snapshot *snapshot)
         server_reconfigure(service->remnants[index].server, snapshot);
     /* Otherwise every reload would undo what "larderctl offline" has set. */
     if (snapshot->settings->offline != old->settings->offline)
-        server_set_offline(service->admin.server, snapshot->settings->offline);
+        set_offline(service, snapshot->settings->offline);
     service->snapshot = snapshot_hold(snapshot);
     snapshot_release(old);
 }

@@ -147,8 +147,18 @@ static void answer_bell(struct service *service)
     if (service->has_reloaded)
         lineage_tell_elders(&service->lineage, "reload", "");
     service->has_reloaded = false;
+    lineage_tell_elders(&service->lineage, "offline",
+                        admin_is_offline(&service->admin) ? "on" : "off");
     pthread_mutex_unlock(&service->lock);
     service_attend_upgrade(service);
+}
+
+static void follow_offline(struct service *service, bool offline)
+{
+    if (offline == admin_is_offline(&service->admin))
+        return;
+    service_set_offline(service, offline);
+    log_notice("the old process %ld is %s too", (long)getpid(), offline ? "offline" : "online");
 }
 
 /* An heir that ends without a word has crashed, which is no reason to cut anybody off. */
@@ -162,6 +172,8 @@ static void obey_heir(struct service *service)
         reload(service);
     else if (message_is(&message, "reopen"))
         service_reopen_log(service);
+    else if (message_is(&message, "offline"))
+        follow_offline(service, strcmp(message.text, "on") == 0);
     else if (message_is(&message, "stop"))
         stop_within(service, strtoll(message.text, NULL, 10));
     message_discard(&message);

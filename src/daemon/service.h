@@ -69,10 +69,11 @@ void service_run(struct service *service);
 /* Takes the lock and makes the control socket again if state_dir has been deleted. */
 void service_mind_state_dir(struct service *service);
 
-/* The next four are the callbacks of struct admin: `daemon` is the service. */
+/* The next five are the callbacks of struct admin: `daemon` is the service. */
 struct snapshot *service_hold_snapshot(void *daemon);
 /* Applies all of the configuration or none of it. Either way it reopens the log, and logs. */
 bool service_reload(void *daemon, struct buffer *outcome);
+void service_set_offline(void *daemon, bool offline);
 bool service_stay(void *daemon, struct failure *failure);
 bool service_upgrade(void *daemon, struct buffer *outcome);
 

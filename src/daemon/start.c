@@ -179,6 +179,7 @@ static void initialise(struct service *service, const struct settings_source *so
         .admin.hold_snapshot = service_hold_snapshot,
         .admin.reload = service_reload,
         .admin.upgrade = service_upgrade,
+        .admin.set_offline = service_set_offline,
         .admin.stay = service_stay,
         .idle.since = clock_steady(),
         .idle.lease = -1,

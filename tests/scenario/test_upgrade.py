@@ -250,6 +250,17 @@ def test_a_changed_offline_setting_takes_effect(larder, origin):
     assert larder.get(page.url).status == 200
 
 
+def test_larderctl_offline_reaches_the_old_process(larder, origin):
+    page, before, after = origin.serve("/page"), larder.connect(), larder.connect()
+    assert before.get(page.url).status == after.get(page.url).status == 200
+    old = larder.upgrade()
+    for word, state, connection, status in [("on", "offline", before, 504),
+                                            ("off", "online", after, 200)]:
+        larder.ctl("offline", word)
+        larder.wait_for_message(f"the old process {old.pid} is {state} too")
+        assert connection.get(origin.serve(f"/{word}").url).status == status
+
+
 def test_http2_streams_finish_and_one_that_crosses_the_goaway_is_served(make_pair, start_origin,
                                                                         authority):
     origin = start_origin(tls=authority.server_context("secure.test"))
