@@ -123,51 +123,65 @@ static void advise_on_hosts(json_t *list, const char *kind, const struct group *
     advise(list, kind, &text, line);
 }
 
-/* Starts a list for the place that the setting is taken from, and returns how that line ends. */
-static const char *open_list(struct buffer *line, const struct settings *settings, const char *key)
+static void write_escaped(struct buffer *line, const char *text)
 {
+    char *start = buffer_reserve(line, PATH_MAX + sizeof CLIPPED);
+
+    buffer_commit(line,
+                  (size_t)(put_escaped(start, slice_from(text), ESCAPE_HEX, PATH_MAX) - start));
+}
+
+/* Adds a string to the items of a list. */
+static void write_item(struct buffer *items, const char *item)
+{
+    buffer_printf(items, "%s\"", buffer_length(items) > 0 ? ", " : "");
+    write_escaped(items, item);
+    buffer_append(items, SLICE("\""));
+}
+
+/* Sets a list in the place that wins. `file` is the included one that sets it, or NULL. */
+static struct buffer make_line(const struct settings *settings, const char *key, const char *file,
+                               struct slice items)
+{
+    struct buffer line = {0};
     const char *dot = strchr(key, '.');
 
     if (setting_is_on_command_line(&settings->source, key)) {
-        buffer_printf(line, "--set %s='[", key);
+        buffer_printf(&line, "--set %s='[%.*s]' # and restart", key, SLICE_PRINT(items));
     } else if (environment_value(key).length > 0) {
-        buffer_printf(line, "%s='[", environment_name(key).text);
+        buffer_printf(&line, "%s='[%.*s]' # and restart", environment_name(key).text,
+                      SLICE_PRINT(items));
     } else {
-        buffer_printf(line, "%s = [", dot != NULL ? dot + 1 : key);
-        return dot != NULL ? "]; # inside https = { }" : "];";
+        buffer_printf(&line, "%s = [%.*s];%s", dot != NULL ? dot + 1 : key, SLICE_PRINT(items),
+                      dot != NULL ? " # inside https = { }" : "");
+        if (file != NULL) {
+            buffer_append(&line, dot != NULL ? SLICE(" in ") : SLICE(" # in "));
+            write_escaped(&line, file);
+        }
     }
-    return "]' # and restart";
-}
-
-/* Adds a string to such a list. */
-static void write_item(struct buffer *line, const char *item)
-{
-    buffer_printf(line, "%s\"", slice_ends_with(buffer_slice(line), SLICE("[")) ? "" : ", ");
-
-    char *start = buffer_reserve(line, PATH_MAX + sizeof CLIPPED);
-    buffer_commit(line,
-                  (size_t)(put_escaped(start, slice_from(item), ESCAPE_HEX, PATH_MAX) - start));
-    buffer_append(line, SLICE("\""));
+    return line;
 }
 
 static void advise_presets(json_t *list, const struct settings *settings,
                            const struct group *groups)
 {
-    struct buffer line = {0};
-    const char *ending = open_list(&line, settings, "presets");
+    struct buffer items = {0};
     size_t count = 0;
 
     for (size_t index = 0; index < settings->presets.count; index++)
-        write_item(&line, settings->presets.items[index]);
+        write_item(&items, settings->presets.items[index]);
     for (; count < PRESET_LIMIT && groups[count].preset != NULL; count++)
-        write_item(&line, groups[count].preset);
-    buffer_append(&line, slice_from(ending));
+        write_item(&items, groups[count].preset);
+
+    struct buffer line =
+        make_line(settings, "presets", settings->presets_file, buffer_slice(&items));
     for (size_t index = 0; index < count; index++) {
         char *remedy = format_string("add the %s preset", groups[index].preset);
         advise_on_hosts(list, "preset", &groups[index], remedy, buffer_slice(&line));
         free(remedy);
     }
     buffer_free(&line);
+    buffer_free(&items);
 }
 
 /* It outlasts the hosts that it was made for. */
@@ -186,7 +200,7 @@ static void advise_inspection(json_t *list, const struct snapshot *snapshot,
                               const struct group *group)
 {
     const struct settings *settings = snapshot->settings;
-    struct buffer line = {0};
+    struct buffer items = {0};
 
     /* With a host that the CA does not cover, neither a reload nor the next start would work. */
     if (group->count > 0 && has_own_authority(snapshot)) {
@@ -196,16 +210,17 @@ static void advise_inspection(json_t *list, const struct snapshot *snapshot,
                         SLICE(""));
         return;
     }
-
-    const char *ending = open_list(&line, settings, "https.inspect");
     for (size_t index = 0; index < domain_set_count(settings->https.listed); index++)
-        write_item(&line, domain_set_pattern(settings->https.listed, index));
+        write_item(&items, domain_set_pattern(settings->https.listed, index));
     for (size_t index = 0; index < group->count; index++)
-        write_item(&line, group->names[index]);
-    buffer_append(&line, slice_from(ending));
+        write_item(&items, group->names[index]);
+
+    struct buffer line =
+        make_line(settings, "https.inspect", settings->inspect_file, buffer_slice(&items));
     advise_on_hosts(list, "inspect", group,
                     "inspect a host if clients fetch the same files from it", buffer_slice(&line));
     buffer_free(&line);
+    buffer_free(&items);
 }
 
 /* Advice that is followed blindly must not cut anyone off. */

@@ -129,14 +129,30 @@ bool files_read(struct files *files, const char *path, struct failure *failure)
 
 /* NOLINTEND(misc-no-recursion) */
 
+static const struct parsed_file *find_setter(const struct files *files, const char *name)
+{
+    const struct parsed_file *file = files->newest;
+
+    while (file != NULL && config_lookup(&file->tree, name) == NULL)
+        file = file->older;
+    return file;
+}
+
+const char *files_find_setter(const struct files *files, const char *name)
+{
+    const struct parsed_file *file = find_setter(files, name);
+
+    return file != NULL ? file->path : NULL;
+}
+
 bool files_blame(const struct files *files, const char *name, struct failure *failure)
 {
-    for (const struct parsed_file *file = files->newest; file != NULL; file = file->older) {
-        const config_setting_t *node = config_lookup(&file->tree, name);
-        if (node != NULL)
-            return reader_blame(&(struct reader){file->path, file->directory, failure}, node, name);
-    }
-    return fail(failure, "%s: %s", name, failure->message);
+    const struct parsed_file *file = find_setter(files, name);
+
+    if (file == NULL)
+        return fail(failure, "%s: %s", name, failure->message);
+    return reader_blame(&(struct reader){file->path, file->directory, failure},
+                        config_lookup(&file->tree, name), name);
 }
 
 void files_free(struct files *files)

@@ -34,6 +34,9 @@ bool files_include(struct files *files, const struct reader *from, const config_
 bool files_include_all(struct files *files, const struct reader *from,
                        const config_setting_t *node);
 
+/* The path of the last file that sets it, which lasts as long as `files`; or NULL. */
+const char *files_find_setter(const struct files *files, const char *name);
+
 /* Puts the name of a setting, and the last place that sets it, in front of the message. */
 bool files_blame(const struct files *files, const char *name, struct failure *failure);
 

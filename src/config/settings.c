@@ -206,12 +206,18 @@ bool setting_is_on_command_line(const struct settings_source *source, const char
     return false;
 }
 
+/* The caller frees the result. */
+static char *first_path(const char *given, const struct reader *reader)
+{
+    return absolute_path(slice_from(given != NULL ? given : DEFAULT_FILE), reader->directory);
+}
+
 static bool read_first_file(struct files *files, const char *given, const struct reader *reader)
 {
     if (given == NULL && access(DEFAULT_FILE, F_OK) != 0 && (errno == ENOENT || errno == ENOTDIR))
         return true;
 
-    char *path = absolute_path(slice_from(given != NULL ? given : DEFAULT_FILE), reader->directory);
+    char *path = first_path(given, reader);
     bool good = files_read(files, path, reader->failure);
     free(path);
     return good;
@@ -232,13 +238,28 @@ static bool blame(const struct files *files, const struct settings_source *sourc
 /* The administrator's own are in a folder beside the first file. */
 static bool load_presets(struct settings *settings, const char *given, const struct reader *reader)
 {
-    char *path = absolute_path(slice_from(given != NULL ? given : DEFAULT_FILE), reader->directory);
+    char *path = first_path(given, reader);
     char *folder = format_string("%.*s/presets", (int)(strrchr(path, '/') - path), path);
     bool good = presets_load(settings, folder, reader->failure);
 
     free(folder);
     free(path);
     return good;
+}
+
+static char *copy_unless_first(const char *path, const char *first)
+{
+    return path != NULL && strcmp(path, first) != 0 ? copy_string(path) : NULL;
+}
+
+static void note_included_files(struct files *files, const char *given, const struct reader *reader)
+{
+    struct settings *settings = files->settings;
+    char *first = first_path(given, reader);
+
+    settings->presets_file = copy_unless_first(files_find_setter(files, "presets"), first);
+    settings->inspect_file = copy_unless_first(files_find_setter(files, "https.inspect"), first);
+    free(first);
 }
 
 static bool load_into(struct files *files, const struct settings_source *source,
@@ -250,6 +271,7 @@ static bool load_into(struct files *files, const struct settings_source *source,
     if (!read_first_file(files, source->file, command_line) ||
         !apply_environment(files, NULL, command_line) || !apply_pairs(files, source, command_line))
         return false;
+    note_included_files(files, source->file, command_line);
     if (!load_presets(files->settings, source->file, command_line))
         return blame(files, source, command_line, "presets");
     return check_settings(files->settings, &culprit, command_line->failure) ||
@@ -276,8 +298,7 @@ static bool skim_one(struct files *files, const struct settings_source *source,
     if (environment_value(key).length > 0)
         return apply_environment(files, key, command_line);
 
-    char *path = absolute_path(slice_from(source->file != NULL ? source->file : DEFAULT_FILE),
-                               command_line->directory);
+    char *path = first_path(source->file, command_line);
     bool good = skim_file(&skim, path, source->file != NULL) &&
                 skim_included(&skim, environment_value("include"), command_line->directory);
     for (size_t index = 0; good && index < source->pair_count; index++)
@@ -339,5 +360,7 @@ void settings_free(struct settings *settings)
         return;
     presets_release(settings);
     fields_clear(&settings_table, settings);
+    free(settings->presets_file);
+    free(settings->inspect_file);
     free(settings);
 }

@@ -232,6 +232,8 @@ struct settings {
     struct pac_settings pac;
     struct parent *parents; /* tried in order */
     size_t parent_count;
+    /* For advice: the included files that set presets and https.inspect. Each may be NULL. */
+    char *presets_file, *inspect_file;
 };
 
 /* Returns NULL on failure. All paths in the result are absolute. The caller frees the result with

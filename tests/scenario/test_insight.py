@@ -103,6 +103,19 @@ def test_the_advised_line_is_for_the_place_that_wins(start_larder, origin, names
     assert '"steam"' in run("sh", "-c", script.format(line), BUILD_DIR / "larder").stdout
 
 
+def test_the_advised_line_names_an_included_file_that_wins(start_larder, origin, names, tmp_path):
+    names.add("cache1.steamcontent.com")
+    included = tmp_path / "more.conf"
+    included.write_text('presets = ["apt"];')
+    larder = start_larder({"presets": ["go"], "include": [included]})
+    larder.get(origin.serve("/file").url.replace("127.0.0.1", "cache1.steamcontent.com"))
+    line = wait_until(lambda: advice(larder))["preset"]["line"]
+    assert line == f'presets = ["apt", "steam"]; # in {included}'
+    included.write_text(line)
+    larder.reload()
+    assert advice(larder) == {}
+
+
 def test_advice_to_list_a_client_goes_once_it_is_listed(make_site, authority):
     site = make_site({"https": {"clients": ["127.0.0.2"]}})
     site.origin.serve("/file")
