@@ -45,6 +45,14 @@ static enum filter_field guess_field(struct slice word)
     return address_parse(slice_cut(&word, '/'), &address) ? FILTER_CLIENT : FILTER_HOST;
 }
 
+/* A report's host has neither a URL's brackets nor a final dot. */
+static struct slice bare_host(struct slice text)
+{
+    if (slice_matches(text, SLICE("[*]")))
+        return slice_skip(slice_first(text, text.length - 1), 1);
+    return slice_first(text, text.length - slice_ends_with(text, SLICE(".")));
+}
+
 static bool read_value(struct filter_term *term, struct failure *failure)
 {
     struct slice text = term->text;
@@ -53,6 +61,7 @@ static bool read_value(struct filter_term *term, struct failure *failure)
         return fail(failure, "the filter %s= needs a value", field_names[term->field]);
     switch (term->field) {
     case FILTER_HOST:
+        term->text = bare_host(text);
         if (slice_matches(text, SLICE("*:*")) && !slice_matches(text, SLICE("*:*:*")) &&
             !slice_matches(text, SLICE("*/*")))
             return fail(failure, "give the host \"%.*s\" without its port",

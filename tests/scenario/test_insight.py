@@ -305,6 +305,13 @@ def test_tail_shows_what_passes_its_filters_as_text(larder, origin, start_tail):
     assert line.isascii() and line.isprintable()
 
 
+def test_tail_takes_a_host_as_a_url_spells_it(larder, start_tail):
+    tail = start_tail(larder, "a.test.", "host=[::1]")
+    for host in ("b.test", "a.test.", "[::1]"):
+        assert larder.request("CONNECT", f"{host}:25").status == 403
+    assert {line.split()[-2] for line in tail.lines(2)} == {"a.test.:25", "[::1]:25"}
+
+
 def test_tail_refuses_a_host_with_a_port_which_nothing_would_match(larder):
     refusal = larder.ctl("tail", "example.org:443", check=False)
     assert refusal.returncode != 0 and "without its port" in refusal.stderr
