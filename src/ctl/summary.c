@@ -169,11 +169,12 @@ static void print_denials(const json_t *list)
         printf("\n%10s  %12s  %s\n", "Times", "Last", "Recent denials");
     for (size_t index = 0; index < json_array_size(list); index++) {
         const json_t *denial = json_array_get(list, index);
-        printf("%10lld  %8s ago  %s%s%s to %s, by %s%s\n", number(denial, "count"),
+        printf("%10lld  %8s ago  %s%s%s to %s, by %s%s%s\n", number(denial, "count"),
                duration(denial, "seconds_ago").text, text_or(denial, "user", ""),
                json_is_string(json_object_get(denial, "user")) ? " at " : "",
                text(denial, "client"), text_or(denial, "host", text(denial, "url")),
-               text_or(denial, "rule", "no rule"),
+               json_is_string(json_object_get(denial, "rule")) ? "the rule " : "no rule",
+               text_or(denial, "rule", ""),
                json_is_true(json_object_get(denial, "only_reported")) ? " (only reported)" : "");
     }
 }

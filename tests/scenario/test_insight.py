@@ -170,7 +170,7 @@ def test_clients_users_and_denials_are_shown_until_that_is_turned_off(
                   for each in stats["recent_denials"]) == [
         ("no games", 2, False), ("trial", 1, True)]
     summary = larder.ctl("stats").stdout
-    assert summary.isascii() and "by trial (only reported)" in summary
+    assert summary.isascii() and "by the rule trial (only reported)" in summary
     assert "secret" not in json.dumps(stats)
     assert "ago, by the rule no games." in larder.ask("why", origin.url("/game?secret"))
 
