@@ -2,10 +2,9 @@
 
 #include "access/snapshot.h"
 #include "config/files.h"
-#include "daemon/account.h"
+#include "daemon/state_dir.h"
 #include "log/file.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <libgen.h>
 #include <sys/stat.h>
@@ -142,21 +141,6 @@ static bool may_keep_cache_in(const char *folder, bool is_unused, struct failure
     return true;
 }
 
-static bool is_empty(const char *path)
-{
-    DIR *folder = opendir(path);
-    const struct dirent *entry = NULL;
-
-    if (folder == NULL)
-        return false;
-    do
-        entry = readdir(folder);
-    while (entry != NULL && (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
-                             strcmp(entry->d_name, "lost+found") == 0));
-    closedir(folder);
-    return entry == NULL;
-}
-
 /* The disks, and after them state_dir. */
 static const char *folder_at(const struct settings *settings, size_t index)
 {
@@ -180,7 +164,8 @@ static bool check_as(const struct account *account, const struct settings *setti
     bool *is_unused = allocate(count * sizeof *is_unused);
 
     for (size_t index = 0; index < count; index++)
-        is_unused[index] = is_empty(folder_at(settings, index)); /* while root can still look */
+        is_unused[index] =
+            state_dir_is_empty(folder_at(settings, index)); /* while root can still look */
 
     bool good = account_become(account, failure) &&
                 (account->name == NULL || may_reload(settings, failure));

@@ -55,6 +55,16 @@ static bool is_empty(DIR *folder)
     return true;
 }
 
+bool state_dir_is_empty(const char *path)
+{
+    DIR *folder = opendir(path);
+    bool empty = folder != NULL && is_empty(folder);
+
+    if (folder != NULL)
+        closedir(folder);
+    return empty;
+}
+
 /* A folder with files in it is never given away: a slip in state_dir could name /var or /etc. */
 static void hand_over(DIR *folder, const char *path, const struct account *account)
 {

@@ -18,6 +18,9 @@ bool state_dir_is_free(const char *path, struct failure *failure);
 /* Whether `lock` is a descriptor of the folder that `path` now names. */
 bool state_dir_is_held_by(const char *path, int lock);
 
+/* Whether the folder is there, with so little in it that a start would give it to the account. */
+bool state_dir_is_empty(const char *path);
+
 /* Makes the folder while the process is still root, and gives it to the account if it is empty. */
 void state_dir_prepare(const char *path, const struct account *account);
 
