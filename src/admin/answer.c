@@ -1,7 +1,6 @@
 #include "admin/answer.h"
 
 #include "admin/control_socket.h"
-#include "log/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -20,16 +19,7 @@ void answer_flush(struct answer *answer)
 static void add_line(struct answer *answer, enum control_tag tag, struct slice line)
 {
     buffer_printf(&answer->unsent, "%c", tag);
-    while (line.length > 0) {
-        unsigned char byte = (unsigned char)line.data[0];
-        size_t length = MAX(utf8_length(line), 1);
-        /* A terminal obeys 0x80 to 0x9f too, alone or as characters of UTF-8. */
-        if ((byte < ' ' && byte != '\t') || (byte >= 0x7f && byte <= 0x9f))
-            buffer_printf(&answer->unsent, "\\x%02x", byte);
-        else
-            buffer_append(&answer->unsent, slice_first(line, length));
-        line = slice_skip(line, length);
-    }
+    buffer_append_printable(&answer->unsent, line, true);
     buffer_append(&answer->unsent, SLICE("\n"));
     if (buffer_length(&answer->unsent) >= PIECE_SIZE)
         answer_flush(answer);

@@ -93,3 +93,25 @@ void buffer_append_unescaped(struct buffer *buffer, struct slice text)
         buffer_append(buffer, (struct slice){&byte, 1});
     }
 }
+
+/* A terminal obeys 0x80 to 0x9f too, alone or as characters of UTF-8. */
+static bool starts_with_control(struct slice text)
+{
+    unsigned char byte = (unsigned char)text.data[0];
+
+    if (byte == 0xc2 && text.length > 1)
+        return (text.data[1] & 0xe0) == 0x80;
+    return byte < ' ' || (byte >= 0x7f && byte <= 0x9f);
+}
+
+void buffer_append_printable(struct buffer *buffer, struct slice text, bool keeps_tabs)
+{
+    while (text.length > 0) {
+        size_t length = MAX(utf8_length(text), 1);
+        if (starts_with_control(text) && !(keeps_tabs && text.data[0] == '\t'))
+            buffer_printf(buffer, "\\x%02x", (unsigned char)text.data[0]);
+        else
+            buffer_append(buffer, slice_first(text, length));
+        text = slice_skip(text, length);
+    }
+}

@@ -57,5 +57,8 @@ PRINTF_LIKE(2) void buffer_printf(struct buffer *buffer, const char *format, ...
 /* Appends someone else's text so that it stays text in an HTML element or quoted attribute. */
 void buffer_append_html(struct buffer *buffer, struct slice text);
 
+/* The same for a terminal: each byte of a control character becomes \xNN. */
+void buffer_append_printable(struct buffer *buffer, struct slice text, bool keeps_tabs);
+
 /* Appends the text with each %XX as the byte that it stands for. */
 void buffer_append_unescaped(struct buffer *buffer, struct slice text);

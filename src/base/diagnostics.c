@@ -44,12 +44,7 @@ __attribute__((format(printf, 2, 0))) static void log_line(const char *level, co
 
     vsnprintf(message, sizeof message, format, arguments);
     buffer_printf(&line, "%s: %s", program_invocation_short_name, level);
-    for (const char *byte = message; *byte != '\0'; byte++) {
-        if ((unsigned char)*byte < ' ' || *byte == 0x7f)
-            buffer_printf(&line, "\\x%02x", *byte);
-        else
-            buffer_append(&line, (struct slice){byte, 1});
-    }
+    buffer_append_printable(&line, slice_from(message), false);
     buffer_append(&line, SLICE("\n"));
     write_unless_blocked(buffer_slice(&line));
     buffer_free(&line);

@@ -84,3 +84,6 @@ struct slice slice_copy_to(char **room, struct slice bytes);
 
 /* Whether `text` matches `pattern`, in which * stands for any bytes and all else for itself. */
 bool slice_matches(struct slice text, struct slice pattern);
+
+/* The length of the UTF-8 sequence at the front, or 0 for ASCII, controls and invalid bytes. */
+size_t utf8_length(struct slice text);

@@ -48,24 +48,6 @@ static size_t copy_plain(char *out, struct slice text, unsigned char lowest)
     return count;
 }
 
-size_t utf8_length(struct slice text)
-{
-    static const uint32_t lowest[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
-    unsigned char lead = (unsigned char)text.data[0];
-    size_t length = 2 + (lead >= 0xe0) + (lead >= 0xf0);
-    uint32_t code = lead & (0xffU >> (length + 1));
-
-    if (lead < 0xc2 || lead > 0xf4 || length > text.length)
-        return 0;
-    for (size_t index = 1; index < length; index++) {
-        if ((text.data[index] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (text.data[index] & 0x3f);
-    }
-    bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    return code >= lowest[length] && code <= 0x10ffff && !surrogate ? length : 0;
-}
-
 /* Writes the character at the front, which is not plain, and moves `text` past it. */
 static char *put_special(char *out, struct slice *text, enum escaping escaping)
 {

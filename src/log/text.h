@@ -28,9 +28,6 @@ static inline char *put_number(char *out, int64_t number)
     return put_padded(out, number, 0, ' ');
 }
 
-/* The length of the UTF-8 sequence at the front, or 0 for ASCII, controls and invalid bytes. */
-size_t utf8_length(struct slice text);
-
 /* Writes at most `room` bytes, and then CLIPPED if there was more. */
 char *put_escaped(char *out, struct slice text, enum escaping escaping, size_t room);
 

@@ -60,9 +60,11 @@ def test_stats_opens_no_block_list(larder):
 
 def test_a_list_blocks_what_it_means_and_tells_what_it_skips(make_larder, origin, names):
     larder = make_larder({"access": {"rules": [{"action": "deny", "domains_file": "list"}]}})
-    (larder.folder / "list").write_text("127.0.0.1 localhost\n||b\u00fccher.test^\nnot a name\n")
+    (larder.folder / "list").write_text("127.0.0.1 localhost\n||b\u00fccher.test^\nnot a name\n"
+                                        "\x9b2J\n")
     origin.serve("/page")
-    assert "list:3: skipped" in check(larder).stderr
+    told = check(larder).stderr
+    assert "list:3: skipped" in told and 'list:4: skipped: "\\xc2\\x9b2J"' in told
     larder.start().reload()
     assert larder.stderr.count("list:3: skipped") == 2
     assert larder.get(origin.url("/page", "www.xn--bcher-kva.test")).status == 403

@@ -234,8 +234,9 @@ def test_silent_callers_hold_up_neither_others_nor_the_exit(larder):
 
 def test_an_unknown_request_is_refused(larder):
     with connect_to_control(larder) as connection:
-        connection.sendall(b"\x1b\xff what\n")
-        assert connection.makefile("rb").read().endswith(b'has no command "\\x1b\xff"\n')
+        connection.sendall(b"\x1b\xff\x9b\xc2\x9b\xc3\x9b what\n")
+        assert connection.makefile("rb").read().endswith(
+            b'has no command "\\x1b\xff\\x9b\\xc2\\x9b\xc3\x9b"\n')
 
 
 def test_help_and_version_need_no_daemon():
