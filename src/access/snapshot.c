@@ -1,5 +1,16 @@
 #include "access/snapshot.h"
 
+#include <unistd.h>
+
+bool state_dir_has_authority(const char *state_dir)
+{
+    char *path = format_string("%s/ca.crt", state_dir);
+    bool found = access(path, F_OK) == 0;
+
+    free(path);
+    return found;
+}
+
 /* Damage to the state folder must not keep the daemon down. Tunnels work without a CA. */
 static bool open_authority(struct snapshot *snapshot, bool is_start, struct failure *failure)
 {
@@ -33,6 +44,8 @@ static bool build(struct snapshot *snapshot, bool is_start, struct failure *fail
     }
     if (domain_set_count(https->inspect) > 0 && !open_authority(snapshot, is_start, failure))
         return false;
+    snapshot->has_own_authority =
+        https->ca_cert == NULL && state_dir_has_authority(settings->state_dir);
     snapshot->trust = tls_trust_create(https->origin_ca, failure);
     return snapshot->trust != NULL;
 }

@@ -18,7 +18,11 @@ struct snapshot {
     struct tls_trust *trust;
     struct tls_authority *authority; /* NULL: nothing is inspected */
     struct domain_set *inspected;    /* as much of https.inspect as the authority covers */
+    bool has_own_authority;          /* Larder has made its CA, if only for hosts that are no longer
+                                        inspected */
 };
+
+bool state_dir_has_authority(const char *state_dir);
 
 /* Takes over the settings, also on failure, and logs their warnings. It has one reference. */
 struct snapshot *snapshot_create(struct settings *settings, bool is_start, struct failure *failure);

@@ -7,7 +7,6 @@
 #include "log/text.h"
 
 #include <limits.h>
-#include <unistd.h>
 
 #define PRESET_LIMIT 16
 #define NAMED_LIMIT 3
@@ -184,18 +183,6 @@ static void advise_presets(json_t *list, const struct settings *settings,
     buffer_free(&items);
 }
 
-/* It outlasts the hosts that it was made for. */
-static bool has_own_authority(const struct snapshot *snapshot)
-{
-    if (snapshot->settings->https.ca_cert != NULL)
-        return false;
-
-    char *path = format_string("%s/ca.crt", snapshot->settings->state_dir);
-    bool found = snapshot->authority != NULL || access(path, F_OK) == 0;
-    free(path);
-    return found;
-}
-
 static void advise_inspection(json_t *list, const struct snapshot *snapshot,
                               const struct group *group)
 {
@@ -203,7 +190,7 @@ static void advise_inspection(json_t *list, const struct snapshot *snapshot,
     struct buffer items = {0};
 
     /* With a host that the CA does not cover, neither a reload nor the next start would work. */
-    if (group->count > 0 && has_own_authority(snapshot)) {
+    if (group->count > 0 && snapshot->has_own_authority) {
         advise_on_hosts(list, "inspect", group,
                         "inspect a host if clients fetch the same files from it, which takes a "
                         "new CA unless the present one was made for that host",

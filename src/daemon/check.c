@@ -28,22 +28,13 @@ static bool check_trust(const char *bundle, struct failure *failure)
     return trust != NULL;
 }
 
-static bool has_own_authority(const char *state_dir)
-{
-    char *path = format_string("%s/ca.crt", state_dir);
-    bool found = access(path, F_OK) == 0;
-
-    free(path);
-    return found;
-}
-
 static bool check_authority(const struct settings *settings, struct failure *failure)
 {
     const struct https_settings *https = &settings->https;
 
     if (domain_set_count(https->inspect) == 0)
         return true;
-    if (https->ca_cert == NULL && !has_own_authority(settings->state_dir))
+    if (https->ca_cert == NULL && !state_dir_has_authority(settings->state_dir))
         return true; /* the daemon makes one when it starts */
 
     struct tls_authority *authority = tls_authority_open(

@@ -43,7 +43,8 @@ struct faults {
     _Atomic int64_t hang;        /* each call that may wait does, until this is turned off */
     /*
      * The f_type to claim. As XFS, a write past a file's end reserves as much again. As NFS,
-     * fstat(), fstatfs(), sendfile() and all reads are calls that may wait.
+     * fstat(), fstatfs(), sendfile() and all reads are calls that may wait, and `hang` also
+     * holds up access() anywhere in a folder called "state".
      */
     _Atomic int64_t file_system;
     _Atomic int64_t no_holes; /* punching one fails with EOPNOTSUPP */
@@ -289,6 +290,14 @@ int fstat(int file, struct stat *status)
 {
     ask_server(file);
     return HIDDEN(fstat)(file, status);
+}
+
+int access(const char *path, int mode)
+{
+    while (faults->file_system == NFS_SUPER_MAGIC && faults->hang != 0 &&
+           strstr(path, "/state/") != NULL)
+        nanosleep(&(struct timespec){.tv_nsec = 20000000}, NULL);
+    return HIDDEN(access)(path, mode);
 }
 
 ssize_t sendfile(int socket, int file, off_t *offset, size_t length)

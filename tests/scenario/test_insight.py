@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from harness import BUILD_DIR, KIB, MIB, PATIENCE, Connection, Gate, run, wait_until
+from harness.faults import NFS
 from harness.namespaces import Namespace
 
 pytest_plugins = ["https_fixtures"]
@@ -71,14 +72,20 @@ def test_a_preset_for_plain_http_is_advised_for_misses(larder, origin, names):
     assert wait_until(lambda: advice(larder))["preset"]["line"] == 'presets = ["steam"];'
 
 
-def test_a_host_is_advised_with_a_line_only_while_pasting_it_is_safe(start_larder, origin, names):
+def test_a_host_is_advised_with_a_line_only_while_pasting_it_is_safe(start_larder, origin, names,
+                                                                     faults):
     names.add("large.test")
     origin.serve("/large", bytes(64 * MIB))
     larder = start_larder({"https": {"clients": ["127.0.0.2"]},
-                           "access": {"connect_ports": [origin.port]}})
+                           "access": {"connect_ports": [origin.port]}}, env=faults.env)
     with larder.tunnel(f"large.test:{origin.port}") as connection:
         assert connection.get("/large").status == 200
     line = wait_until(lambda: advice(larder))["inspect"]["line"]
+    faults.set(file_system=NFS, hang=1)  # which must not hold up the worker that gives the advice
+    try:
+        assert b"# inside https" in larder.get("/stats.json").body
+    finally:
+        faults.clear()
     text = larder.config_file.read_text()
     larder.config_file.write_text(text.replace("https = {", f"https = {{ {line}\n"))
     shown = run(*larder.command, "--print-config").stdout
