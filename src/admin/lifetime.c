@@ -18,7 +18,7 @@
 #define LOCK_PAUSE (10 * MILLISECOND)
 
 struct lifetime {
-    char *path, *part_path, *lock_path;
+    char *path, *part_path, *lock_path, *damaged_path;
     pthread_t thread;
     bool has_thread;
 
@@ -110,14 +110,15 @@ static int add_to_file(struct lifetime *lifetime, const int64_t *increase)
     } else if (error != 0) {
         return error;
     }
+    /* After a start, memory has none of what it held, which someone may yet mend. */
+    if (is_damaged && rename(lifetime->path, lifetime->damaged_path) == 0)
+        log_warning("%s was damaged, and is kept as %s", lifetime->path, lifetime->damaged_path);
     lifetime_record_add(record, increase, clock_wall());
     error = write_record(lifetime, record);
     if (error != 0) {
         json_decref(record);
         return error;
     }
-    if (is_damaged)
-        log_warning("%s was damaged, and has been written anew", lifetime->path);
     adopt(lifetime, record, increase);
     return 0;
 }
@@ -198,6 +199,7 @@ struct lifetime *lifetime_open(const char *state_dir)
     lifetime->path = format_string("%s/lifetime.json", state_dir);
     lifetime->part_path = format_string("%s/lifetime.part", state_dir);
     lifetime->lock_path = format_string("%s/lifetime.lock", state_dir);
+    lifetime->damaged_path = format_string("%s/lifetime.damaged", state_dir);
     lifetime->record = lifetime_record_create(clock_wall());
     pthread_mutex_init(&lifetime->lock, NULL);
     pthread_cond_init(&lifetime->closed, NULL);
@@ -228,6 +230,7 @@ void lifetime_close(struct lifetime *lifetime)
     free(lifetime->path);
     free(lifetime->part_path);
     free(lifetime->lock_path);
+    free(lifetime->damaged_path);
     free(lifetime);
 }
 

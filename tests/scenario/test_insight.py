@@ -258,6 +258,7 @@ def test_trouble_with_the_file_of_totals_stops_nothing(larder, origin):
     larder.get(page.url)
     larder.restart()
     assert saved(larder, "requests_total") == 2 and "was damaged" in larder.stderr
+    assert (larder.state_dir / "lifetime.damaged").read_text() == "{damaged"
 
     (larder.state_dir / "lifetime.part").mkdir()  # so that nothing can be saved
     assert larder.get(page.url).hit
