@@ -64,7 +64,8 @@ static struct stored look_at(struct walk *walk, uint64_t id)
 
         tried.locator = locator;
         enum spool_status status = inspect(volume, tried, &stored);
-        walk->unreadable |= status == SPOOL_FAILED;
+        if (status == SPOOL_FAILED && walk->skip != NULL)
+            walk->skip(walk, id);
         if (status != SPOOL_GONE)
             return stored;
     }

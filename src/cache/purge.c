@@ -38,9 +38,18 @@ static bool purge_if_matching(struct walk *walk, struct stored stored)
     return true;
 }
 
+/* It may match, and would be served as soon as its disk is well again. */
+static void purge_unread(struct walk *walk, uint64_t id)
+{
+    index_lock(walk->cache);
+    index_invalidate(walk->cache, id);
+    index_unlock(walk->cache);
+}
+
 int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
 {
-    struct walk walk = {.cache = cache, .step = purge_if_matching, .pattern = pattern};
+    struct walk walk = {
+        .cache = cache, .step = purge_if_matching, .skip = purge_unread, .pattern = pattern};
     bool is_indexed = cache_await_index(cache, INDEX_WAIT_LIMIT);
     struct buffer listed = {0};
 
@@ -55,7 +64,7 @@ int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
         stored_release(&stored);
     }
     inventory_walk(&walk);
-    return volumes_sync(cache) && is_indexed && !walk.unreadable ? walk.purged : -1;
+    return volumes_sync(cache) && is_indexed ? walk.purged : -1;
 }
 
 static void discard(struct job *job)

@@ -140,6 +140,16 @@ def test_failing_disk_is_passed_over_and_what_it_could_not_delete_stays_gone(sta
     assert cached(larder, new) == new
 
 
+def test_purge_by_pattern_leaves_nothing_on_a_disk_that_it_cannot_read(start, origin, faults):
+    larder, purged, others = start(TWO), serve(origin, "purged"), serve(origin, "others")
+    store(larder, purged + others)
+    sound = held_by(larder, 1, others)
+    faults.set(only_disk=2, read_error=errno.EIO)
+    larder.ctl("purge", purged[0].url.removesuffix("0") + "*", check=False)
+    faults.clear()
+    assert cached(larder, purged + sound) == sound
+
+
 def test_disk_that_hangs_holds_up_no_other(start, origin, faults):
     larder, old = start(TWO, timeouts={"collapse": "200ms"}), serve(origin, "old")
     store(larder, old)
