@@ -3,9 +3,6 @@
 #include "base/lock.h"
 #include "cache/state.h"
 
-#include <errno.h>
-#include <semaphore.h>
-
 /* A disk that has not answered for this long is passed over, and after the second, given up. */
 #define STALL_TIME (2 * SECOND)
 #define HANG_TIME (10 * SECOND)
@@ -63,15 +60,26 @@ struct volume *volume_for(struct cache *cache, uint64_t id, int64_t length)
     return chosen != NULL ? chosen : volume_largest(cache);
 }
 
-/* An errand on one of the spool's threads. Whichever side lets go last frees this. */
+/* A wait for one of the spool's threads. Whichever side lets go last frees this. */
 struct trip {
     struct spool_job job;
     struct volume *volume;
-    struct errand *errand;
+    struct errand *errand; /* NULL in a wait for the writer */
     pthread_mutex_t lock;
     pthread_cond_t ended;
-    bool done, abandoned;
+    enum spool_status status; /* SPOOL_WOULD_BLOCK until it has ended */
+    bool abandoned;
 };
+
+static struct trip *create_trip(struct volume *volume, struct errand *errand)
+{
+    struct trip *trip = allocate(sizeof *trip);
+
+    *trip = (struct trip){.volume = volume, .errand = errand, .status = SPOOL_WOULD_BLOCK};
+    pthread_mutex_init(&trip->lock, NULL);
+    pthread_cond_init(&trip->ended, NULL);
+    return trip;
+}
 
 static void free_trip(struct trip *trip)
 {
@@ -80,40 +88,42 @@ static void free_trip(struct trip *trip)
     free(trip);
 }
 
-static void make_trip(struct spool_job *job)
+static void end_trip(void *owner, enum spool_status status)
+{
+    struct trip *trip = owner;
+
+    pthread_mutex_lock(&trip->lock);
+    bool abandoned = trip->abandoned;
+    trip->status = status;
+    pthread_cond_signal(&trip->ended);
+    pthread_mutex_unlock(&trip->lock);
+    if (!abandoned)
+        return;
+    if (trip->errand != NULL)
+        trip->errand->discard(trip->errand);
+    free_trip(trip);
+}
+
+static enum spool_status await_trip(struct trip *trip, int64_t deadline)
+{
+    pthread_mutex_lock(&trip->lock);
+    while (trip->status == SPOOL_WOULD_BLOCK && clock_steady() < deadline &&
+           !volume_hangs(trip->volume))
+        condition_wait_until(&trip->ended, &trip->lock, clock_steady() + HANG_CHECK_INTERVAL);
+    enum spool_status status = trip->status;
+    trip->abandoned = status == SPOOL_WOULD_BLOCK;
+    pthread_mutex_unlock(&trip->lock);
+    if (status != SPOOL_WOULD_BLOCK)
+        free_trip(trip);
+    return status;
+}
+
+static void run_errand(struct spool_job *job)
 {
     struct trip *trip = CONTAINER_OF(job, struct trip, job);
 
     trip->errand->run(trip->errand, trip->volume);
-    pthread_mutex_lock(&trip->lock);
-    bool abandoned = trip->abandoned;
-    trip->done = true;
-    pthread_cond_signal(&trip->ended);
-    pthread_mutex_unlock(&trip->lock);
-    if (abandoned) {
-        trip->errand->discard(trip->errand);
-        free_trip(trip);
-    }
-}
-
-static bool run_elsewhere(struct volume *volume, struct errand *errand)
-{
-    struct trip *trip = allocate(sizeof *trip);
-
-    *trip = (struct trip){.job.run = make_trip, .volume = volume, .errand = errand};
-    pthread_mutex_init(&trip->lock, NULL);
-    pthread_cond_init(&trip->ended, NULL);
-    spool_submit(volume->spool, &trip->job);
-
-    pthread_mutex_lock(&trip->lock);
-    while (!trip->done && !volume_hangs(volume))
-        condition_wait_until(&trip->ended, &trip->lock, clock_steady() + HANG_CHECK_INTERVAL);
-    bool done = trip->done;
-    trip->abandoned = !done;
-    pthread_mutex_unlock(&trip->lock);
-    if (done)
-        free_trip(trip);
-    return done;
+    end_trip(trip, SPOOL_DONE);
 }
 
 bool volume_run(struct volume *volume, struct errand *errand)
@@ -122,71 +132,35 @@ bool volume_run(struct volume *volume, struct errand *errand)
         errand->discard(errand);
         return false;
     }
-    if (volume->cache->volume_count > 1)
-        return run_elsewhere(volume, errand);
-    errand->run(errand, volume);
-    return true;
+    if (volume->cache->volume_count == 1) {
+        errand->run(errand, volume);
+        return true;
+    }
+
+    struct trip *trip = create_trip(volume, errand);
+    trip->job.run = run_errand;
+    spool_submit(volume->spool, &trip->job);
+    return await_trip(trip, INT64_MAX) == SPOOL_DONE;
 }
 
-static void drain(struct errand *errand, struct volume *volume)
+enum spool_status volume_await(struct volume *volume, spool_request *request, int64_t deadline)
 {
-    (void)errand;
-    spool_drain(volume->spool);
-}
+    if (volume->spool == NULL || volume_hangs(volume))
+        return SPOOL_WOULD_BLOCK;
 
-static void keep(struct errand *errand)
-{
-    (void)errand;
+    struct trip *trip = create_trip(volume, NULL);
+    request(volume->spool, end_trip, trip);
+    return await_trip(trip, deadline);
 }
 
 void volumes_drain(struct cache *cache)
 {
-    static struct errand errand = {drain, keep};
-
-    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
-        volume_run(volume, &errand);
-}
-
-struct sync {
-    struct errand errand;
-    sem_t done;
-    enum spool_status status;
-};
-
-static void synced(void *owner, enum spool_status status)
-{
-    struct sync *sync = owner;
-
-    sync->status = status;
-    sem_post(&sync->done);
-}
-
-static void run_sync(struct errand *errand, struct volume *volume)
-{
-    struct sync *sync = CONTAINER_OF(errand, struct sync, errand);
-
-    sem_init(&sync->done, 0, 0);
-    spool_sync(volume->spool, synced, sync);
-    while (sem_wait(&sync->done) != 0 && errno == EINTR)
-        continue;
-    sem_destroy(&sync->done);
-}
-
-static void free_sync(struct errand *errand)
-{
-    free(CONTAINER_OF(errand, struct sync, errand));
-}
-
-static bool volume_sync(struct volume *volume)
-{
-    struct sync *sync = allocate(sizeof *sync);
-
-    sync->errand = (struct errand){run_sync, free_sync};
-    if (!volume_run(volume, &sync->errand))
-        return false;
-    bool lasts = sync->status == SPOOL_DONE;
-    free(sync);
-    return lasts;
+    for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
+        if (cache->volume_count == 1 && volume->spool != NULL)
+            spool_drain(volume->spool);
+        else
+            volume_await(volume, spool_catch_up, INT64_MAX);
+    }
 }
 
 bool volumes_sync(struct cache *cache)
@@ -194,6 +168,6 @@ bool volumes_sync(struct cache *cache)
     bool all_last = true;
 
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++)
-        all_last &= volume_sync(volume);
+        all_last &= volume_await(volume, spool_sync, INT64_MAX) == SPOOL_DONE;
     return all_last;
 }

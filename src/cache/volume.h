@@ -56,7 +56,10 @@ bool volume_takes_writes(const struct volume *volume);
 /* Whether nobody should wait for the disk any longer. Likewise. It takes the cache's lock. */
 bool volume_hangs(const struct volume *volume);
 
-/* Work that waits for a disk, for a caller who must not hang with it. It sits inside its owner. */
+/*
+ * A read, for a caller who must not hang with the disk. It sits inside its owner. All its time
+ * counts as one call to the disk, so it must not wait for the queue of changes.
+ */
 struct errand {
     void (*run)(struct errand *errand, struct volume *volume);
     void (*discard)(struct errand *errand);
@@ -64,6 +67,8 @@ struct errand {
 
 /* False if the volume hangs or has no spool. Then, and only then, `discard` is called in time. */
 bool volume_run(struct volume *volume, struct errand *errand);
+/* SPOOL_WOULD_BLOCK if the volume hangs, has no spool, or has not got so far by `deadline`. */
+enum spool_status volume_await(struct volume *volume, spool_request *request, int64_t deadline);
 
 /* Each waits for the changes that were asked of all volumes, but for those that hang. */
 void volumes_drain(struct cache *cache);

@@ -66,6 +66,12 @@ void queue_nudge(struct spool *spool)
     queue_ask(spool, &(struct change){.run = do_nothing});
 }
 
+void spool_catch_up(struct spool *spool, spool_done *done, void *owner)
+{
+    queue_ask(spool,
+              &(struct change){.run = do_nothing, .done = done, .owner = owner, .urgent = true});
+}
+
 uint64_t queue_drain(struct spool *spool)
 {
     struct change_queue *queue = &spool->queue;

@@ -114,8 +114,12 @@ void spool_delete(struct spool *spool, spool_locator locator);
  */
 void spool_delete_after_writes(struct spool *spool, spool_locator locator);
 
+typedef void spool_request(struct spool *spool, spool_done *done, void *owner);
+
+/* Calls `done` when all earlier changes have been tried. */
+spool_request spool_catch_up;
 /* Calls `done` when all earlier deletions would outlast a power cut. */
-void spool_sync(struct spool *spool, spool_done *done, void *owner);
+spool_request spool_sync;
 /* Waits for all changes, callbacks and jobs asked for so far. Not for use in a callback. */
 void spool_drain(struct spool *spool);
 /* Also for all that these ask for in turn. */

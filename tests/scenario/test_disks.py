@@ -1,5 +1,6 @@
 """cache.disks: objects are spread over several, and each disk fares by itself."""
 
+import concurrent.futures
 import errno
 import os
 import pwd
@@ -9,9 +10,10 @@ import pytest
 
 from harness import KIB, MIB, make_body, run, wait_until
 from harness.disks import disk_path, use_disks
-from harness.stock import is_cached, store
+from harness.stock import is_cached, settle, store
 
 TWO = {1: "64MiB", 2: "64MiB"}
+LOPSIDED = {1: "1MiB", 2: "1GiB"}  # a MiB fits only on the second
 
 
 @pytest.fixture
@@ -148,6 +150,20 @@ def test_purge_by_pattern_leaves_nothing_on_a_disk_that_it_cannot_read(start, or
     larder.ctl("purge", purged[0].url.removesuffix("0") + "*", check=False)
     faults.clear()
     assert cached(larder, purged + sound) == sound
+
+
+def test_command_that_waits_for_a_long_queue_takes_no_disk_out_of_use(start, origin, faults):
+    larder = start(LOPSIDED, timeouts={"collapse": "1m"})
+    small, large = (origin.serve(f"/{size}", make_body(size)) for size in (KIB, MIB))
+    store(larder, [small])
+    faults.set(only_disk=2, delay=80_000)  # 32 writes take longer than a disk may be silent
+    larder.get(large.url)
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        command = pool.submit(settle, larder)
+        while not concurrent.futures.wait([command], 0.05).done:
+            assert is_cached(larder, small)
+        command.result()
+    faults.clear()
 
 
 def test_disk_that_hangs_holds_up_no_other(start, origin, faults):
