@@ -11,11 +11,21 @@
 #define SHED_PAUSE MILLISECOND
 #define RELAY_BATCH 256
 
+/* An idle disk can hang unnoticed. Once the cache is leaving, it would stop the others' writes. */
+static bool answers(struct volume *volume, int64_t deadline)
+{
+    if (volume->cache->volume_count == 1 || volume->stage != VOLUME_LOADED)
+        return !volume_hangs(volume);
+    return volume_await(volume, spool_probe, deadline) != SPOOL_WOULD_BLOCK;
+}
+
 static bool is_ready(struct cache *cache, int64_t patience, struct failure *failure)
 {
     cache_await_index(cache, patience);
+
+    int64_t deadline = clock_steady() + patience;
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
-        if (volume->stage != VOLUME_REFUSED && volume_hangs(volume))
+        if (volume->stage != VOLUME_REFUSED && !answers(volume, deadline))
             return fail(failure, "%s does not answer", volume->path);
         if (volume->stage < VOLUME_LOADED)
             return fail(failure, "the index of %s is still being loaded", volume->path);

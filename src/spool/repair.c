@@ -102,6 +102,18 @@ static bool probe(struct spool *spool)
     return works;
 }
 
+static enum spool_status run_probe(struct spool *spool, const struct change *change)
+{
+    (void)change;
+    return !spool->has_let_go && probe(spool) ? SPOOL_DONE : SPOOL_FAILED;
+}
+
+void spool_probe(struct spool *spool, spool_done *done, void *owner)
+{
+    queue_ask(spool,
+              &(struct change){.run = run_probe, .done = done, .owner = owner, .urgent = true});
+}
+
 static bool mend(struct spool *spool)
 {
     struct health *health = &spool->health;

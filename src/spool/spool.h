@@ -120,6 +120,8 @@ typedef void spool_request(struct spool *spool, spool_done *done, void *owner);
 spool_request spool_catch_up;
 /* Calls `done` when all earlier deletions would outlast a power cut. */
 spool_request spool_sync;
+/* Calls `done` when the disk itself has answered a trial write, whichever way. */
+spool_request spool_probe;
 /* Waits for all changes, callbacks and jobs asked for so far. Not for use in a callback. */
 void spool_drain(struct spool *spool);
 /* Also for all that these ask for in turn. */
