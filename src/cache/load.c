@@ -104,13 +104,13 @@ enum load_status load(struct cache *cache, struct entry_locator where, bool may_
     *stored = (struct stored){0};
     if (volume == NULL)
         return LOAD_AGAIN;
-    if (volume_is_stalled(volume))
-        return LOAD_FAILED;
 
-    enum spool_status read = load_privately(volume, where, may_wait, stored);
+    bool is_stalled = volume_is_stalled(volume);
+    enum spool_status read =
+        is_stalled ? SPOOL_FAILED : load_privately(volume, where, may_wait, stored);
     if (read != SPOOL_DONE && read != SPOOL_GONE) {
         pthread_mutex_lock(&cache->lock);
-        slow_reads_mark(cache, where.id, read == SPOOL_WOULD_BLOCK);
+        slow_reads_mark(cache, where.id, is_stalled || read == SPOOL_WOULD_BLOCK);
         pthread_mutex_unlock(&cache->lock);
         return read == SPOOL_WOULD_BLOCK ? LOAD_WOULD_BLOCK : LOAD_FAILED;
     }

@@ -188,15 +188,19 @@ def test_disk_that_hangs_holds_up_no_other(start, origin, faults):
     assert list(disk_path(larder, 1).glob("spool/*/index"))
 
 
-def test_idle_disk_that_hangs_through_an_upgrade_costs_nothing(start, origin, faults):
+def test_idle_disk_that_hangs_through_an_upgrade_and_a_range_costs_nothing(start, origin, faults):
     larder, new = start(LOPSIDED), serve(origin, "new", 3, large=0)
+    large = origin.serve("/large", make_body(MIB))
+    store(larder, [large])
+    larder.restart()
     faults.set(only_disk=2, hang=1)
     assert "disk2 does not answer" in larder.ctl("upgrade", check=False).stderr
     store(larder, new)
     assert cached(larder, new) == new
+    assert larder.get(large.url, {"Range": "bytes=0-9"}).body == large.body[:10]
 
     faults.clear()
-    larder.wait_for_message("disk2 answers again")
+    wait_until(lambda: is_cached(larder, large), "the disk to be used again")
 
 
 def test_disk_that_hangs_at_the_start_joins_when_it_answers(start, origin, faults):
