@@ -23,15 +23,23 @@ static void update_roster(struct cache *cache)
     struct keepers *keepers = &cache->keepers;
     struct roster present = {.secret = cache->secret};
 
+    if (!keepers->keeps_roster || !keepers->started || cache->is_leaving)
+        return;
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
         if (volume->opened != NULL)
             roster_add(&present, spool_secret(volume->opened));
     }
-    if (!keepers->roster_is_intact || !roster_equals(&present, &keepers->last_run)) {
+    if (!roster_equals(&present, &keepers->on_file))
         roster_save(keepers->state_dir, &present);
-        keepers->roster_is_intact = false;
-    }
-    free(present.spools.items);
+    free(keepers->on_file.spools.items);
+    keepers->on_file = present;
+}
+
+void keepers_update_roster(struct cache *cache)
+{
+    pthread_mutex_lock(&cache->keepers.lock);
+    update_roster(cache);
+    pthread_mutex_unlock(&cache->keepers.lock);
 }
 
 static void put_to_use(struct volume *volume, struct spool *spool)
@@ -62,10 +70,12 @@ static bool open_volume(struct volume *volume)
     volume->opened = joins ? spool : NULL;
     if (spool == NULL && keepers->started)
         log_error("%s", volume->failure.message);
-    if (joins && keepers->started && keepers->keeps_roster)
+    if (joins && keepers->keeps_roster)
+        spool_renew_secret_when_lost(spool);
+    if (joins) {
         update_roster(volume->cache);
-    if (joins)
         put_to_use(volume, spool);
+    }
     if (joins || spool == NULL)
         enter_stage(volume, joins ? VOLUME_LOADING : VOLUME_REFUSED);
     while (!keepers->started)
@@ -177,7 +187,9 @@ bool keepers_start(struct cache *cache, const char *state_dir, struct failure *f
     pthread_mutex_init(&keepers->lock, NULL);
     pthread_cond_init(&keepers->changed, NULL);
     keepers->state_dir = copy_string(state_dir);
-    keepers->has_last_run = keepers->roster_is_intact = roster_load(state_dir, &keepers->last_run);
+    keepers->has_last_run = roster_load(state_dir, &keepers->last_run);
+    keepers->on_file = roster_copy(&keepers->last_run);
+    keepers->keeps_roster = cache->has_disks || keepers->has_last_run;
     counter_set(COUNTER_RECOVERING, 1);
     for (struct volume *volume = cache->volumes; volume < volumes_end(cache); volume++) {
         volume->due = now;
@@ -190,10 +202,9 @@ bool keepers_start(struct cache *cache, const char *state_dir, struct failure *f
                 cache->volume_count > 1 ? now + OPENING_PATIENCE : INT64_MAX);
     bool accepted = none_is_refused(cache, failure);
     cache->secret = choose_secret(cache);
-    keepers->keeps_roster = accepted && (cache->has_disks || keepers->has_last_run);
-    if (keepers->keeps_roster)
-        update_roster(cache);
+    keepers->keeps_roster &= accepted;
     keepers->started = true;
+    update_roster(cache);
     pthread_cond_broadcast(&keepers->changed);
     pthread_mutex_unlock(&keepers->lock);
     return accepted;
@@ -205,6 +216,7 @@ bool keepers_stop(struct cache *cache)
 
     pthread_mutex_lock(&keepers->lock);
     await_stage(cache, VOLUME_LOADED, INT64_MAX);
+    update_roster(cache);
     keepers->closing = true;
     pthread_cond_broadcast(&keepers->changed);
     await_stage(cache, VOLUME_CLOSED, INT64_MAX);
@@ -223,6 +235,7 @@ bool keepers_stop(struct cache *cache)
         pthread_cond_destroy(&keepers->changed);
         pthread_mutex_destroy(&keepers->lock);
         free(keepers->last_run.spools.items);
+        free(keepers->on_file.spools.items);
         free(keepers->state_dir);
     }
     return all_ended;
@@ -256,6 +269,7 @@ void keepers_watch(struct cache *cache)
     counter_set(COUNTER_DISKS_OUT_OF_ORDER, out_of_order);
     pthread_mutex_lock(&cache->keepers.lock);
     count_recovering(cache);
+    update_roster(cache);
     pthread_mutex_unlock(&cache->keepers.lock);
 }
 

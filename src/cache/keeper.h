@@ -16,3 +16,5 @@ bool keepers_stop(struct cache *cache);
 
 /* Reports disks that have begun or ceased to hang, and whether any other is still loading. */
 void keepers_watch(struct cache *cache);
+/* Strikes off the spools that have been lost, as the watch does. It may wait for state_dir. */
+void keepers_update_roster(struct cache *cache);

@@ -3,6 +3,7 @@
 #include "cache/index.h"
 #include "cache/inventory.h"
 #include "cache/job.h"
+#include "cache/keeper.h"
 #include "cache/maintenance.h"
 
 struct purge {
@@ -13,6 +14,15 @@ struct purge {
     int64_t count;
 };
 
+/* A spool that has been lost meanwhile still holds the records, and may be mounted again. */
+static bool make_lasting(struct cache *cache)
+{
+    bool is_synced = volumes_sync(cache);
+
+    keepers_update_roster(cache);
+    return is_synced;
+}
+
 int64_t cache_purge_key(struct cache *cache, struct slice key)
 {
     bool is_indexed = cache_await_index(cache, INDEX_WAIT_LIMIT);
@@ -20,7 +30,7 @@ int64_t cache_purge_key(struct cache *cache, struct slice key)
     index_lock(cache);
     int64_t purged = index_invalidate(cache, cache_hash_key(cache, key));
     index_unlock(cache);
-    return volumes_sync(cache) && is_indexed ? purged : -1;
+    return make_lasting(cache) && is_indexed ? purged : -1;
 }
 
 static bool has_matching_key(const struct object *object, const void *pattern)
@@ -64,7 +74,7 @@ int64_t cache_purge_matching(struct cache *cache, struct slice pattern)
         stored_release(&stored);
     }
     inventory_walk(&walk);
-    return volumes_sync(cache) && is_indexed ? walk.purged : -1;
+    return make_lasting(cache) && is_indexed ? walk.purged : -1;
 }
 
 static void discard(struct job *job)

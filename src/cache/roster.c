@@ -21,6 +21,15 @@ void roster_add(struct roster *roster, uint64_t spool_secret)
     spools->items[spools->count++] = spool_secret;
 }
 
+struct roster roster_copy(const struct roster *roster)
+{
+    struct roster copy = {.secret = roster->secret};
+
+    for (size_t index = 0; index < roster->spools.count; index++)
+        roster_add(&copy, roster->spools.items[index]);
+    return copy;
+}
+
 bool roster_equals(const struct roster *left, const struct roster *right)
 {
     bool same = left->secret == right->secret && left->spools.count == right->spools.count;

@@ -17,4 +17,5 @@ bool roster_load(const char *state_dir, struct roster *roster);
 void roster_save(const char *state_dir, const struct roster *roster);
 
 void roster_add(struct roster *roster, uint64_t spool_secret);
+struct roster roster_copy(const struct roster *roster);
 bool roster_equals(const struct roster *left, const struct roster *right);

@@ -39,7 +39,7 @@ struct keepers {
     pthread_cond_t changed;
     bool started, closing;
     bool keeps_roster;
-    bool roster_is_intact; /* the file still says what `last_run` does */
+    struct roster on_file;
 };
 
 struct cache {

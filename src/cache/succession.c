@@ -2,6 +2,7 @@
 #include "base/units.h"
 #include "cache/index.h"
 #include "cache/index_file.h"
+#include "cache/keeper.h"
 
 #include <unistd.h>
 
@@ -81,6 +82,7 @@ bool cache_let_go(struct cache *cache, int relay, int64_t patience, struct failu
     if (!cache->is_leaving) {
         if (!is_ready(cache, patience, failure))
             return false;
+        keepers_update_roster(cache);
         leave_volumes(cache, relay);
         empty_memory_tier(cache);
     }

@@ -82,6 +82,15 @@ static bool claim(struct folder *folder)
     return flock(folder->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
 }
 
+void folder_set_secret(struct spool *spool, uint64_t secret)
+{
+    struct folder *folder = &spool->folder;
+
+    spool->secret = secret;
+    free(folder->path);
+    folder->path = format_string("%s/%s", folder->outer_path, folder_name(secret).text);
+}
+
 bool folder_open(struct spool *spool, const char *state_dir, const struct spool_secrets *current,
                  struct failure *failure)
 {
@@ -101,8 +110,7 @@ bool folder_open(struct spool *spool, const char *state_dir, const struct spool_
                     "upgrade Larder, or remove that folder to start with an empty cache",
                     folder->outer_path, versions.newest, FORMAT_VERSION);
 
-    spool->secret = versions.secret;
-    folder->path = format_string("%s/%s", folder->outer_path, folder_name(spool->secret).text);
+    folder_set_secret(spool, versions.secret);
     if (!versions.has_ours && versions.has_outdated)
         log_warning("emptying %s: it had no part in the last run, so it may have missed purges",
                     folder->outer_path);

@@ -23,6 +23,8 @@ struct folder {
 /* Sets the secret and opens what an earlier run left. See spool_open_current() for the rest. */
 bool folder_open(struct spool *spool, const char *state_dir, const struct spool_secrets *current,
                  struct failure *failure);
+/* The secret is part of the folder's name, so none may be open. */
+void folder_set_secret(struct spool *spool, uint64_t secret);
 void folder_close(struct folder *folder);
 void folder_unlock(struct folder *folder);
 

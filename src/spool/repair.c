@@ -1,6 +1,7 @@
 #include "spool/repair.h"
 
 #include "base/counters.h"
+#include "base/hash.h"
 #include "spool/state.h"
 
 #include <errno.h>
@@ -83,6 +84,8 @@ static void note_lost_folder(struct spool *spool)
     health->failed_offset = 0;
     health->out_of_order = true;
     forget_records(spool);
+    if (spool->renews_secret)
+        folder_set_secret(spool, random_secret());
     health->restarts++;
 }
 

@@ -207,6 +207,11 @@ uint64_t spool_secret(const struct spool *spool)
     return spool->secret;
 }
 
+void spool_renew_secret_when_lost(struct spool *spool)
+{
+    spool->renews_secret = true;
+}
+
 bool spool_keeps_up(struct spool *spool)
 {
     pthread_mutex_lock(&spool->lock);

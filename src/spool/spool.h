@@ -67,6 +67,8 @@ void spool_resize(struct spool *spool, int64_t size, int64_t min_free);
 
 /* A random number that stays with the spool. It keys the caller's hash. */
 uint64_t spool_secret(const struct spool *spool);
+/* From now on, starting afresh brings a new secret, which tells the lost folder from its heir. */
+void spool_renew_secret_when_lost(struct spool *spool);
 
 /* How much of `size` footprints may add up to. The rest is slack for reuse and book-keeping. */
 int64_t spool_capacity(int64_t size);

@@ -13,7 +13,8 @@
 #include "spool/space.h"
 
 struct spool {
-    uint64_t secret;
+    _Atomic uint64_t secret;
+    atomic_bool renews_secret;
     bool is_new;
     struct readers *readers;
     pthread_t writer;

@@ -121,6 +121,27 @@ def test_disk_that_is_wiped_while_in_use_loses_only_its_share(start, origin):
     wait_until(lambda: cached(larder, files) == others, "the loss to be noticed")
 
 
+@pytest.mark.parametrize("returns", [False, True])
+def test_disk_that_is_unmounted_in_use_brings_nothing_back(start, origin, returns):
+    larder = start(LOPSIDED)
+    old, new = (origin.serve(f"/{name}", make_body(MIB, name)) for name in ("old", "new"))
+    store(larder, [old])
+    disk_path(larder, 2).rename(larder.folder / "away")
+
+    def has_new_spool():
+        larder.request("PURGE", new.url)  # an idle spool does not look
+        return "disk2/spool works again" in larder.stderr
+
+    wait_until(has_new_spool, "the loss to be noticed", pause=0.1)
+    wait_until(lambda: store(larder, [new]) or is_cached(larder, new), "the new spool to be used")
+    larder.ctl("purge", old.url)
+    larder.kill()
+    if returns:
+        shutil.rmtree(disk_path(larder, 2))
+        (larder.folder / "away").rename(disk_path(larder, 2))
+    assert cached(larder.start(), [old, new]) == ([] if returns else [new])
+
+
 @pytest.mark.parametrize("ending", ["stop", "kill"])
 def test_failing_disk_is_passed_over_and_what_it_could_not_delete_stays_gone(start, origin, faults,
                                                                              ending):
