@@ -22,8 +22,6 @@ struct readers {
     struct reader_thread each[READER_COUNT];
 };
 
-static _Thread_local bool is_reader;
-
 pthread_t start_spool_thread(const char *name, void *(*run)(void *), void *argument)
 {
     sigset_t all, saved;
@@ -56,7 +54,6 @@ static void *run_reader(void *argument)
     struct readers *readers = reader->all;
     struct spool_job *job;
 
-    is_reader = true;
     pthread_mutex_lock(&readers->lock);
     while ((job = await_job(readers)) != NULL) {
         reader->running = ++readers->started;
@@ -138,7 +135,7 @@ uint64_t readers_drain(struct readers *readers)
 {
     pthread_mutex_lock(&readers->lock);
     uint64_t job_count = readers->submitted;
-    while (!is_reader && !has_finished(readers, job_count))
+    while (!has_finished(readers, job_count))
         pthread_cond_wait(&readers->progress, &readers->lock);
     pthread_mutex_unlock(&readers->lock);
     return job_count;

@@ -11,7 +11,7 @@ struct readers *readers_start(void);
 /* Runs the jobs that still wait, then frees the readers. */
 void readers_stop(struct readers *readers);
 void readers_submit(struct readers *readers, struct spool_job *job);
-/* Waits for the jobs submitted so far, unless a job calls it. Returns how many there ever were. */
+/* Waits for the jobs submitted so far, so no job may call it. Returns how many there ever were. */
 uint64_t readers_drain(struct readers *readers);
 /* When the oldest of the running jobs began, by clock_steady(); 0 if none runs. */
 int64_t readers_busy_since(const struct readers *readers);

@@ -124,7 +124,7 @@ spool_request spool_catch_up;
 spool_request spool_sync;
 /* Calls `done` when the disk itself has answered a trial write, whichever way. */
 spool_request spool_probe;
-/* Waits for all changes, callbacks and jobs asked for so far. Not for use in a callback. */
+/* Waits for all changes, callbacks and jobs asked for so far. Not for use in one of them. */
 void spool_drain(struct spool *spool);
 /* Also for all that these ask for in turn. */
 void spool_await_silence(struct spool *spool);
