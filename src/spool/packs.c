@@ -183,23 +183,31 @@ static bool finds_room(struct spool *spool, struct pack *pack, struct extent ext
             packs_make_room(spool, growth));
 }
 
-static bool make_room(struct spool *spool, struct pack *pack, struct extent extent)
+/* The most that writing the extent can add. Without holes, that includes any gap before it. */
+static int64_t growth_for(const struct spool *spool, const struct pack *pack, struct extent extent)
 {
     const struct file_system *system = &spool->file_system;
     int64_t start = extent.address % PACK_SIZE, end = start + extent.length;
 
-    if (system->lacks_holes && end <= pack->length)
-        return true;
-    if (system->lacks_holes) {
-        start = MIN(start, pack->length);
-        end = file_system_pack_length(system, end);
-    }
+    if (!system->lacks_holes)
+        return budget_worst_case(spool, extent.length);
+    if (end <= pack->length)
+        return 0;
+    return budget_worst_case(spool,
+                             file_system_pack_length(system, end) - MIN(start, pack->length));
+}
 
-    int64_t growth = budget_worst_case(spool, end - start);
-    if (!finds_room(spool, pack, extent, growth))
-        return false;
-    budget_charge(spool, &pack->charged, pack->charged + growth);
-    pack->unmeasured = true;
+static bool make_room(struct spool *spool, struct pack *pack, struct extent extent)
+{
+    int64_t granted = 0;
+
+    /* Finding room may cut this very pack short, which the write would only undo. */
+    for (int64_t growth; (growth = growth_for(spool, pack, extent)) > granted; granted = growth) {
+        if (!finds_room(spool, pack, extent, growth))
+            return false;
+    }
+    budget_charge(spool, &pack->charged, pack->charged + granted);
+    pack->unmeasured |= granted > 0;
     return true;
 }
 

@@ -1,4 +1,5 @@
 #include "spool/format.h"
+#include "spool/state.h"
 #include "unit/spool/rig.h"
 
 #include <fcntl.h>
@@ -87,6 +88,32 @@ TEST(a_record_that_is_deleted_between_the_writes_of_its_neighbours_stays_deleted
     ck_assert(rig_found(&rig, &items[1]) && rig_found(&rig, &items[2]));
     for (size_t index = 0; index < COUNT_OF(items); index++)
         buffer_free(&metadata[index]);
+    rig_finish(&rig);
+}
+
+TEST(without_holes_cutting_a_pack_short_makes_no_room_for_a_record_beyond_the_cut)
+{
+    struct item first[2], small, last;
+    atomic_int status = SPOOL_DONE;
+    struct rig rig;
+    sem_t release;
+
+    rig_start(&rig, MIB);
+    spool_drain(rig.spool);
+    rig.spool->file_system.lacks_holes = true;
+    store_items(&rig, first, COUNT_OF(first), 256 * KIB);
+    small = stored_item(&rig, 8, 5000);
+    last = stored_item(&rig, 9, 256 * KIB);
+    spool_delete(rig.spool, small.locator); /* so that the spool will look there for free pages */
+
+    sem_init(&release, 0, 0);
+    hold_writer(&rig, &release);
+    spool_pack(rig.spool, SLICE(""), pattern(0, 0, 256 * KIB), note_status, &status);
+    spool_delete(rig.spool, last.locator);
+    sem_post(&release);
+    spool_drain(rig.spool);
+    ck_assert_int_le(rig_usage(&rig).apparent, MIB);
+    ck_assert_int_eq(status, SPOOL_FULL);
     rig_finish(&rig);
 }
 
