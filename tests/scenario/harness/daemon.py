@@ -131,7 +131,10 @@ class Larder:
     def configure(self, changes):
         """Merges `changes` into the settings and writes the configuration file."""
         self.settings = _merge(self.settings, changes)
-        self.config_file.write_text(render_settings(self.settings))
+        # In one step, since an old process may still be reading it after a reload.
+        draft = self.config_file.with_suffix(".draft")
+        draft.write_text(render_settings(self.settings))
+        draft.replace(self.config_file)
 
     def _environment(self):
         """Reading the system's roots is a tenth of a start, so only tests of `https` have them."""
