@@ -129,6 +129,9 @@ def test_churn_stays_within_the_size_and_fills_it(start_on, origin, kind):
         larder.restart()
         assert (data_in_use(path) if kind == "btrfs" else du(path)) <= size
     assert "no room to save the index" not in larder.stderr
+    # Each queued write evicts for itself, so a race leaves a dip as deep as the disk was behind.
+    for number in range(30):
+        fetch_copies(larder, files[number % len(files)], [len(fetched) + number])
     assert larder.counter("cache_used_bytes") > 0.8 * size
     assert larder.counter("spool_damaged_total") == larder.counter("spool_errors_total") == 0
 
