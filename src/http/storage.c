@@ -186,11 +186,12 @@ static bool belongs_to_stored_body(const struct http_field *field)
            describes_content(field) || http_is_one_of(field->name, "Digest,Repr-Digest");
 }
 
-static bool has_valid_date(const struct http_head *response, int64_t now)
+/* A sloppy one counts for freshness, which must come out the same from the stored head. */
+static bool has_readable_date(const struct http_head *response, int64_t now)
 {
     int64_t date;
 
-    return http_parse_date(http_value(response, HTTP_DATE), now, &date);
+    return http_parse_sloppy_date(http_value(response, HTTP_DATE), now, &date);
 }
 
 /* Section 3.1. */
@@ -225,7 +226,7 @@ static void finish_head(struct buffer *output, bool has_date, int64_t now)
 
 void http_write_stored_head(struct buffer *output, const struct http_head *response, int64_t now)
 {
-    bool has_date = has_valid_date(response, now);
+    bool has_date = has_readable_date(response, now);
     struct omissions omitted = unstored_fields(response, has_date);
 
     if (response->status == 206)
@@ -257,7 +258,7 @@ static void omit_namesakes(const struct http_head *head, struct slice name,
 void http_write_updated_head(struct buffer *output, const struct http_head *stored,
                              const struct http_head *update, int64_t now)
 {
-    bool has_date = has_valid_date(update, now);
+    bool has_date = has_readable_date(update, now);
     struct omissions outdated = unstored_fields(stored, false);
     struct omissions ignored = unstored_fields(update, has_date);
 
