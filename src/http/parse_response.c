@@ -10,8 +10,8 @@
 #define FIELD_IS_KNOWN(identifier, name) true,
 #define ID_COUNT (1 + sizeof((bool[]){HTTP_FIELD_TABLE(FIELD_IS_KNOWN)}))
 
-/* In a crowded head, each known field still has a place for this many lines. */
-#define FAIR_SHARE (HTTP_FIELD_LIMIT / ID_COUNT)
+/* In a crowded head some field has this many lines, and gives way to any that has fewer. */
+#define FAIR_SHARE ((HTTP_FIELD_LIMIT + ID_COUNT - 1) / ID_COUNT)
 
 static const uint64_t framing_fields =
     HTTP_BIT(HTTP_CONNECTION) | HTTP_BIT(HTTP_CONTENT_LENGTH) | HTTP_BIT(HTTP_TRANSFER_ENCODING);
